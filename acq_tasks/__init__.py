@@ -1,0 +1,19 @@
+"""ACQ: daily creative quotas. The public Python API is what ``__all__`` lists."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from acq_tasks.allocation.solver import solve
+    from acq_tasks.serving.client import QuotaClient
+
+__all__ = ["QuotaClient", "solve"]
+
+# Loaded on first use: an ad server that only reads quotas should not pay for the solver's compiler.
+_MODULES = {"QuotaClient": "acq_tasks.serving.client", "solve": "acq_tasks.allocation.solver"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)

@@ -1,0 +1,115 @@
+"""The ACQ page's routes, behind Airflow's login."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from airflow.api_fastapi.app import get_auth_manager
+from airflow.api_fastapi.auth.managers.models.resource_details import DagDetails
+from airflow.api_fastapi.core_api.security import GetUserDep, requires_access_dag
+from airflow.configuration import conf
+from fastapi import Body, Depends, FastAPI, HTTPException, Request
+from fastapi.responses import HTMLResponse, JSONResponse
+
+from acq_tasks.errors import AcqError
+from acq_tasks.settings import Settings
+
+PREFIX = "/acq"
+DAG_ID = "acq_daily"
+#: No other site can make a browser send this header: that would take a CORS permission.
+CHANGE_HEADER = "X-ACQ-Change"
+
+_POLICY = (
+    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:; "
+    "connect-src 'self'; form-action 'self'; frame-ancestors 'self'"
+)
+VersionName = Annotated[str, Body(embed=True, min_length=1)]
+
+
+def page_url() -> str:
+    return (
+        urlsplit(conf.get("api", "base_url", fallback="/") or "/").path.rstrip("/") + PREFIX + "/"
+    )
+
+
+def page_app() -> FastAPI:
+    """Pages are imported on first use: every Airflow process loads plugins, and few serve them."""
+    may_read = Depends(requires_access_dag("GET", param_dag_id=DAG_ID))
+    may_change = [Depends(requires_access_dag("PUT", param_dag_id=DAG_ID)), Depends(_same_site)]
+    # FastAPI's own /docs and /openapi.json would skip the login.
+    app = FastAPI(dependencies=[may_read], docs_url=None, redoc_url=None, openapi_url=None)
+
+    @app.get("/")
+    def overview(user: GetUserDep, q: str = "") -> HTMLResponse:
+        from acq_tasks.report.console import render_overview, render_search
+
+        if q.strip():
+            return _page(lambda: render_search(_settings(), q))
+        allowed = get_auth_manager().is_authorized_dag(
+            method="PUT", details=DagDetails(id=DAG_ID), user=user
+        )
+        return _page(lambda: render_overview(_settings(), allowed))
+
+    @app.get("/pair")
+    def pair(account: str, photo: str) -> HTMLResponse:
+        from acq_tasks.report.console import render_pair
+
+        return _page(lambda: render_pair(_settings(), account, photo))
+
+    @app.get("/report")
+    def report(day: date, dry_run: bool = False) -> HTMLResponse:
+        from acq_tasks.report.console import stored_report
+
+        return _page(lambda: stored_report(_settings(), day, dry_run))
+
+    @app.post("/rollback", dependencies=may_change)
+    def rollback(user: GetUserDep, version: VersionName) -> dict[str, str]:
+        from acq_tasks.serving.operations import operating
+
+        with operating(_settings(), f"{user.get_name()} (Airflow)") as operations:
+            return {"withdrawn": operations.roll_back(version)}
+
+    @app.post("/release", dependencies=may_change)
+    def release(user: GetUserDep, version: VersionName) -> dict[str, str]:
+        from acq_tasks.serving.operations import operating
+
+        with operating(_settings(), f"{user.get_name()} (Airflow)") as operations:
+            operations.release(version)
+        return {"live": version}
+
+    @app.exception_handler(AcqError)
+    def explain(_: Request, error: AcqError) -> JSONResponse:
+        return JSONResponse({"detail": str(error)}, 409)
+
+    return app
+
+
+def _same_site(request: Request) -> None:
+    if (
+        CHANGE_HEADER not in request.headers
+        or request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin"
+    ):
+        raise HTTPException(
+            403, f"Changes must come from the ACQ page, or carry the header {CHANGE_HEADER}."
+        )
+
+
+def _settings() -> Settings:
+    from airflow.models.connection import Connection
+
+    from acq_tasks.airflow_adapter.connections import airflow_settings
+
+    return airflow_settings(lookup=Connection.get_connection_from_secrets)
+
+
+def _page(render: Callable[[], str]) -> HTMLResponse:
+    from acq_tasks.report.console import render_problem
+
+    try:
+        html, status = render(), 200
+    except AcqError as error:
+        html, status = render_problem(str(error)), 404
+    return HTMLResponse(
+        html, status, {"Content-Security-Policy": _POLICY, "Cache-Control": "no-store"}
+    )

@@ -1,0 +1,115 @@
+"""A stage as an Airflow task. The pipeline is imported only when one runs, so parsing is quick."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from airflow.sdk import Asset, AssetAlias, PokeReturnValue, get_current_context, task
+from airflow.sdk.exceptions import AirflowFailException
+
+from acq_tasks.airflow_adapter.connections import airflow_settings, mask_secrets
+from acq_tasks.errors import AcqError, MissingDayError, UnavailableError
+from acq_tasks.pipeline.run import Run
+from acq_tasks.pipeline.stages import Stage
+from acq_tasks.progress import log
+from acq_tasks.settings import Settings
+from acq_tasks.storage import Json
+
+#: Gets an event whenever a run makes a version live. Other DAGs can be scheduled on it.
+LIVE_QUOTAS = Asset("acq_live_quotas")
+# A plain outlet would fire on every success, and "stored, not live" is a success too.
+_WHEN_LIVE = AssetAlias("acq_published")
+_POKE_SECONDS = 120
+
+
+def stage_task(stage: Stage, settings: Settings) -> Any:
+    options: dict[str, Any] = {
+        "task_id": stage.name,
+        "doc_md": f"{stage.does}\n\n**If it fails:** {stage.on_failure}",
+    }
+    if stage.name == "wait_for_data":
+        timeout = settings.airflow.wait_hours * 3600
+        # Our own deadline comes first, so that the failure names the latest day found.
+        sensor = task.sensor(
+            mode="reschedule", poke_interval=_POKE_SECONDS, timeout=timeout + 86_400, **options
+        )
+        return sensor(_wait)()
+    if stage.name == "publish_quotas":
+        return task(outlets=[_WHEN_LIVE], multiple_outputs=False, **options)(_publish)()
+    runner: Any = task(multiple_outputs=False, **options)(_run)
+    if stage.per_shard and (settings.shards or 1) > 1:
+        return runner.partial(name=stage.name).expand(shard=list(range(settings.shards or 1)))
+    return runner(stage.name)
+
+
+def run_day(
+    param: str | None, logical_date: datetime | None, run_after: datetime, zone: ZoneInfo
+) -> date:
+    """A manual run may have no logical date."""
+    return (
+        date.fromisoformat(param) if param else (logical_date or run_after).astimezone(zone).date()
+    )
+
+
+def _wait() -> PokeReturnValue:
+    with _current_run() as run:
+        try:
+            return PokeReturnValue(True, _execute(run, "wait_for_data"))
+        except MissingDayError as error:
+            began = datetime.combine(run.day, datetime.min.time(), run.settings.zone)
+            deadline = began + timedelta(hours=run.settings.airflow.wait_hours)
+            if not began <= datetime.now(run.settings.zone) < deadline:
+                raise
+            log.info("%s Waiting until %s.", error, deadline)
+            return PokeReturnValue(False)
+
+
+def _run(name: str, shard: int | None = None) -> Json:
+    with _current_run() as run:
+        return _execute(run, name, shard)
+
+
+def _publish() -> Json:
+    with _current_run() as run:
+        outcome = _execute(run, "publish_quotas")
+        if outcome["held"]:
+            # The operator needs the report to decide, and a red task to notice.
+            _execute(run, "write_report")
+            raise AcqError(
+                f"Version {outcome['version']} is stored, not live: {outcome['reason']}."
+            )
+    if outcome["live"]:
+        extra = {"day": str(run.day), "version": outcome["version"]}
+        get_current_context()["outlet_events"][_WHEN_LIVE].add(LIVE_QUOTAS, extra=extra)
+    else:
+        log.info("The quotas for %s are stored, not live: %s.", run.day, outcome["reason"])
+    return outcome
+
+
+def _execute(run: Run, name: str, shard: int | None = None) -> Json:
+    from acq_tasks.pipeline.runner import run_stage
+
+    summary = run_stage(run, name, shard, same_settings=True)
+    for warning in summary.get("warnings", []):
+        log.warning(warning)
+    return {"day": str(run.day)} | {
+        key: value for key, value in summary.items() if not isinstance(value, list | dict)
+    }
+
+
+@contextmanager
+def _current_run() -> Iterator[Run]:
+    context = get_current_context()
+    params, dag_run = context["params"], context["dag_run"]
+    try:
+        settings = airflow_settings(params["budget"])
+        mask_secrets(settings)
+        day = run_day(params["day"], dag_run.logical_date, dag_run.run_after, settings.zone)
+        yield Run(settings, day, params["dry_run"])
+    except UnavailableError:
+        raise
+    except AcqError as error:
+        # Bad input will be as bad in two minutes, so do not retry.
+        raise AirflowFailException(str(error)) from error

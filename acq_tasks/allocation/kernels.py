@@ -1,0 +1,100 @@
+"""The solver's compiled loops.
+
+Shapes: ``values`` is (N, K); ``quotas`` is (1, K) or (N, K), ascending along K; an *option* is a
+column index. The loops release the GIL and are threaded by the caller, because numba's own thread
+pool does not survive the fork that starts an Airflow task.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from acq_tasks.arrays import Floats, Ints
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F) -> F:
+    return cast(F, numba.njit(cache=True, nogil=True)(function))
+
+
+@compiled
+def best_options(
+    values: Floats, quotas: Ints, price: float, rows: Ints, first: Ints, last: Ints, out: Ints
+) -> None:
+    """Each row's best option from ``first`` to ``last`` at a price; the smallest quota on ties."""
+    for position in range(len(rows)):
+        row = rows[position]
+        value, quota = values[row], quotas[row if len(quotas) > 1 else 0]
+        best = first[row]
+        top = np.float64(value[best]) - price * quota[best]
+        for option in range(best + 1, last[row] + 1):
+            profit = np.float64(value[option]) - price * quota[option]
+            if profit > top:
+                best, top = option, profit
+        out[position] = best
+
+
+@compiled
+def hull_steps(
+    values: Floats, quotas: Ints, rows: Ints, first: Ints, last: Ints
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """The rising steps of each row's upper concave hull: row, option reached, creatives, slope.
+
+    Points on a straight stretch stay separate steps, so a fill can stop between them.
+    """
+    room = 0
+    for row in rows:
+        room += last[row] - first[row]
+    step_row, step_option = np.empty(room, np.int64), np.empty(room, np.int64)
+    step_size, step_slope = np.empty(room, np.int64), np.empty(room, np.float64)
+    count = 0
+    for row in rows:
+        value, quota = values[row], quotas[row if len(quotas) > 1 else 0]
+        start = count
+        for option in range(first[row] + 1, last[row] + 1):
+            while True:
+                base = step_option[count - 1] if count > start else first[row]
+                gain = np.float64(value[option]) - np.float64(value[base])
+                size = quota[option] - quota[base]
+                if gain <= 0:
+                    break
+                if count > start and (size == 0 or gain / size > step_slope[count - 1]):
+                    count -= 1
+                    continue
+                step_row[count], step_option[count], step_size[count] = row, option, size
+                step_slope[count] = gain / size if size else np.inf
+                count += 1
+                break
+    return step_row[:count], step_option[:count], step_size[:count], step_slope[:count]
+
+
+@compiled
+def best_upgrades(values: Floats, quotas: Ints, chosen: Ints, spare: int) -> tuple[Ints, Floats]:
+    """Each row's most valuable option within ``spare`` more creatives, and what it gains."""
+    options, gains = chosen.copy(), np.zeros(len(chosen))
+    for row in range(len(chosen)):
+        value, quota = values[row], quotas[row if len(quotas) > 1 else 0]
+        for option in range(chosen[row] + 1, len(value)):
+            if quota[option] - quota[chosen[row]] > spare:
+                break
+            gain = np.float64(value[option]) - np.float64(value[chosen[row]])
+            if gain > gains[row]:
+                options[row], gains[row] = option, gain
+    return options, gains
+
+
+@compiled
+def smallest_regrets(values: Floats, quotas: Ints, chosen: Ints, price: float) -> Floats:
+    """The least profit, at a price, that each row gives up by leaving its chosen option."""
+    regrets = np.full(len(chosen), np.inf)
+    for row in range(len(chosen)):
+        value, quota = values[row], quotas[row if len(quotas) > 1 else 0]
+        top = np.float64(value[chosen[row]]) - price * quota[chosen[row]]
+        for option in range(len(value)):
+            if option != chosen[row]:
+                regret = top - (np.float64(value[option]) - price * quota[option])
+                regrets[row] = min(regrets[row], regret)
+    return regrets

@@ -1,0 +1,42 @@
+"""The dual bisection solver (DBS) for the paper's multiple-choice knapsack."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from acq_tasks.allocation.problem import Problem
+from acq_tasks.allocation.relaxation import relax
+from acq_tasks.allocation.rounding import round_relaxation
+from acq_tasks.arrays import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    quotas: Ints  #: (N,) creatives for each pair; their sum is within the budget
+    value: float  #: Sum of the chosen values
+    upper_bound: float  #: No allocation within the budget is worth more
+    price: float  #: The dual variable: value of one more creative; 0 if the budget does not bind
+
+
+def solve(values: ArrayLike, budget: float, quotas: ArrayLike | None = None) -> Solution:
+    """Choose one quota for each pair, for the most total value within a budget of creatives.
+
+    The result is optimal when every curve is concave over consecutive quotas. Otherwise it is
+    short of ``upper_bound`` by at most one step of one pair's concave hull. Earlier rows win
+    ties, and creatives that add nothing are not handed out.
+
+    Args:
+        values: (N, K) value of each pair at each option. Any finite curves will do.
+        budget: The most creatives to hand out.
+        quotas: (K,) or (N, K) whole creatives that each option takes. Default: 1..K.
+
+    Raises:
+        ValueError: A value is NaN or infinite, the shapes disagree, or the budget is below the
+            sum of the smallest quotas.
+    """
+    problem = Problem.checked(values, budget, quotas)
+    relaxation = relax(problem)
+    options = round_relaxation(problem, relaxation)
+    value = problem.value_at(options)
+    bound = max(relaxation.upper_bound, value)
+    return Solution(problem.quotas_at(options), value, bound, relaxation.price)

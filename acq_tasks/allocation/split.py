@@ -1,0 +1,41 @@
+"""Split each pair's quota over its units."""
+
+import numpy as np
+
+from acq_tasks.arrays import Floats, Ints
+
+# One bad week should not strip a unit: this part of the share follows its present creatives.
+_INERTIA = 0.25
+
+
+def split_quotas(quotas: Ints, pair: Ints, revenue: Floats, current: Ints) -> Ints:
+    """Whole quotas (U,) that sum exactly to each pair's, by largest remainder.
+
+    Every unit keeps one creative if the pair's quota allows. The rest follows recent revenue.
+    Earlier units win ties.
+
+    Args:
+        quotas: (N,) the pairs' quotas.
+        pair: (U,) each unit's pair, ascending; every pair has a unit.
+        revenue: (U,) each unit's recent revenue from the pair.
+        current: (U,) each unit's present creatives of the pair.
+    """
+
+    def total(per_unit: Floats | Ints) -> Floats:
+        return np.bincount(pair, per_unit, len(quotas))[pair]
+
+    def share(weight: Floats | Ints, otherwise: Floats) -> Floats:
+        sums = total(weight)
+        return np.where(sums > 0, weight / np.where(sums > 0, sums, 1), otherwise)
+
+    units = total(np.ones(len(pair)))
+    present = share(current, 1 / units)
+    wanted = _INERTIA * present + (1 - _INERTIA) * share(np.maximum(revenue, 0), present)
+    floor = (quotas[pair] >= units).astype(np.int64)
+    above_floor = share(np.maximum(wanted * quotas[pair] - floor, 0), 1 / units)
+    exact = floor + above_floor * (quotas[pair] - floor * units)
+    whole = np.floor(exact + 1e-9).astype(np.int64)
+    order = np.lexsort((whole - exact, pair))
+    rank = np.arange(len(pair)) - np.searchsorted(pair, pair)
+    whole[order] += rank < quotas[pair] - total(whole)
+    return whole

@@ -1,0 +1,116 @@
+"""The commands and their flags. Nothing heavy is imported here, so ``--help`` is instant."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from datetime import date
+from pathlib import Path
+
+from acq_tasks.pipeline.stages import BY_NAME
+
+#: Flags that override a setting.
+SETTING_FLAGS = {
+    "home": "home",
+    "redis_url": "redis.url",
+    "input": "input.path",
+    "budget": "allocation.budget",
+}
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        "acq",
+        description="Decide each day how many creatives each (account, photo) pair gets.",
+        epilog="New here? Try `acq demo`, then `acq init YOUR_EXPORT`.",
+    )
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, module: str, does: str) -> ArgumentParser:
+        sub = commands.add_parser(name, help=does, description=does, allow_abbrev=False)
+        sub.set_defaults(module=module)
+        shared = sub.add_argument_group("options of every command")
+        shared.add_argument(
+            "--config", type=Path, metavar="FILE", help="settings (default: ./acq.toml)"
+        )
+        shared.add_argument("--home", type=Path, metavar="DIR", help="all state (default: ./.acq)")
+        shared.add_argument(
+            "--redis-url", metavar="URL", help="your Redis (default: an embedded Valkey)"
+        )
+        shared.add_argument("--json", action="store_true", help="print one JSON object")
+        return sub
+
+    def log_flags(sub: ArgumentParser) -> ArgumentParser:
+        sub.add_argument("--input", metavar="PATH", help="the delivery log: a file, folder or glob")
+        sub.add_argument(
+            "--date", type=_day, metavar="D", help="day to serve (default: after the log's last)"
+        )
+        return sub
+
+    def stored_day(sub: ArgumentParser) -> ArgumentParser:
+        sub.add_argument(
+            "--date", type=_day, metavar="D", help="the run's day (default: the latest)"
+        )
+        return sub
+
+    def pair(sub: ArgumentParser) -> ArgumentParser:
+        sub.add_argument("account", metavar="ACCOUNT")
+        sub.add_argument("photo", metavar="PHOTO")
+        return sub
+
+    command(
+        "demo", "demo", "Simulate a log, run the DAG through Airflow, and read the quotas back."
+    )
+    sub = command("init", "init", "Look at a delivery log and write a commented acq.toml.")
+    sub.add_argument("path", type=Path, metavar="PATH", help="a file, folder or glob")
+    log_flags(
+        command("check", "run", "Read and validate a log, without training or storing anything.")
+    )
+    sub = log_flags(command("run", "run", "Make and publish a day's quotas, without Airflow."))
+    sub.add_argument(
+        "--budget", type=int, metavar="N", help="creatives in all (default: as many as now)"
+    )
+    sub.add_argument("--stage", choices=list(BY_NAME), metavar="NAME", help="rerun only this stage")
+    sub.add_argument("--dry-run", action="store_true", help="write the report, but publish nothing")
+    sub = command("up", "up", "Start Airflow's UI and scheduler, and the embedded Valkey.")
+    sub.add_argument(
+        "--port", type=_port, default=8080, metavar="N", help="of the UI (default: 8080)"
+    )
+    sub.add_argument("--input", metavar="PATH", help="the delivery log: a file, folder or glob")
+    sub.add_argument(
+        "--demo", action="store_true", help="use a simulated log, in a home of its own"
+    )
+    pair(command("get", "live", "Show one pair's live quota."))
+    sub = command("status", "live", "Show the live version.")
+    sub.add_argument(
+        "--max-age-hours",
+        type=float,
+        metavar="H",
+        help="fail if the live day began more than H hours ago",
+    )
+    sub = stored_day(command("export", "export", "Write a day's quotas to a file."))
+    sub.add_argument("--output", type=Path, required=True, metavar="FILE", help=".csv or .parquet")
+    sub.add_argument(
+        "--level",
+        choices=["pair", "unit", "plan"],
+        default="pair",
+        help="plan: what to create and deactivate",
+    )
+    command("rollback", "live", "Make the previous version live.")
+    sub = command("release", "live", "Make live a version that was held or rolled back.")
+    sub.add_argument("version", nargs="?", metavar="VERSION", help="default: the latest such")
+    command("restore", "live", "Refill an emptied Redis from the home.")
+    return parser
+
+
+def _day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        day = date.min
+    if not 1990 <= day.year < 2200:
+        raise ArgumentTypeError(f"{text!r} is not a day; write it as 2026-03-01")
+    return day
+
+
+def _port(text: str) -> int:
+    if not (text.isdigit() and 0 < int(text) < 2**16):
+        raise ArgumentTypeError(f"{text!r} is not a port; give a number from 1 to 65535")
+    return int(text)

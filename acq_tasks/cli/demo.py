@@ -1,0 +1,121 @@
+"""``acq demo``."""
+
+import json
+import time
+from argparse import Namespace
+from dataclasses import asdict
+from datetime import timedelta
+from pathlib import Path
+
+import pyarrow as pa
+
+from acq_tasks.airflow_adapter.local import LocalAirflow
+from acq_tasks.airflow_adapter.processes import stop
+from acq_tasks.cli.result import Result, facts, table
+from acq_tasks.cli.run import describe_run
+from acq_tasks.errors import AcqError, InputError
+from acq_tasks.evaluation.simulator import FIRST_DAY, Platform, write_log
+from acq_tasks.evaluation.truth import Truth
+from acq_tasks.evaluation.worlds import WORLDS
+from acq_tasks.pipeline.inputs import read_table
+from acq_tasks.pipeline.run import MANIFEST, Run, stored_days
+from acq_tasks.pipeline.runner import stage_line
+from acq_tasks.pipeline.stages import STAGES
+from acq_tasks.pipeline.summary import summarise
+from acq_tasks.progress import log
+from acq_tasks.serving.client import QuotaClient
+from acq_tasks.serving.embedded import redis_url
+from acq_tasks.settings import AirflowSettings, InputSettings, RedisSettings, Settings
+
+_PAIRS, _DAYS, _SEED = 8_000, 21, 0
+
+
+def demo(settings: Settings, arguments: Namespace) -> Result:
+    own = _demo_settings(settings, arguments.redis_url)
+    log.info("Simulating %d days of a platform with %s pairs", _DAYS, f"{_PAIRS:,}")
+    platform = Platform(WORLDS["calibrated"], _PAIRS, _SEED)
+    write_log(platform, own.home / "demo-log", _DAYS)
+    run = Run(own, platform.day)
+    with redis_url(own) as url, QuotaClient(url) as client:
+        _run_dag(run)
+        summary = summarise(run)
+        if not summary["live"]:
+            raise InputError(
+                f"The demo's quotas are stored, not live: {summary['reason']}. Use a new --home, and no --redis-url."
+            )
+        pairs = pa.concat_tables(map(read_table, run.files("plan_creatives", "pairs.parquet")))
+        ranked = pairs.sort_by([("predicted_revenue", "descending")])
+        shown = ranked.take([0, 100, 300, 1000, 3000]).to_pylist()
+        live = client.get_many((pair["account_id"], pair["photo_id"]) for pair in shown)
+    read_back = [
+        {key: pair[key] for key in ("account_id", "photo_id", "current_quota")} | asdict(found)
+        for pair, found in zip(shown, live, strict=True)
+        if found
+    ]
+    outcome = Truth(platform, pairs).outcome(pairs["quota"].to_numpy())
+    rows = [
+        (r["account_id"], r["photo_id"], r["current_quota"], r["quota"], len(r["units"]))
+        for r in read_back
+    ]
+    home = "" if own.home == settings.home and not arguments.home else f" --home {own.home}"
+    closing = [
+        (
+            "Simulated",
+            f"true uplift over the rule {outcome.uplift:+.1%}, which is {outcome.gain_captured:.0%} of the best possible",
+        ),
+        ("Report", run.report),
+        ("Try", f"acq explain {shown[2]['account_id']} {shown[2]['photo_id']}{home}"),
+    ]
+    text = "\n\n".join(
+        [
+            describe_run(summary, brief=True),
+            "Read back from Redis:\n"
+            + table(["account", "photo", "rule's quota", "ACQ's quota", "units"], rows),
+            facts(closing),
+        ]
+    )
+    truth = {"true_uplift": outcome.uplift, "gain_captured": outcome.gain_captured}
+    return Result(
+        summary | truth | {"simulated": True, "home": own.home, "quotas": read_back}, text
+    )
+
+
+def _demo_settings(settings: Settings, url: str | None) -> Settings:
+    """Defaults only: a demo must not reach the log, the home or the Redis of a real deployment."""
+    home = settings.home
+    if stored_days(settings) not in ([], [FIRST_DAY + timedelta(_DAYS)]):
+        home = home / "demo"
+        log.info("%s holds other runs, so the demo uses %s", settings.home, home)
+    return Settings(
+        home=home,
+        input=InputSettings(path=home / "demo-log"),
+        redis=RedisSettings.model_validate({"url": url}),
+        airflow=AirflowSettings(retry_seconds=1),
+    )
+
+
+def _run_dag(run: Run) -> None:
+    airflow, began = LocalAirflow(run.settings), time.time()
+    airflow.migrate()
+    log.info("Running the DAG acq_daily in Airflow")
+    process = airflow.start(
+        "demo", "acq_tasks.airflow_adapter.run_once", json.dumps({"day": str(run.day)})
+    )
+    try:
+        for stage in STAGES:
+            manifest, start = run.folder(stage.name) / MANIFEST, time.monotonic()
+            while not (done := _written_since(manifest, began)) and process.poll() is None:
+                time.sleep(0.1)
+            if done or _written_since(manifest, began):
+                log.info(stage_line(stage, time.monotonic() - start))
+        if process.wait():
+            raise AcqError(f"The DAG run failed. See {airflow.log_file('demo')}.")
+    finally:
+        stop([process])
+
+
+def _written_since(path: Path, moment: float) -> bool:
+    try:
+        return path.stat().st_mtime > moment
+    except FileNotFoundError:
+        return False

@@ -1,0 +1,104 @@
+"""Commands that read or change the live version."""
+
+import getpass
+from argparse import Namespace
+from dataclasses import asdict
+
+from acq_tasks.cli.result import Result, facts, table
+from acq_tasks.errors import InputError
+from acq_tasks.serving.client import QuotaClient
+from acq_tasks.serving.embedded import redis_url
+from acq_tasks.serving.operations import Operations, operating
+from acq_tasks.settings import Settings
+
+
+def get(settings: Settings, arguments: Namespace) -> Result:
+    with redis_url(settings) as url, QuotaClient(url) as client:
+        found = client.get(arguments.account, arguments.photo)
+        if found is None:
+            with operating(settings, _user()) as operations:
+                live = operations.pointer().live
+            if live is None:
+                raise InputError(_nothing_live(settings))
+            raise InputError(
+                f"The live version ({live.day}) has no photo {arguments.photo!r} in account "
+                f"{arguments.account!r}. Ids must match exactly; `acq export` lists them."
+            )
+    units = table(["campaign", "unit", "quota"], [vars(unit).values() for unit in found.units])
+    text = f"{arguments.account} / {arguments.photo}: quota {found.quota} for {found.day}\n{units}"
+    return Result(
+        {"account_id": arguments.account, "photo_id": arguments.photo, **asdict(found)}, text
+    )
+
+
+def status(settings: Settings, arguments: Namespace) -> Result:
+    with operating(settings, _user()) as operations:
+        result = _status(settings, operations)
+    assert result.data is not None
+    age, limit = result.data["age_hours"], arguments.max_age_hours
+    if limit is None or (age is not None and age <= limit):
+        return result
+    problem = (
+        f"The live day, {result.data['live_day']}, began {age:,.1f} hours ago; the limit is {limit:g}. "
+        "Look at the latest run of acq_daily."
+        if age is not None
+        else _nothing_live(settings)
+    )
+    return Result(result.data, result.text, problem)
+
+
+def rollback(settings: Settings, _: Namespace) -> Result:
+    with operating(settings, _user()) as operations:
+        return _status(settings, operations, f"Rolled back {operations.roll_back()}. ")
+
+
+def release(settings: Settings, arguments: Namespace) -> Result:
+    with operating(settings, _user()) as operations:
+        operations.release(arguments.version)
+        return _status(settings, operations, "Released. ")
+
+
+def restore(settings: Settings, _: Namespace) -> Result:
+    with operating(settings, _user()) as operations:
+        operations.restore()
+        return _status(settings, operations, "Restored. ")
+
+
+def _status(settings: Settings, operations: Operations, done: str = "") -> Result:
+    pointer, waiting = operations.pointer(), operations.releasable()
+    live = pointer.live
+    data = {
+        "live_day": live and live.day,
+        "version": live and live.name,
+        "pairs": live.pairs if live else 0,
+        "creatives": live.creatives if live else 0,
+        "published_at": live and live.published_at,
+        "age_hours": live and round(live.age_hours(settings.zone), 2),
+        "previous_version": pointer.previous and pointer.previous.name,
+        "releasable": list(waiting),
+    }
+    stopped = [
+        ("Held" if event["action"] == "hold" else "Withdrawn", name)
+        for name, event in waiting.items()
+    ]
+    if live is None:
+        return Result(data, f"{_nothing_live(settings)}\n{facts(stopped)}".strip())
+    rows = [
+        ("Version", f"{live.name}, published {live.published_at}"),
+        ("Quotas", f"{live.pairs:,} pairs, {live.creatives:,} creatives"),
+        ("Previous", data["previous_version"]),
+        *stopped,
+    ]
+    return Result(data, f"{done}The quotas for {live.day} are live.\n{facts(rows)}")
+
+
+def _nothing_live(settings: Settings) -> str:
+    where = "this Redis" if settings.redis.url else str(settings.home)
+    return f"No version is live in {where}. Run `acq run` or `acq demo`; if Redis was emptied, `acq restore`."
+
+
+def _user() -> str:
+    try:
+        return f"{getpass.getuser()} (command line)"
+    except (KeyError, OSError):
+        return "command line"

@@ -1,0 +1,68 @@
+"""The entry point: parse, load the settings, run one command, print its result or its error."""
+
+import json
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from acq_tasks.cli.arguments import SETTING_FLAGS, build_parser
+from acq_tasks.cli.result import Result
+from acq_tasks.errors import AcqError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.command is None:
+        parser.print_help()
+        return 0
+    from acq_tasks.configuration import load_settings
+
+    _show_progress()
+    # Unwinding stops the servers that the command started.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        flags = {key: getattr(arguments, flag, None) for flag, key in SETTING_FLAGS.items()}
+        config = (
+            None
+            if arguments.command == "init" and arguments.config and not arguments.config.exists()
+            else arguments.config
+        )
+        command = getattr(import_module(f"acq_tasks.cli.{arguments.module}"), arguments.command)
+        result: Result = command(load_settings(config, flags), arguments)
+    except (AcqError, OSError) as error:
+        result = Result({"error": str(error)}, problem=str(error))
+    except KeyboardInterrupt:
+        result = Result({"error": "Interrupted."}, problem="Interrupted.", exit_code=130)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return _print(result, arguments.json)
+
+
+def _print(result: Result, as_json: bool) -> int:
+    try:
+        if as_json and result.data is not None:
+            print(json.dumps(result.data, default=str), flush=True)
+        elif result.text:
+            print(result.text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if result.problem:
+        print(f"error: {result.problem}", file=sys.stderr)
+    return result.exit_code if result.problem else 0
+
+
+class _Console(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from acq_tasks.progress import console
+
+        console.print(record.getMessage())
+
+
+def _show_progress() -> None:
+    logger = logging.getLogger("acq")
+    logger.handlers, logger.propagate = [_Console()], False
+    logger.setLevel(logging.INFO)

@@ -1,0 +1,104 @@
+"""``acq up``."""
+
+import json
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import date, timedelta
+
+from acq_tasks.airflow_adapter.local import USER, LocalAirflow
+from acq_tasks.airflow_adapter.processes import check_alive, services
+from acq_tasks.cli.result import Result, facts
+from acq_tasks.errors import InputError
+from acq_tasks.progress import log
+from acq_tasks.serving.connection import address
+from acq_tasks.serving.embedded import free_port, redis_url
+from acq_tasks.settings import InputSettings, Settings
+from acq_tasks.storage import locked
+
+_DEMO_PAIRS, _DEMO_DAYS = 5_000, 21
+
+
+def up(settings: Settings, arguments: Namespace) -> Result:
+    if not free_port(arguments.port):
+        raise InputError(
+            f"Port {arguments.port} is taken. Stop what uses it, or choose another with --port."
+        )
+    has_input = bool(settings.input.path or settings.input.sql.query)
+    if arguments.demo or (not has_input and _wants_demo()):
+        settings, has_input = _with_demo_log(settings), True
+    airflow = LocalAirflow(settings, arguments.port)
+    busy = InputError(f"`acq up` already runs for {settings.home}. Stop it, or use another --home.")
+    with locked(airflow.home / "up.lock", busy=busy), suppress(KeyboardInterrupt):
+        airflow.migrate()
+        log.info("Starting Airflow")
+        with _redis(settings) as redis, services(airflow) as running:
+            about = {
+                "url": airflow.url,
+                "user": USER,
+                "password": airflow.password,
+                "redis": redis,
+                "home": str(settings.home),
+            }
+            next_step = (
+                "Unpause acq_daily to make today's quotas."
+                if has_input
+                else "No input is set. Restart with --input PATH, or with --demo."
+            )
+            rows = [
+                ("Airflow", airflow.url),
+                ("ACQ page", f"{airflow.url}/plugin/acq"),
+                ("Login", f"{USER} / {airflow.password}"),
+                ("Redis", redis),
+                ("Home", settings.home),
+                ("Next", next_step),
+            ]
+            print(
+                json.dumps(about)
+                if arguments.json
+                else f"ACQ is up. Ctrl-C stops it.\n{facts(rows)}",
+                flush=True,
+            )
+            try:
+                while True:
+                    check_alive(airflow, running)
+                    time.sleep(0.5)
+            finally:
+                log.info("Stopping")
+    return Result(None)
+
+
+@contextmanager
+def _redis(settings: Settings) -> Iterator[str]:
+    """Keeps the embedded server up, and yields where Redis is, without a password."""
+    if settings.redis.url:
+        yield address(settings.redis.url.get_secret_value())
+    elif settings.redis.connection:
+        yield f"the Airflow connection {settings.redis.connection}"
+    else:
+        with redis_url(settings) as url:
+            yield url
+
+
+def _wants_demo() -> bool:
+    if not sys.stdin.isatty():
+        return False
+    print("No input is set. Use simulated demo data? [Y/n] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("", "y", "yes")
+
+
+def _with_demo_log(settings: Settings) -> Settings:
+    """Its log ends yesterday, so it gets a home and a Redis apart from any real ones."""
+    from acq_tasks.evaluation.simulator import Platform, write_log
+    from acq_tasks.evaluation.worlds import WORLDS
+
+    home = settings.home / "demo-up"
+    days = sorted(path.stem for path in (home / "demo-log").glob("*.parquet"))
+    first = date.fromisoformat(days[0]) if days else settings.today() - timedelta(_DEMO_DAYS)
+    platform = Platform(WORLDS["calibrated"], _DEMO_PAIRS, 0, first)
+    write_log(platform, home / "demo-log", (settings.today() - first).days)
+    return Settings(
+        home=home, timezone=settings.timezone, input=InputSettings(path=home / "demo-log")
+    )

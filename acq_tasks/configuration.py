@@ -1,0 +1,140 @@
+"""Gather the settings: ``acq.toml``, then ``ACQ_*`` variables, then flags."""
+
+import difflib
+import json
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import SecretStr, ValidationError
+
+from acq_tasks.errors import InputError
+from acq_tasks.settings import ColumnName, Section, Settings
+
+CONFIG_VARIABLE = "ACQ_CONFIG"
+
+
+def load_settings(
+    config: Path | None = None, flags: Mapping[str, object] | None = None
+) -> Settings:
+    """``flags`` maps dotted keys to values; None means that the flag was not given."""
+    if config is None and os.environ.get(CONFIG_VARIABLE):
+        config = Path(os.environ[CONFIG_VARIABLE])
+    if config is None and Path("acq.toml").exists():
+        config = Path("acq.toml")
+    tree = _read_file(config) if config else {}
+    _anchor_paths(tree, config.absolute().parent if config else Path.cwd())
+    given = {key: value for key, value in (flags or {}).items() if value is not None}
+    for key, value in {**_read_variables(), **given}.items():
+        _put(tree, key, value)
+    tree.setdefault("home", ".acq")
+    _anchor_paths(tree, Path.cwd())
+    try:
+        return Settings.model_validate(tree)
+    except ValidationError as error:
+        raise InputError("\n".join(map(_describe, error.errors()))) from None
+
+
+def as_variables(settings: Settings) -> dict[str, str]:
+    """The variables from which a child process loads these very settings."""
+    variables = {CONFIG_VARIABLE: os.devnull}
+    for key, value in _flatten(settings.model_dump(exclude_defaults=True)):
+        plain = value.get_secret_value() if isinstance(value, SecretStr) else value
+        variables[_variable(key)] = json.dumps(plain) if _is_structured(key) else str(plain)
+    return variables
+
+
+def setting_keys(section: type[Section] = Settings, prefix: str = "") -> dict[str, Any]:
+    """Every dotted key, with its type."""
+    keys: dict[str, Any] = {}
+    for name, field in section.model_fields.items():
+        if isinstance(field.default, Section):
+            keys |= setting_keys(type(field.default), f"{prefix}{name}.")
+        else:
+            keys[prefix + name] = field.annotation
+    return keys
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check --config.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text in quotes, and patterns and Windows "
+            "paths in 'single quotes'."
+        ) from None
+
+
+def _read_variables() -> dict[str, object]:
+    known = {_variable(key): key for key in setting_keys()}
+    values: dict[str, object] = {}
+    for name, text in os.environ.items():
+        if not name.startswith("ACQ_") or name == CONFIG_VARIABLE:
+            continue
+        key = known.get(name.replace("__", "_"))
+        if key is None:
+            raise InputError(f"The variable {name} is not a setting.{_hint(name, list(known))}")
+        try:
+            if text:
+                values[key] = json.loads(text) if _is_structured(key) else text
+        except ValueError:
+            raise InputError(f"The variable {name} must hold JSON.") from None
+    return values
+
+
+def _variable(key: str) -> str:
+    return "ACQ_" + key.replace(".", "_").upper()
+
+
+def _is_structured(key: str) -> bool:
+    return getattr(setting_keys()[key], "__origin__", None) in (dict, tuple)
+
+
+def _flatten(tree: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key in setting_keys():
+        value: Any = tree
+        for part in key.split("."):
+            value = value.get(part) if isinstance(value, Mapping) else None
+        if value is not None:
+            yield key, value
+
+
+def _put(tree: dict[str, Any], key: str, value: object) -> None:
+    *sections, name = key.split(".")
+    for section in sections:
+        tree = tree.setdefault(section, {})
+        if not isinstance(tree, dict):
+            raise InputError(f"{section} must be a table. Write [{section}] and its keys below.")
+    tree[name] = value
+
+
+def _anchor_paths(tree: dict[str, Any], base: Path) -> None:
+    """A path in a file is relative to that file, so that Airflow's tasks find it too."""
+    kinds = setting_keys()
+    for key, value in list(_flatten(tree)):
+        if Path in (kinds[key], *get_args(kinds[key])) and isinstance(value, str | Path):
+            _put(tree, key, base / Path(value).expanduser())
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in problem["loc"] if part != "[key]")
+    if problem["type"] == "extra_forbidden" or "[key]" in problem["loc"]:
+        columns = [f"input.columns.{name}" for name in get_args(ColumnName)]
+        return f"{key} is not a setting.{_hint(key, [*setting_keys(), *columns])}"
+    if problem["type"] == "model_type":
+        return f"{key} must be a table. Write [{key}] and its keys below."
+    return f"Setting {key}: {problem['msg'].removeprefix('Value error, ')}."
+
+
+def _hint(name: str, known: list[str]) -> str:
+    nested = [key for key in known if key.endswith(f".{name}")]
+    close = nested or difflib.get_close_matches(name, known, 1)
+    return f" Did you mean {close[0]}?" if close else " docs/settings.md lists them."

@@ -1,0 +1,46 @@
+"""DuckDB, set up to stay offline and within its share of memory."""
+
+import glob
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+
+Database = duckdb.DuckDBPyConnection
+
+#: Accounts hash into this many buckets. A shard is a range of buckets and files are sorted by
+#: bucket, so neither the stored log nor the order of pairs depends on the number of shards.
+BUCKETS = 4096
+BUCKET_SQL = f"(md5_number_lower(account_id) % {BUCKETS})::SMALLINT"
+
+
+@contextmanager
+def open_database() -> Iterator[Database]:
+    with tempfile.TemporaryDirectory(prefix="acq-") as spill:
+        config = {
+            "autoinstall_known_extensions": "false",
+            "autoload_known_extensions": "false",
+            "memory_limit": "2GB",
+            "temp_directory": spill,
+        }
+        with duckdb.connect(config={**config}) as database:
+            database.execute("SET enable_progress_bar = false")
+            yield database
+
+
+def quoted(text: object) -> str:
+    """A SQL string literal, for the places where DuckDB takes no parameter."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def parquet(paths: Path | Iterable[Path]) -> str:
+    """SQL that reads exactly these files, whatever their names contain."""
+    files = [paths] if isinstance(paths, Path) else paths
+    names = ", ".join(quoted(glob.escape(str(path))) for path in files)
+    return f"read_parquet([{names}], hive_partitioning = false)"
+
+
+def shard_filter(shard: int, shards: int) -> str:
+    return f"bucket BETWEEN {shard * BUCKETS // shards} AND {(shard + 1) * BUCKETS // shards - 1}"

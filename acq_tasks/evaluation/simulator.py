@@ -1,0 +1,182 @@
+"""A simulated ad platform whose true curves are known.
+
+A pair's expected revenue is level x fade x drift x weekday x response(quota). Its impressions are
+overdispersed around that, its conversions are Poisson in them, and it pays per conversion. So most
+pairs earn nothing on most days.
+"""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from acq_tasks.arrays import Floats, Ints
+from acq_tasks.evaluation.worlds import World, response
+from acq_tasks.limits import MAX_QUOTA
+from acq_tasks.progress import track
+
+#: Long ago, so that simulated quotas can never replace a real day's in Redis.
+FIRST_DAY = date(2020, 1, 1)
+
+_PHOTOS_PER_ACCOUNT = 25
+_INDUSTRIES = 24
+_BURN_IN_DAYS = 14
+_LOG_LEVEL = -4.75
+_TOP_LEVEL = 7_000.0
+_DRIFT, _DRIFT_MEMORY = 0.4, 0.9
+_TIER_EDGES = (0.05, 2.0, 20.0)  # Recent revenue a day
+_WEEKDAY = np.array([1.0, 1.02, 1.03, 1.02, 1.05, 0.96, 0.92])
+
+
+class Platform:
+    """``pairs`` slots each hold one photo; when it ends, the account uploads another."""
+
+    def __init__(self, world: World, pairs: int, seed: int, first_day: date = FIRST_DAY) -> None:
+        self.world, self.day = world, first_day - timedelta(_BURN_IN_DAYS)
+        self._seed, rng = seed, np.random.default_rng([seed, 0])
+        accounts = max(pairs // _PHOTOS_PER_ACCOUNT, 1)
+        sizes = rng.lognormal(0, 1, accounts)
+        self.account = np.sort(rng.choice(accounts, pairs, p=sizes / sizes.sum()))
+        industry = rng.integers(_INDUSTRIES, size=accounts)
+        self._industry = industry[self.account]
+        self._product = (industry * 8 + rng.integers(8, size=accounts))[self.account]
+
+        def shared(by_industry: float, by_account: float) -> Floats:
+            industries = rng.normal(0, by_industry, _INDUSTRIES)[industry]
+            return np.asarray((industries + rng.normal(0, by_account, accounts))[self.account])
+
+        self._account_level, self._account_reach = shared(0.4, 1.1), shared(0.4, 0.2)
+        self._bend = np.clip(0.8 + shared(0.08, 0.03), 0.5, 1)
+        self._bid = 3.5 * np.exp(shared(0.3, 0.3))
+        self._habit = np.exp(shared(0, world.quota_noise))
+        self._account_yield = shared(0.3, 0.3)
+        self.photo, self.quota, self._age = (np.zeros(pairs, np.int64) for _ in range(3))
+        (
+            self._level,
+            self._reach,
+            self._fade,
+            self._yield,
+            self._drift,
+            self._promotion,
+            self._recent,
+        ) = np.zeros((7, pairs))
+        self._photos_made = 0
+        self._upload(np.arange(pairs), rng)
+        self._age = rng.exponential(world.mean_life_days, pairs).astype(np.int64)
+        for _ in range(_BURN_IN_DAYS):
+            self._deliver(self.quota)
+
+    def expected_revenue(self, quotas: Ints, slots: Ints | slice = slice(None)) -> Floats:
+        """Today's truth at ``quotas``: (N,) for each slot, or (N, M) or (1, M) for curves."""
+        index = (slots, None) if quotas.ndim == 2 else slots
+        level = np.exp(self._level - self._fade * self._age + self._drift + self._promotion)
+        # Even the best photo runs out of audience.
+        level = level / (1 + level / _TOP_LEVEL) * _WEEKDAY[self.day.weekday()]
+        shape = response(
+            self.world, quotas, self._industry[index], self._reach[index], self._bend[index]
+        )
+        return np.asarray(level[index] * shape)
+
+    def slots(self, photo_ids: pa.Array) -> Ints:
+        """Where these photos are today; -1 for those that have ended."""
+        return np.asarray(pc.index_in(photo_ids, _ids("p", self.photo)).fill_null(-1).to_numpy())
+
+    def live_day(self, quotas: Ints | None = None) -> pa.Table:
+        """Deliver today under ``quotas`` (default: the rule's), and return the log's rows."""
+        quotas = self.quota if quotas is None else quotas
+        # A pair with enough creatives runs in two units.
+        second = np.where(self.photo % 4 == 0, quotas // 3, 0)
+        slot = np.concatenate([np.arange(len(quotas)), np.flatnonzero(second)])
+        creatives = np.concatenate([quotas - second, second[second > 0]])
+        unit = (self.photo[slot] // 4 + (np.arange(len(slot)) >= len(quotas))) % 4
+        account, industry = self.account[slot], self._industry[slot]
+        rows = {
+            "date": pa.repeat(self.day, len(slot)),
+            "account_id": _ids("a", account),
+            "campaign_id": _ids("c", account * 2 + unit // 2),
+            "unit_id": _ids("u", account * 4 + unit),
+            "photo_id": _ids("p", self.photo[slot]),
+            "creatives": creatives,
+            "product_name": _ids("product ", self._product[slot]),
+            "first_industry": _ids("sector ", industry // 3),
+            "second_industry": _ids("industry ", industry),
+        }
+        rng, share = self._random(1), second / np.maximum(quotas, 1)
+        impressions, conversions, revenue = self._deliver(quotas)
+        moved = rng.binomial(impressions, share), rng.binomial(conversions, share)
+        for name, total, part in zip(
+            ("impressions", "conversions"), (impressions, conversions), moved, strict=True
+        ):
+            rows[name] = np.concatenate([total - part, part[second > 0]])
+        rows["revenue"] = (
+            rows["conversions"] * (revenue / np.maximum(conversions, 1))[slot]
+        ).round(2)
+        rows["target_revenue"] = (rows["conversions"] * self._bid[slot]).round(2)
+        return pa.table(rows)
+
+    def _random(self, purpose: int) -> np.random.Generator:
+        """A stream per day and purpose, so that every policy meets the same photos."""
+        return np.random.default_rng([self._seed, self.day.toordinal(), purpose])
+
+    def _deliver(self, quotas: Ints) -> tuple[Ints, Ints, Floats]:
+        rng = self._random(2)
+        traffic = self.expected_revenue(quotas) * rng.gamma(8, 1 / 8, len(quotas))
+        impressions = rng.poisson(traffic / self._yield)
+        conversions = rng.poisson(impressions * self._yield / self._bid)
+        revenue = rng.gamma(4 * conversions, self._bid / 4)
+        self._recent += (revenue - self._recent) / np.minimum(self._age + 1, 5)
+        self._advance()
+        return impressions, conversions, revenue
+
+    def _advance(self) -> None:
+        self.day += timedelta(1)
+        rng, size = self._random(3), len(self.photo)
+        self._age += 1
+        shock = rng.normal(0, _DRIFT * np.sqrt(1 - _DRIFT_MEMORY**2), size)
+        self._drift = _DRIFT_MEMORY * self._drift + shock
+        revisit = rng.random(size) < 0.25
+        if self.world.hidden_response:
+            self._promotion = np.where(revisit, rng.normal(-0.08, 0.4, size), self._promotion)
+        self.quota = np.where(revisit, self._rule(np.arange(size), rng), self.quota)
+        self._upload(np.flatnonzero(rng.random(size) < 1 / self.world.mean_life_days), rng)
+
+    def _rule(self, slots: Ints, rng: np.random.Generator) -> Ints:
+        """More creatives for photos that earned more, with each advertiser's habits and whims."""
+        tier = np.array(self.world.tiers)[np.digitize(self._recent[slots], _TIER_EDGES)]
+        whim = rng.normal(0, self.world.quota_noise, len(slots))
+        hidden = self.world.hidden_response * self._promotion[slots]
+        return np.asarray(
+            np.clip((tier * self._habit[slots] * np.exp(whim + hidden)).round(), 1, MAX_QUOTA),
+            np.int64,
+        )
+
+    def _upload(self, slots: Ints, rng: np.random.Generator) -> None:
+        size = len(slots)
+        self.photo[slots] = self._photos_made + np.arange(size)
+        self._photos_made += size
+        self._level[slots] = _LOG_LEVEL + self._account_level[slots] + rng.normal(0, 2.9, size)
+        self._reach[slots] = 15 * np.exp(self._account_reach[slots] + rng.normal(0, 0.3, size))
+        self._fade[slots] = 0.025 * rng.lognormal(0, 0.6, size)
+        self._yield[slots] = 0.02 * np.exp(self._account_yield[slots] + rng.normal(0, 0.5, size))
+        self._drift[slots] = rng.normal(0, _DRIFT, size)
+        self._age[slots] = self._recent[slots] = 0
+        self.quota[slots] = self._rule(slots, rng)
+
+
+def write_log(platform: Platform, folder: Path, days: int) -> None:
+    """Live some days under the rule."""
+    for _ in track(range(days), "Simulating days"):
+        write_day(platform, folder)
+
+
+def write_day(platform: Platform, folder: Path, quotas: Ints | None = None) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{platform.day}.parquet"
+    pq.write_table(platform.live_day(quotas), path)
+
+
+def _ids(prefix: str, numbers: Ints) -> pa.Array:
+    return pc.binary_join_element_wise(prefix, pa.array(numbers).cast(pa.string()), "")

@@ -1,0 +1,1 @@
+"""Point-in-time windows, training samples and candidates."""

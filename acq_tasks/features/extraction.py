@@ -1,0 +1,112 @@
+"""Build one shard's candidates, units and samples, reusing the samples of unchanged days."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from acq_tasks.database import Database, open_database, parquet, shard_filter
+from acq_tasks.features.history import days_before, load_history
+from acq_tasks.features.samples import SampleRates, day_samples
+from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features
+from acq_tasks.ingest.partition import Partition
+from acq_tasks.settings import FeatureSettings
+from acq_tasks.storage import FORMAT, fingerprint, replacing_file
+
+_UNIT_WINDOW = 7
+
+
+@dataclass(frozen=True)
+class Extraction:
+    candidates: pa.Table
+    units: pa.Table  #: pair (a row of candidates), campaign_id, unit_id, current_quota, revenue
+    samples: pa.Table
+
+
+def extract(
+    partitions: Mapping[date, Partition],
+    day: date,
+    shard: int,
+    shards: int,
+    settings: FeatureSettings,
+    cache: Path,
+) -> Extraction:
+    paths = {
+        each: cache
+        / str(each)
+        / f"{shard}-of-{shards}.{_sample_key(partitions, each, settings)}.parquet"
+        for each in days_before(day, settings.training_days)
+        if each in partitions
+    }
+    samples = {each: _read_cached(path) for each, path in paths.items()}
+    missing = [each for each, table in samples.items() if table is None]
+    first, where = min([*missing, day]) - timedelta(LOOKBACK), shard_filter(shard, shards)
+    with open_database() as database:
+        pairs = {each: partition.pairs for each, partition in partitions.items()}
+        history = load_history(database, pairs, first, day - timedelta(1), where)
+        for each in missing:
+            totals = partitions[each].totals
+            size = settings.max_samples / settings.training_days
+            rates = SampleRates.for_day(
+                size, totals["pairs"], totals["earning_pairs"], totals["earned"]
+            )
+            samples[each] = day_samples(history, each, settings.candidate_days, rates)
+            _write_cached(paths[each], samples[each])
+        candidates = pair_features(
+            history, day, candidate_rows(history, day, settings.candidate_days)
+        )
+        units = _units(database, partitions, day, candidates, where)
+    return Extraction(candidates, units, pa.concat_tables(samples.values()))
+
+
+def _units(
+    database: Database,
+    partitions: Mapping[date, Partition],
+    day: date,
+    candidates: pa.Table,
+    where: str,
+) -> pa.Table:
+    """The units that each candidate had on the last day it was seen, with their recent revenue."""
+    pairs = candidates.select(["account_id", "photo_id", "days_since_seen"])
+    database.register("pairs", pairs.append_column("pair", pa.arange(0, len(pairs))))
+    reach = max([_UNIT_WINDOW, *candidates["days_since_seen"].unique().to_pylist()])
+    days = " UNION ALL ".join(
+        f"SELECT *, {(day - each).days} AS back FROM {parquet(partitions[each].units)} WHERE {where}"
+        for each in days_before(day, reach)
+        if each in partitions
+    )
+    return database.sql(f"""
+        SELECT pair, campaign_id, unit_id,
+               max(creatives) FILTER (back = days_since_seen) AS current_quota,
+               coalesce(sum(revenue) FILTER (back <= {_UNIT_WINDOW}), 0)::FLOAT AS revenue
+        FROM ({days}) JOIN pairs USING (account_id, photo_id)
+        WHERE back = days_since_seen OR revenue != 0
+        GROUP BY ALL HAVING current_quota IS NOT NULL
+        ORDER BY pair, campaign_id, unit_id""").to_arrow_table()
+
+
+def _sample_key(partitions: Mapping[date, Partition], day: date, settings: FeatureSettings) -> str:
+    days = [*days_before(day, LOOKBACK), day]
+    return fingerprint(
+        FORMAT,
+        settings.model_dump(),
+        [partitions[d].digest if d in partitions else None for d in days],
+    )
+
+
+def _read_cached(path: Path) -> pa.Table | None:
+    with suppress(OSError, pa.ArrowInvalid), pq.ParquetFile(path) as file:
+        return file.read()
+    return None
+
+
+def _write_cached(path: Path, samples: pa.Table) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for outdated in path.parent.glob(f"{path.name.partition('.')[0]}.*"):
+        outdated.unlink(missing_ok=True)
+    with replacing_file(path) as aside:
+        pq.write_table(samples, aside)

@@ -1,0 +1,79 @@
+"""A pair's features for a day, from the 14 days before it and nothing later."""
+
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from acq_tasks.arrays import Floats, Ints
+from acq_tasks.features.history import History
+
+WINDOWS = (1, 3, 7, 14)
+LOOKBACK = WINDOWS[-1]
+ACCOUNT_WINDOW = 7
+
+
+def candidate_rows(history: History, day: date, candidate_days: int) -> Ints:
+    at = history.index(day)
+    return np.flatnonzero(history.seen[at - candidate_days : at].any(0))
+
+
+def pair_features(history: History, day: date, rows: Ints) -> pa.Table:
+    """Ids and features of the given pairs, each of which was seen in the lookback.
+
+    ``revenue_7`` is the sum over the 7 days before ``day``, and ``days_7`` counts those on which
+    the pair was seen. ``exposure`` sums log(1 + creatives). ``quota_2`` is the creative count two
+    days before ``day``.
+    """
+    end = history.index(day)
+    past = slice(end - LOOKBACK, end)
+
+    def newest_first(values: Floats | Ints) -> Floats:
+        return np.asarray(values[past].take(rows, axis=1)[::-1])
+
+    seen = newest_first(history.seen.view(np.uint8))
+    daily = {name: newest_first(values) for name, values in history.metrics.items()}
+    daily |= {
+        "days": seen,
+        "exposure": np.log1p(daily["creatives"]),
+        "earning_days": daily["revenue"] > 0,
+    }
+    columns: dict[str, object] = {}
+    for name, values in daily.items():
+        total, done = np.zeros(len(rows), np.float32), 0
+        for window in WINDOWS:
+            # Day by day, so that a pair's sums do not depend on which pairs share its shard.
+            for values_of_day in values[done:window]:
+                total = total + values_of_day
+            columns[f"{name}_{window}"], done = total, window
+    columns["best_revenue_14"] = daily["revenue"].max(0)
+    each, last_seen = np.arange(len(rows)), seen.argmax(0)
+    columns["days_since_seen"] = (last_seen + 1).astype(np.int16)
+    columns["current_quota"] = daily["creatives"][last_seen, each].astype(np.int32)
+    # A pair that is there on the log's first day may be any age, so it counts as old.
+    oldest = LOOKBACK - history.logged[past].argmax()
+    age = LOOKBACK - seen[::-1].argmax(0)
+    columns["age"] = np.where(age == oldest, LOOKBACK, age).astype(np.int16)
+    for back, quotas in enumerate(daily["creatives"], 1):
+        columns[f"quota_{back}"] = quotas.astype(np.int32)
+    columns |= _account_context(history, end, rows)
+    for name, indices in history.labels.items():
+        codes = newest_first(indices)
+        columns[name] = pa.array(history.names, pa.string()).take(
+            codes[(codes > 0).argmax(0), each]
+        )
+    columns["weekday"] = np.full(len(rows), day.weekday(), np.int8)
+    ids = history.ids.take(rows)
+    return pa.table({"account_id": ids["account_id"], "photo_id": ids["photo_id"], **columns})
+
+
+def _account_context(history: History, end: int, rows: Ints) -> dict[str, Floats]:
+    week = slice(end - ACCOUNT_WINDOW, end)
+    daily = {name: history.metrics[name][week] for name in ("revenue", "impressions", "creatives")}
+    daily |= {"days": history.seen[week].view(np.uint8), "earning_days": daily["revenue"] > 0}
+    return {
+        f"account_{name}_7": np.bincount(history.account, values.sum(0, dtype=np.float64))[
+            history.account[rows]
+        ].astype(np.float32)
+        for name, values in daily.items()
+    }

@@ -1,0 +1,1 @@
+"""Files or SQL in, canonical day partitions out."""

@@ -1,0 +1,46 @@
+"""Notice when a log mixes currencies, which would make its revenue incomparable."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from itertools import combinations
+
+from acq_tasks.errors import InputError
+
+_MEANINGS = {
+    "$": "USD AUD CAD NZD SGD HKD TWD MXN ARS CLP COP",
+    "¥": "CNY JPY",
+    "kr": "SEK NOK DKK ISK",
+    "Rs": "INR PKR LKR NPR",
+    **dict(
+        pair.split("=")
+        for pair in ["US$=USD", "A$=AUD", "AU$=AUD", "C$=CAD", "CA$=CAD", "NZ$=NZD", "S$=SGD", "HK$=HKD", "NT$=TWD", "MX$=MXN", "R$=BRL", "CN¥=CNY", "JP¥=JPY", "元=CNY", "RMB=CNY", "人民币=CNY", "美元=USD", "円=JPY", "€=EUR", "£=GBP", "₹=INR", "₩=KRW", "₽=RUB", "₺=TRY", "₫=VND", "₪=ILS", "฿=THB", "₱=PHP", "zł=PLN", "Kč=CZK", "Rp=IDR", "RM=MYR"]
+    ),
+}
+
+
+def header_currency(header: str) -> str | None:
+    """The currency in ``Amount spent (AUD)``."""
+    text = unicodedata.normalize("NFKC", header).strip()
+    found = re.search(r"[(\[]\s*(\S{1,4})\s*[)\]]$|[ _](usd|eur|gbp|cny|aud)$", text, re.IGNORECASE)
+    sign = found and (found[1] or found[2])
+    if sign and (sign in _MEANINGS or re.fullmatch(r"[A-Za-z]{3}", sign)):
+        return None if sign.lower() in ("all", "net", "sum") else sign
+    return None
+
+
+def check_one_currency(seen: Mapping[str, str]) -> None:
+    """``seen`` maps each sign or code to where it first appears."""
+    meanings = {
+        sign: set(
+            _MEANINGS.get(sign.rstrip("."), _MEANINGS.get(sign.upper(), sign.upper())).split()
+        )
+        for sign in seen
+    }
+    for one, other in combinations(seen, 2):
+        if not meanings[one] & meanings[other]:
+            raise InputError(
+                f"The log mixes currencies: {one} ({seen[one]}) and {other} ({seen[other]}). "
+                "Convert revenue to one currency and name that column in input.columns.revenue, "
+                "or run each currency with its own --home."
+            )

@@ -1,0 +1,106 @@
+"""Give each row of a table its day."""
+
+from collections.abc import Callable, Iterator
+from datetime import date, datetime, time
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+
+from acq_tasks.arrays import Ints
+from acq_tasks.errors import InputError
+from acq_tasks.ingest.dates import needs_order, parse_moment, parse_period, possible_orders
+from acq_tasks.ingest.mapping import BY_DAY
+from acq_tasks.ingest.table import distinct
+
+_EPOCH = date(1970, 1, 1)
+
+
+class DayColumn:
+    """``columns`` reads the whole date column again, for what one batch cannot settle."""
+
+    def __init__(
+        self,
+        columns: Callable[[], Iterator[pa.Array]],
+        locate: Callable[[int], str],
+        order: str | None,
+        zone: ZoneInfo | None,
+    ) -> None:
+        self._columns, self._locate, self._order, self._zone = columns, locate, order, zone
+        self.has_times = False
+
+    def read(self, cells: pa.Array, ends: pa.Array | None, lines: Ints) -> tuple[pa.Array, Ints]:
+        """Each row's day, and its second of that day."""
+        days, seconds = self._days(cells, lines)
+        if ends is not None:
+            long = np.flatnonzero(self._days(ends, lines)[0] != days)
+            if len(long):
+                row = int(long[0])
+                raise self._too_long(lines[row], f"{cells[row]} to {ends[row]}")
+        self.has_times |= bool(seconds.any())
+        return pa.array(days, pa.int32()).cast(pa.date32()), seconds
+
+    def _days(self, cells: pa.Array, lines: Ints) -> tuple[Ints, Ints]:
+        texts, index = _texts(cells)
+        first = np.empty(len(texts), np.int64)
+        first[index[::-1]] = lines[::-1]
+        moments = [self._moment(text, line) for text, line in zip(texts, first, strict=True)]
+        days = np.array([(moment.date() - _EPOCH).days for moment in moments], np.int32)
+        # The hour that daylight saving repeats is two hours, so ``fold`` tells them apart.
+        seconds = np.array(
+            [m.hour * 3600 + m.minute * 60 + m.second + m.fold * 86_400 for m in moments]
+        )
+        return days[index], seconds[index]
+
+    def _moment(self, text: str, line: int) -> datetime:
+        order = self._settled_order(text, line) if needs_order(text) else None
+        moment = parse_moment(text, order)
+        if moment is None and (period := parse_period(text, order)):
+            if period[0].date() != period[1].date():
+                raise self._too_long(line, text)
+            moment = period[0]
+        if moment is None:
+            raise InputError(
+                f"{self._locate(line)}: {text[:60]!r} is not a date"
+                + (f" in the order {order} (input.date_order)" if order else "")
+                + f". Write it as 2026-03-01, or map another column in input.columns.date. {BY_DAY}"
+            )
+        if moment.tzinfo and self._zone and not self._only_midnights:
+            return moment.astimezone(self._zone)
+        return moment
+
+    def _settled_order(self, text: str, line: int) -> str:
+        if self._order is None:
+            orders = possible_orders(self._all_texts)
+            if len(orders) > 1 and any(
+                parse_moment(text, order) or parse_period(text, order) for order in orders
+            ):
+                raise InputError(
+                    f"{self._locate(line)}: day and month cannot be told apart in {text!r}. Set "
+                    + " or ".join(f'input.date_order = "{order}"' for order in orders)
+                    + "."
+                )
+            self._order = orders[0]
+        return self._order
+
+    @cached_property
+    def _all_texts(self) -> set[str]:
+        return {text for cells in self._columns() for text in _texts(cells)[0]}
+
+    @cached_property
+    def _only_midnights(self) -> bool:
+        """Such timestamps are labels of days; moving them to another zone would shift the day."""
+        moments = (parse_moment(text, self._order) for text in self._all_texts)
+        return all(moment.time() == time() for moment in moments if moment)
+
+    def _too_long(self, line: int, period: str) -> InputError:
+        return InputError(
+            f"{self._locate(line)}: this row covers more than a day ({period}). {BY_DAY}"
+        )
+
+
+def _texts(cells: pa.Array) -> tuple[list[str], Ints]:
+    encoded = cells.dictionary_encode(null_encoding="encode")
+    texts, index = distinct(encoded.dictionary.cast(pa.string()))
+    return texts, index[encoded.indices.to_numpy()]

@@ -1,0 +1,158 @@
+"""Find the input files, and open each by what it holds."""
+
+import glob
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from acq_tasks.errors import InputError, MissingDayError
+from acq_tasks.ingest.delimited import open_delimited
+from acq_tasks.ingest.encoding import as_utf8
+from acq_tasks.ingest.json_lines import open_json_lines
+from acq_tasks.ingest.table import BATCH_ROWS, Batch, HeaderScore, RawTable
+from acq_tasks.ingest.workbook import open_workbook
+from acq_tasks.settings import InputSettings
+
+_TABLES = re.compile(r"\.(csv|tsv|jsonl|ndjson)(\.gz)?$|\.(parquet|pq|xlsx)$", re.IGNORECASE)
+_EXTENSIONS = re.compile(r"(\.snappy|\.zstd)?\.[a-z]\w{1,6}(\.gz)?$", re.IGNORECASE)
+
+
+def find_files(pattern: Path, ignored: Sequence[Path] = ()) -> tuple[dict[str, Path], list[str]]:
+    """Tables under a file, folder or glob, by their name in messages; and names passed over."""
+    if pattern.is_file():
+        return {pattern.name: pattern}, []
+    base = next(folder for folder in (pattern, *pattern.parents) if folder.is_dir())
+    found = glob.glob(str(pattern.relative_to(base)), root_dir=base, recursive=True)  # noqa: PTH207
+    if not found:
+        raise MissingDayError(f"Nothing matches {pattern}. Check --input, or input.path.")
+    skip = [path.resolve() for path in ignored if not base.resolve().is_relative_to(path.resolve())]
+    tables, others = {}, []
+    for path in sorted({file for match in found for file in _walk(base / match, skip)}):
+        name = str(path.relative_to(base))
+        if _TABLES.search(name) or (not path.suffix and _start(path) == b"PAR1"):
+            tables[name] = path
+        else:
+            others.append(name)
+    if not tables:
+        raise MissingDayError(
+            f"{pattern} holds no .csv, .tsv, .parquet, .xlsx or .jsonl file. Point --input at the "
+            "export, or at the folder that holds it."
+        )
+    return tables, others
+
+
+def folder_columns(path: Path) -> dict[str, str]:
+    """Columns that Hive keeps in the names of the enclosing folders: ``dt=20260301``."""
+    columns = {}
+    for folder in path.parents:
+        key, found, value = folder.name.partition("=")
+        if not found:
+            break
+        columns[key] = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+    if {"year", "month", "day"} <= columns.keys():
+        columns["dt"] = "-".join(columns.pop(part) for part in ("year", "month", "day"))
+    return columns
+
+
+@contextmanager
+def open_table(
+    path: Path, name: str, settings: InputSettings, score: HeaderScore
+) -> Iterator[RawTable]:
+    start = _start(path)
+    with tempfile.TemporaryDirectory(prefix="acq-") as scratch:
+        if start == b"PAR1" or path.suffix.lower() == ".parquet":
+            table = _open_parquet(path, name)
+        elif start == b"PK\x03\x04":
+            table = open_workbook(path, name, settings.sheet, score)
+        elif start == b"\xd0\xcf\x11\xe0":
+            raise InputError(
+                f"{name} is an old or encrypted workbook. Save it as plain .xlsx or CSV."
+            )
+        else:
+            text, encoding = as_utf8(path, name, settings.encoding, Path(scratch))
+            with text.open(encoding="utf-8-sig") as file:
+                is_json = re.match(r'\s*(\[\s*)?\{\s*"', file.read(4096))
+            table = (
+                open_json_lines(text, name)
+                if is_json
+                else open_delimited(text, name, encoding, score)
+            )
+        yield _with_columns(
+            replace(table, stem=_EXTENSIONS.sub("", path.name)), folder_columns(path)
+        )
+
+
+def _walk(path: Path, skip: list[Path]) -> Iterator[Path]:
+    if path.resolve() in skip:
+        return
+    if path.is_file():
+        yield path
+    elif path.is_dir():
+        for child in path.iterdir():
+            # Hidden files, Spark's markers and scratch folder, and Excel's lock files.
+            if not re.match(r"\.|~\$|_(SUCCESS|temporary|delta_log|metadata|_MACOSX)", child.name):
+                yield from _walk(child, [*skip, path.resolve()])
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4)
+
+
+def _open_parquet(path: Path, name: str) -> RawTable:
+    def unreadable(error: Exception) -> InputError:
+        return InputError(f"{name} is not whole Parquet ({error}). Copy or export it again.")
+
+    try:
+        schema = pq.read_schema(path)
+    except (pa.ArrowException, OSError) as error:
+        raise unreadable(error) from None
+
+    def batches(wanted: set[int]) -> Iterator[Batch]:
+        names = {at: header for at, header in enumerate(schema.names) if at in wanted}
+        line = 1
+        try:
+            with pq.ParquetFile(path) as file:
+                for batch in file.iter_batches(5 * BATCH_ROWS, columns=list(names.values())):
+                    columns = {at: plain_cells(batch[header]) for at, header in names.items()}
+                    yield Batch(columns, np.arange(line, line + len(batch)))
+                    line += len(batch)
+        except (pa.ArrowException, OSError) as error:
+            raise unreadable(error) from None
+
+    typed = frozenset(at for at, kind in enumerate(schema.types) if not _holds_text(kind))
+    return RawTable(name, schema.names, batches, "Parquet", typed=typed)
+
+
+def plain_cells(cells: pa.Array) -> pa.Array:
+    """Arrow has many types of text; the readers handle one."""
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    return cells.cast(pa.string()) if _holds_text(cells.type) else cells
+
+
+def _holds_text(kind: pa.DataType) -> bool:
+    if pa.types.is_dictionary(kind):
+        kind = kind.value_type
+    return kind in (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.null())
+
+
+def _with_columns(table: RawTable, constants: dict[str, str]) -> RawTable:
+    added = {key: value for key, value in constants.items() if key not in table.headers}
+    if not added or not table.headers:
+        return table
+
+    def batches(wanted: set[int]) -> Iterator[Batch]:
+        for batch in table.batches(wanted or {0}):
+            cells = (pa.repeat(value, len(batch.lines)) for value in added.values())
+            yield replace(batch, columns=batch.columns | dict(enumerate(cells, len(table.headers))))
+
+    return replace(table, headers=[*table.headers, *added], batches=batches)

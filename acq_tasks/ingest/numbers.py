@@ -1,0 +1,94 @@
+"""Read numbers as people write them: separators, currency signs, dashes for zero."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acq_tasks.arrays import Floats, Mask
+from acq_tasks.ingest.table import distinct, is_text
+
+_ZERO = {"", "-", "--", "---", "–", "—", "n/a", "na", "null", "none", "\\n"}
+_SIGN = r"[A-Z]{0,3}[$¥£€₹₩₽₺₫₪฿₱]|[A-Z]{3}|元|円|kr\.?|zł|Kč|Rp|RM|Rs\.?"
+_AMOUNT = re.compile(
+    rf"(?P<minus>[-+(]?)(?P<before>{_SIGN})?(?P<inner>[-(]?)(?P<digits>[\d.,]*\d[.,]?)"
+    rf"(?P<exponent>[eE][-+]?\d+)?(?P<after>{_SIGN})?(?P<end>[-)]?)",
+    re.ASCII,
+)
+# Groups of three, or India's two, two, three.
+_WITH_POINT = re.compile(r"(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?")
+_SWAP = str.maketrans(".,", ",.")
+
+
+def _parts(text: str) -> re.Match[str] | None:
+    text = (
+        unicodedata.normalize("NFKC", text).replace("−", "-").strip().removeprefix("=").strip('"')
+    )
+    # A space or apostrophe between digits must be a thousands separator.
+    text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))|(?<!\d) +| +(?!\d)|^'", "", text)
+    return _AMOUNT.fullmatch(text)
+
+
+def _value(digits: str, decimal: str) -> str | None:
+    plain = digits.translate(_SWAP) if decimal == "," else digits
+    return plain.replace(",", "") if _WITH_POINT.fullmatch(plain) else None
+
+
+def decimal_marks(text: str) -> set[str] | None:
+    """The decimal marks under which the text is a number; None if it has no separator."""
+    parts = _parts(text) if "." in text or "," in text else None
+    if not parts or parts["digits"].isdigit():
+        return None
+    return {mark for mark in ".," if _value(parts["digits"], mark) is not None} or None
+
+
+def shown_decimal(texts: Iterable[str]) -> str | None:
+    """The decimal mark of the first text that can be read only one way."""
+    return next(
+        (marks.pop() for text in texts if (marks := decimal_marks(text)) and len(marks) == 1), None
+    )
+
+
+def parse_number(text: str, decimal: str) -> tuple[float, str] | None:
+    """The number and its currency sign, or None if the text is not a number."""
+    if text.strip().lower().strip("$¥£€ ") in _ZERO:
+        return 0.0, ""
+    parts = _parts(text)
+    plain = parts and _value(parts["digits"], decimal)
+    if not parts or not plain:
+        return None
+    signs = (parts["minus"] + parts["inner"] + parts["end"]).lstrip("+")
+    if signs not in ("", "-", "()"):
+        return None
+    value = float(plain + (parts["exponent"] or ""))
+    return -value if signs else value, parts["before"] or parts["after"] or ""
+
+
+def has_separators(cells: pa.Array) -> bool:
+    if not is_text(cells) or cells.buffers()[2] is None:
+        return False
+    text = cells.buffers()[2].to_pybytes()
+    return b"." in text or b"," in text
+
+
+def read_numbers(cells: pa.Array, decimal: str) -> tuple[Floats, Mask, pa.Array | None]:
+    """Values, which cells are not numbers, and each cell's currency sign if any has one."""
+    if cells.type == pa.float32() or pa.types.is_decimal(cells.type):
+        # By way of text, 0.1 reads as it would from a CSV.
+        cells, decimal = cells.cast(pa.string()), "."
+    try:
+        if not is_text(cells) or decimal == ".":
+            filled = pc.if_else(pc.equal(cells, ""), "0", cells) if is_text(cells) else cells
+            values = filled.cast(pa.float64(), safe=False).fill_null(0).to_numpy()
+            return values, np.zeros(len(values), bool), None
+    except pa.ArrowInvalid:
+        pass
+    texts, index = distinct(cells)
+    parsed = [parse_number(text, decimal) for text in texts]
+    values = np.array([found[0] if found else 0.0 for found in parsed])
+    signs = [found[1] if found else "" for found in parsed]
+    bad = np.array([found is None for found in parsed], bool)
+    return values[index], bad[index], pa.array(signs).take(index) if any(signs) else None

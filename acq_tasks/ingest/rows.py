@@ -1,0 +1,269 @@
+"""Turn a table's cells into canonical rows."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acq_tasks.arrays import Ints, Mask
+from acq_tasks.database import Database
+from acq_tasks.errors import InputError
+from acq_tasks.ingest import ids, numbers
+from acq_tasks.ingest.currencies import header_currency
+from acq_tasks.ingest.day_column import DayColumn
+from acq_tasks.ingest.headers import VOLATILE, normal
+from acq_tasks.ingest.mapping import ColumnMap
+from acq_tasks.ingest.schema import AMOUNTS, DEFAULT_ID, IDS, METRICS, ROWS, SPARSE
+from acq_tasks.ingest.table import Batch, RawTable, distinct, is_text, matches
+from acq_tasks.ingest.totals import other_rows
+from acq_tasks.settings import Settings
+
+#: The day of an inventory's rows when it has no date column.
+UNDATED = date(1970, 1, 1)
+
+
+@dataclass
+class Findings:
+    """What reading noticed. Faults are kept by day, so that only runs that use the day fail."""
+
+    skipped: Counter[str] = field(default_factory=Counter)
+    first_skipped: dict[str, int] = field(default_factory=dict)
+    warnings: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
+    currencies: dict[str, dict[str, str]] = field(default_factory=dict)
+
+
+class RowReader:
+    def __init__(
+        self, table: RawTable, columns: ColumnMap, settings: Settings, database: Database
+    ) -> None:
+        self._table, self._columns, self._database = table, columns, database
+        self._settings = settings.input
+        self._sources = columns.sources
+        self._numeric = [name for name in ("creatives", *METRICS) if name in columns.sources]
+        # Padding around the headers shows that the whole file is padded.
+        self._trim = settings.input.trim_ids or any(h != h.strip() for h in table.headers)
+        self.findings = Findings()
+        self.days = DayColumn(
+            lambda: (self._cells(batch, "date") for batch in self._deliveries(columns.positions)),
+            lambda line: self._locate(line, "date"),
+            settings.input.date_order,
+            settings.zone if settings.timezone else None,
+        )
+
+    def read(self) -> Iterator[pa.Table]:
+        wanted = {*self._columns.positions, *self._columns.breakdown, *self._details}
+        for batch in self._deliveries(wanted, count=True):
+            yield self._convert(batch)
+
+    def _deliveries(self, wanted: set[int], count: bool = False) -> Iterator[Batch]:
+        for batch in self._table.batches(wanted):
+            passed = other_rows(self._table, self._columns, batch)
+            if self._settings.rows_without_photo == "skip":
+                photoless = ids.blank(self._cells(batch, "photo_id"))
+                passed["row(s) without a photo"] = photoless & ~np.any([*passed.values()], axis=0)
+            for kind, mask in passed.items():
+                if count and mask.any():
+                    self.findings.skipped[kind] += int(mask.sum())
+                    self.findings.first_skipped.setdefault(kind, int(batch.lines[mask][0]))
+            kept = batch.keep(~np.any([*passed.values()], axis=0)) if passed else batch
+            if len(kept.lines):
+                yield kept
+
+    def _convert(self, batch: Batch) -> pa.Table:
+        size = len(batch.lines)
+        days, seconds = pa.repeat(UNDATED, size), np.zeros(size, np.int64)
+        if "date" in self._sources:
+            ends = self._cells(batch, "period_end") if "period_end" in self._sources else None
+            days, seconds = self.days.read(self._cells(batch, "date"), ends, batch.lines)
+        self._check_short_rows(batch, days)
+        out = {"date": days, "line": batch.lines}
+        for name in (*IDS, *SPARSE):
+            out[name] = (
+                self._text(batch, name, days)
+                if name in self._sources
+                else pa.nulls(size, pa.string())
+            )
+        for name in ("campaign_id", "unit_id"):
+            out[name] = out[name].fill_null(DEFAULT_ID)
+        for name in METRICS:
+            out[name] = self._number(batch, name, days) if name in self._sources else np.zeros(size)
+        out["creatives"] = (
+            self._number(batch, "creatives", days)
+            if "creatives" in self._sources
+            else pa.nulls(size, pa.float64())
+        )
+        out["slice"] = self._digest(batch, self._columns.breakdown) ^ seconds.astype(np.uint64)
+        out["detail"] = self._digest(batch, self._details)
+        return pa.table({name: out[name] for name in ROWS.names}, ROWS)
+
+    def _cells(self, batch: Batch, name: str, whole: bool = False) -> pa.Array:
+        source = self._sources[name]
+        if source.constant is not None:
+            cells = pa.repeat(source.constant, len(batch.lines))
+        elif len(source.positions) == 1:
+            cells = batch.columns[source.positions[0]]
+        else:
+            cells = pc.coalesce(
+                *(ids.clean_ids(batch.columns[at], self._trim) for at in source.positions)
+            )
+        if source.pattern and not whole:
+            return ids.extract(ids.clean_ids(cells, trim=True), source.pattern)
+        return cells
+
+    def _text(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
+        cells = ids.clean_ids(self._cells(batch, name), self._trim or name in SPARSE)
+        if name in SPARSE:
+            return cells
+        if cells.null_count and name in ("account_id", "photo_id", "creative_id"):
+            pattern = self._sources[name].pattern
+            problem = (
+                f"does not match {pattern}, the pattern of"
+                if pattern
+                else "is blank, so it gives no"
+            )
+            cure = f"input.columns.{name}. Correct it" if pattern else f"{name}. Fill it in"
+            if name == "photo_id":
+                cure += ', or set input.rows_without_photo = "skip"'
+            self._fault(batch, name, days, ids.blank(cells), f"{problem} {cure}")
+        for mask, problem in ids.damaged(cells):
+            self._fault(batch, name, days, mask, problem)
+        if not ids.is_plain(cells) and (padded := matches(cells, r"^[\s\x{a0}]|[\s\x{a0}]$")).any():
+            self.findings.warnings.setdefault(
+                f"padded {name}",
+                f"{self._locate(batch.lines[padded][0], name)}: {cells.filter(padded)[0].as_py()!r} "
+                "keeps the spaces around it. Set input.trim_ids = true to drop them.",
+            )
+        return cells
+
+    def _number(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
+        cells = self._cells(batch, name)
+        decimal = self._decimal if numbers.has_separators(cells) else "."
+        values, bad, signs = numbers.read_numbers(cells, decimal)
+        problem = f"is not a number with {decimal!r} as its decimal mark. Correct it, or set input.decimal"
+        self._fault(batch, name, days, bad, problem)
+        if name == "revenue":
+            self._note_currencies(batch, days, signs)
+        micros = "micros" in self._sources[name].label.lower()
+        scale = self._settings.revenue_scale or (1e-6 if micros else 1)
+        return pa.array(values * scale if name in AMOUNTS else values)
+
+    @cached_property
+    def _decimal(self) -> str:
+        """The table's decimal mark: set, shown by some number, or usual for its form."""
+        if self._settings.decimal:
+            return self._settings.decimal
+        doubt, by_counts = None, None
+        for batch in self._deliveries(self._columns.positions):
+            for name in self._numeric:
+                cells = self._cells(batch, name)
+                if not numbers.has_separators(cells):
+                    continue
+                texts, index = distinct(cells)
+                if mark := numbers.shown_decimal(texts):
+                    return mark
+                for at, text in enumerate(texts):
+                    if numbers.decimal_marks(text):
+                        doubt = (
+                            doubt or f"{self._locate(batch.lines[index == at][0], name)}: {text!r}"
+                        )
+                        # A count has no fraction, so its separator marks thousands.
+                        if name in ("creatives", "impressions") and not text.strip().endswith(
+                            "000"
+                        ):
+                            by_counts = "." if "," in text else ","
+        mark = by_counts or self._table.usual_decimal
+        if mark is None and doubt:
+            raise InputError(
+                f"{doubt} could be thousands or a fraction. Set input.decimal to the decimal "
+                'mark, "." or ",".'
+            )
+        return mark or "."
+
+    def _note_currencies(self, batch: Batch, days: pa.Array, signs: pa.Array | None) -> None:
+        named = header_currency(self._sources["revenue"].label)
+        columns = [signs, pa.repeat(named, len(days)) if named else None]
+        # A header that names the currency outranks a column with each account's own.
+        if "currency" in self._sources and not named:
+            columns.append(ids.clean_ids(self._cells(batch, "currency"), trim=True))
+        for cells in columns:
+            if cells is not None:
+                rows = pa.table({"day": days, "sign": cells, "line": batch.lines})
+                for row in rows.group_by(["day", "sign"]).aggregate([("line", "min")]).to_pylist():
+                    if row["sign"]:
+                        seen = self.findings.currencies.setdefault(str(row["day"]), {})
+                        seen.setdefault(row["sign"], self._table.locate(row["line_min"]))
+
+    def _check_short_rows(self, batch: Batch, days: pa.Array) -> None:
+        """Some writers drop a row's empty last cells. A lost cell that is in use is a fault."""
+        if batch.short is None or not batch.short.any():
+            return
+        line = self._table.locate(batch.lines[batch.short][0])
+        last = batch.columns[max(batch.columns)]
+        trims = not (matches(last, "^$") & ~batch.short).any()
+        needed = [name for name in ("revenue", "creatives") if name in self._sources]
+        lost = np.any([matches(self._cells(batch, name), "^$") for name in needed], axis=0)
+        cut = batch.short & (lost if batch.short.sum() == 1 else False) if trims else batch.short
+        for row in _first_of_each_day(days, cut):
+            self.findings.faults.setdefault(
+                str(days[row]),
+                f"{self._table.locate(batch.lines[row])} has fewer cells than the header. If the "
+                "file was cut short, export it again.",
+            )
+        self.findings.warnings.setdefault(
+            "short", f"{line} has fewer cells than the header; the last ones count as blank."
+        )
+
+    def _fault(self, batch: Batch, name: str, days: pa.Array, mask: Mask, problem: str) -> None:
+        if mask.any():
+            cells = self._cells(batch, name, whole=True)
+            for row in _first_of_each_day(days, mask):
+                shown = str(cells[row].as_py() or "")[:60]
+                message = f"{self._locate(batch.lines[row], name)}: {shown!r} {problem}."
+                self.findings.faults.setdefault(str(days[row]), message)
+
+    def _locate(self, line: int, name: str) -> str:
+        return self._table.locate(line, self._sources[name].label)
+
+    @cached_property
+    def _details(self) -> list[int]:
+        """Unknown columns of words, which may be a breakdown of each creative's day."""
+        used = self._columns.positions | set(self._columns.breakdown) | self._table.typed
+        unknown = {
+            at
+            for at, header in enumerate(self._table.headers)
+            if at not in used and not VOLATILE.search(normal(header))
+        }
+        if "creative_id" not in self._sources or not unknown:
+            return []
+        first = next(self._deliveries(self._columns.positions | unknown), None)
+        cells = first.columns if first else {}
+        words = r"\pL{2}|^\pL+\d*$"
+        return [
+            at
+            for at in sorted(unknown & cells.keys())
+            if is_text(cells[at]) and matches(cells[at], words).any()
+        ]
+
+    def _digest(self, batch: Batch, positions: tuple[int, ...] | list[int]) -> Ints:
+        if not positions:
+            return np.zeros(len(batch.lines), np.uint64)
+        order = sorted(positions, key=lambda at: normal(self._table.headers[at]))
+        cells = pa.table(
+            {f"c{n}": ids.as_text(batch.columns[at]).fill_null("") for n, at in enumerate(order)}
+        )
+        digests = self._database.from_arrow(cells).project(
+            f"hash({', '.join(cells.column_names)}) AS h"
+        )
+        return np.asarray(digests.fetchnumpy()["h"])
+
+
+def _first_of_each_day(days: pa.Array, mask: Mask) -> list[int]:
+    rows = np.flatnonzero(mask)
+    first = np.unique(days.cast(pa.int32()).to_numpy()[rows], return_index=True)[1]
+    return [int(row) for row in rows[first]]

@@ -1,0 +1,140 @@
+"""One source's canonical rows, kept so that an unchanged source is read only once."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+from typing import Self
+
+import pyarrow.parquet as pq
+
+from acq_tasks.database import Database, parquet
+from acq_tasks.errors import InputError
+from acq_tasks.ingest.headers import ALIASES, normal, positions
+from acq_tasks.ingest.mapping import BY_DAY, ColumnMap, recognise, require
+from acq_tasks.ingest.rows import RowReader
+from acq_tasks.ingest.schema import IDS, ROWS
+from acq_tasks.ingest.table import RawTable
+from acq_tasks.settings import Settings
+from acq_tasks.storage import (
+    Json,
+    damaged_files,
+    file_sizes,
+    fingerprint,
+    read_record,
+    replacing_folder,
+    write_record,
+)
+
+
+@dataclass(frozen=True)
+class Spool:
+    folder: Path
+    name: str
+    form: str
+    mapping: dict[str, str]
+    #: Digest of the columns that identify a row. Rows of different grains cannot be matched.
+    grain: str
+    modified: float
+    days: dict[str, Json]  #: rows, revenue, repeats and digest, by day
+    skipped: list[str]
+    warnings: list[str]
+    faults: dict[str, str]
+    currencies: dict[str, dict[str, str]]
+
+    @property
+    def rows(self) -> Path:
+        return self.folder / "rows.parquet"
+
+    @classmethod
+    def load(cls, folder: Path) -> Self | None:
+        record = read_record(folder / "source.json")
+        if record is None or damaged_files(folder, record.pop("files")):
+            return None
+        return cls(folder, **record)
+
+
+def write_spool(
+    folder: Path,
+    table: RawTable,
+    needed: Sequence[str],
+    settings: Settings,
+    database: Database,
+    modified: float = 0,
+) -> Spool:
+    columns = recognise(table, settings.input) if table.headers else ColumnMap({}, ())
+    if table.headers:
+        require(table, columns, needed)
+    reader = RowReader(table, columns, settings, database)
+    with replacing_folder(folder) as aside:
+        with pq.ParquetWriter(
+            aside / "rows.parquet", ROWS, write_statistics=["date"], use_dictionary=False
+        ) as writer:
+            for rows in reader.read():
+                mixed = len(rows["date"].unique()) > 1
+                writer.write_table(rows.sort_by("date") if mixed else rows, row_group_size=120_000)
+        days = _day_totals(database, aside / "rows.parquet")
+        _check_daily(table, sorted(map(date.fromisoformat, days)))
+        found = reader.findings
+        skipped = [
+            f"{count:,} {kind}, first at {table.place} {found.first_skipped[kind]}"
+            for kind, count in found.skipped.items()
+        ]
+        warnings = [*found.warnings.values(), *_revenue_doubt(table, columns, settings)]
+        breakdown = sorted(normal(table.headers[at]) for at in columns.breakdown)
+        spool = Spool(
+            folder,
+            table.name,
+            table.form,
+            columns.describe(),
+            fingerprint(
+                [name for name in IDS if name in columns.sources], breakdown, reader.days.has_times
+            ),
+            modified,
+            days,
+            [f"{table.name}: {what}" for what in (*table.notes, *skipped)],
+            warnings if days or not table.stem else [f"{table.name} has no rows."],
+            found.faults,
+            found.currencies,
+        )
+        record = {key: value for key, value in asdict(spool).items() if key != "folder"}
+        write_record(aside / "source.json", {**record, "files": file_sizes(aside)})
+    return spool
+
+
+def _day_totals(database: Database, rows: Path) -> dict[str, Json]:
+    totals = database.execute(f"""
+        SELECT date, count(*), coalesce(fsum(revenue) FILTER (isfinite(revenue)), 0),
+               count(*) - count(DISTINCT hash({", ".join(IDS)})),
+               sum(hash({", ".join(f'"{name}"' for name in ROWS.names)}))::VARCHAR
+        FROM {parquet(rows)} GROUP BY date ORDER BY date""").fetchall()
+    keys = ("rows", "revenue", "repeats", "digest")
+    return {str(day): dict(zip(keys, values, strict=True)) for day, *values in totals}
+
+
+def _check_daily(table: RawTable, days: list[date]) -> None:
+    gaps = {(later - earlier).days for earlier, later in pairwise(days)}
+    if len(days) >= 3 and (gaps == {7} or gaps <= {28, 29, 30, 31}):
+        period = "week" if gaps == {7} else "month"
+        raise InputError(
+            f"{table.name} has one date a {period} ({days[0]}, {days[1]}, ...), so each row covers "
+            f"a {period}. {BY_DAY} If the dates are misread, set input.date_order."
+        )
+
+
+def _revenue_doubt(table: RawTable, columns: ColumnMap, settings: Settings) -> list[str]:
+    """In an advertiser's export, "Revenue" is usually their sales, not the platform's."""
+    spend = positions(table.headers, ALIASES["revenue"][1:])
+    revenue = columns.sources.get("revenue")
+    if (
+        not spend
+        or not revenue
+        or spend[0] in revenue.positions
+        or "revenue" in settings.input.columns
+    ):
+        return []
+    return [
+        f"{table.name}: {revenue.label!r} is taken as the platform's revenue, not "
+        f"{table.headers[spend[0]]!r}. Settle it with input.columns.revenue."
+    ]

@@ -1,0 +1,105 @@
+"""Tell the rows that are not deliveries: empty rows, totals, footnotes, repeated headers."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acq_tasks.arrays import Mask
+from acq_tasks.ingest.ids import blank, is_plain
+from acq_tasks.ingest.mapping import ColumnMap
+from acq_tasks.ingest.schema import IDS
+from acq_tasks.ingest.table import Batch, RawTable, is_text, matches
+
+_WORD = r"(grand |sub-?)?totals?|sum|summe|gesamt|总计|合计|汇总"
+# A label could also be someone's photo, so it counts only where the rest of the row agrees.
+_LABEL = rf"^\s*({_WORD})\s*([:：].*|[-–—] .*|\(.*\)|of [\d,]+ \w+)?\s*$|^results from [\d,]+ "
+_PLATFORM_LABEL = r"^\s*total(: (account|campaigns?|ad groups?|ads|all .*|filtered.*)| [-–—] filtered.*| of [\d,]+ \w+)\s*$"
+
+
+def other_rows(table: RawTable, columns: ColumnMap, batch: Batch) -> dict[str, Mask]:
+    """Masks of the rows to pass over, by what they are."""
+
+    def cells(name: str) -> list[pa.Array]:
+        source = columns.sources.get(name)
+        return [batch.columns[at] for at in source.positions] if source else []
+
+    ids = {name: found for name in IDS if (found := cells(name))}
+    dates = cells("date")
+    if (
+        all(_ordinary(column) for found in (*ids.values(), dates) for column in found)
+        and not _repeats_header(table, columns, batch).any()
+    ):
+        return {}
+    filled = sum((~blank(column)).astype(int) for column in batch.columns.values())
+    empty = np.asarray(filled == 0)
+    none = np.zeros(len(batch.lines), bool)
+    undated = (
+        ~matches(dates[0], r"\d")
+        if dates and is_text(dates[0])
+        else blank(dates[0])
+        if dates
+        else none
+    )
+    header = _repeats_header(table, columns, batch)
+    footnote = (filled == 1) & (len(batch.columns) > 2) & ~_starts_like_data(batch)
+    totals = _totals(ids, undated) | (_matching(dates, _LABEL) if dates else none)
+    if counts := cells("creatives"):
+        totals |= blank(counts[0]) & _matching([c for found in ids.values() for c in found], _LABEL)
+    footnote &= ~totals | ~_matching(list(batch.columns.values()), _LABEL)
+    return {
+        "empty row(s)": empty,
+        "repeated header(s)": header,
+        "footnote(s)": footnote,
+        "totals row(s)": totals & ~(empty | header | footnote),
+    }
+
+
+def _totals(ids: Mapping[str, list[pa.Array]], undated: Mask) -> Mask:
+    if not ids:
+        return np.zeros(len(undated), bool)
+    missing = {name: np.all([blank(c) for c in found], axis=0) for name, found in ids.items()}
+    label = {name: _matching(found, _LABEL) for name, found in ids.items()}
+    nameless = {name: missing[name] | label[name] for name in ids}
+    below_account = [name for name in ids if name != "account_id"] or list(ids)
+    # Nothing names a photo or a creative.
+    unspecific = np.all(
+        [nameless[name] for name in ids if name in ("photo_id", "creative_id")], axis=0
+    )
+    platform = _matching([column for found in ids.values() for column in found], _PLATFORM_LABEL)
+    labelled = np.any(list(label.values()), axis=0)
+    gaps = np.any([missing[name] for name in ids if name in ("photo_id", "creative_id")], axis=0)
+    bare = np.all([nameless[name] for name in below_account], axis=0)
+    # With a single id column, a dated row that says "Total" or nothing may be a real one.
+    several = len({id(column) for found in ids.values() for column in found}) > 1
+    return np.asarray(
+        (unspecific & (undated | platform | (labelled & gaps)))
+        | (np.all(list(nameless.values()), axis=0) & (several | ~labelled))
+        | (bare & gaps & (len(below_account) > 2))
+    )
+
+
+def _ordinary(cells: pa.Array) -> bool:
+    if is_text(cells):
+        return is_plain(cells)
+    return not (cells.null_count or pa.types.is_floating(cells.type))
+
+
+def _matching(columns: list[pa.Array], pattern: str) -> Mask:
+    found = [matches(cells, pattern) for cells in columns if is_text(cells)]
+    return np.any(found, axis=0) if found else np.zeros(len(columns[0]), bool)
+
+
+def _repeats_header(table: RawTable, columns: ColumnMap, batch: Batch) -> Mask:
+    """Rows where two files were joined end to end."""
+    same = np.ones(len(batch.lines), bool)
+    for at in sorted(columns.positions)[1:4]:
+        cells = batch.columns[at]
+        same &= is_text(cells) and np.asarray(pc.equal(cells, table.headers[at]).fill_null(False))
+    return same
+
+
+def _starts_like_data(batch: Batch) -> Mask:
+    """A lone date or number is a row that was cut short, not a footnote."""
+    return ~_matching(list(batch.columns.values()), r"\pL{2}|^\s*[#*]")

@@ -1,0 +1,9 @@
+"""Fixed limits. Those on input are far above real use; docs/input.md states them."""
+
+MAX_QUOTA = 200
+
+MAX_LINE_BYTES = 4 << 20
+MAX_COLUMNS = 2_000
+MAX_WORKBOOK_BYTES = 1 << 30  # Unpacked
+MAX_WORKBOOK_CELLS = 100_000_000
+MAX_ID_LENGTH = 16_384

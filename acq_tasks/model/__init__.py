@@ -1,0 +1,1 @@
+"""Revenue models: the tree, quota curves, losses, training and the gate."""

@@ -1,0 +1,114 @@
+"""What every network shares: its inputs, its backbone and its interface."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import silu, softplus
+
+WIDTH = 64
+_EMBEDDING = 4
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """All that is needed to build a network again. Revenue is in units of its mean."""
+
+    kind: str
+    variant: str
+    loss: str
+    loss_weights: list[float]  #: The paper's alphas: tree, uncertainty, regression
+    dense: int
+    labels: list[int]
+    edges: list[float]
+    leaf_values: list[float]
+    positive_share: float
+    positive_mean: float
+    revenue_unit: float
+    #: One sample's noise over the number of samples: how much a prior counts against the data.
+    prior_weight: float
+
+
+class Batch(NamedTuple):
+    dense: Tensor
+    labels: Tensor
+    base: Tensor
+    anchor: Tensor
+    quota: Tensor
+    revenue: Tensor
+    weight: Tensor
+
+
+class Forecast(NamedTuple):
+    """At each sample's own quota; (batch,) each."""
+
+    mean: Tensor
+    positive_logit: Tensor | None = None
+    deviation: Tensor | None = None
+
+
+class Network(nn.Module):
+    knots: Tensor
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        super().__init__()
+        self.blueprint = blueprint
+        self.embeddings = nn.ModuleList(
+            nn.Embedding(
+                size + 1, _EMBEDDING, padding_idx=0, _weight=torch.zeros(size + 1, _EMBEDDING)
+            )
+            for size in blueprint.labels
+        )
+        inputs = blueprint.dense + _EMBEDDING * len(blueprint.labels)
+        self.layers = nn.ModuleList([nn.Linear(inputs, WIDTH), nn.Linear(WIDTH, WIDTH)])
+
+    def hidden(self, batch: Batch) -> Tensor:
+        """(batch, WIDTH). The quota is not an input here: each head brings it in its own way."""
+        labels = batch.labels
+        if self.training:
+            # Hiding labels at random teaches the network what to do with unseen ones.
+            labels = labels * (torch.rand(labels.shape, device=labels.device) > 0.1)
+        parts = [embedding(labels[:, at]) for at, embedding in enumerate(self.embeddings)]
+        state = torch.cat([batch.dense, *parts], 1)
+        for layer in self.layers:
+            state = silu(layer(state))
+        return state
+
+    def losses(self, batch: Batch) -> Tensor:
+        """(batch,)"""
+        raise NotImplementedError
+
+    def forecast(self, batch: Batch) -> Forecast:
+        raise NotImplementedError
+
+    def curves(self, batch: Batch) -> Tensor:
+        """(batch, K) expected revenue at the knots."""
+        raise NotImplementedError
+
+    def penalty(self) -> Tensor | float:
+        return 0.0
+
+    def lipschitz(self) -> Tensor:
+        """The paper's smoothness term: the product of softplus(spectral norm) over the layers."""
+        norms = [
+            torch.linalg.matrix_norm(layer.get_parameter("weight"), ord=2) for layer in self.layers
+        ]
+        return softplus(torch.stack(norms)).prod()
+
+
+class QuotaHead(nn.Module):
+    """Outputs that depend on the pair and, through a small layer, on the quota."""
+
+    def __init__(self, outputs: int) -> None:
+        super().__init__()
+        self.pair, self.quota = nn.Linear(WIDTH, 32), nn.Linear(3, 32, bias=False)
+        self.out = nn.Linear(32, outputs)
+
+    def forward(self, hidden: Tensor, batch: Batch) -> Tensor:
+        quota = batch.quota.clamp(min=1)
+        given = torch.stack(
+            [(quota / batch.anchor).log(), quota.log() / 2 - 1, batch.base.log() / 3], 1
+        )
+        outputs: Tensor = self.out(silu(self.pair(hidden) + self.quota(given)))
+        return outputs

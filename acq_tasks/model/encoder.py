@@ -1,0 +1,131 @@
+"""From feature tables to the arrays that a model reads, free of currency units."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acq_tasks.arrays import Floats, Ints
+from acq_tasks.features.windows import WINDOWS
+from acq_tasks.ingest.schema import METRICS, SPARSE
+
+LABELS = (*SPARSE, "weekday")
+
+_MIN_LABEL_SAMPLES = 30
+_MAX_LABELS = 5_000
+_FLOOR = 0.02  # Of the platform's mean, added before taking logarithms
+
+
+@dataclass(frozen=True)
+class Inputs:
+    dense: Floats  #: (N, F) standardised
+    labels: Ints  #: (N, 4); 0 for a value that is missing, rare or unseen
+    base: Floats  #: (N,) the no-model forecast at the anchor, in units of the mean revenue
+    anchor: Floats  #: (N,) the pair's recent quota, at which its level is known
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Encoder:
+    units: dict[str, float]  #: Each metric's mean per pair and day
+    centre: list[float]
+    spread: list[float]
+    vocabulary: dict[str, list[str]]
+
+    @classmethod
+    def fit(cls, samples: pa.Table) -> Self:
+        weight, days = column(samples, "weight"), column(samples, "days_14")
+        units = {
+            name: float((weight * column(samples, f"{name}_14")).sum() / (weight * days).sum())
+            for name in METRICS
+        }
+        units["revenue"] = (
+            units["revenue"] or float(np.average(column(samples, "revenue"), weights=weight)) or 1.0
+        )
+        raw = cls(units, [], [], {})._raw(samples)[0]
+        centre, spread = raw.mean(0, dtype=np.float64), raw.std(0, dtype=np.float64)
+        # A feature that never varied in training has untrained weights: keep it at zero.
+        spread = np.where(spread > 1e-4, 1 / np.maximum(spread, 0.2), 0)
+        vocabulary = {name: _common_labels(samples, name) for name in LABELS}
+        return cls(units, centre.tolist(), spread.tolist(), vocabulary)
+
+    def encode(self, table: pa.Table) -> Inputs:
+        raw, base, anchor = self._raw(table)
+        raw -= np.array(self.centre, np.float32)
+        raw *= np.array(self.spread, np.float32)
+        labels = [
+            pc.index_in(table[name].cast(pa.string()), pa.array(known, pa.string()))
+            .fill_null(-1)
+            .to_numpy()
+            + 1
+            for name, known in self.vocabulary.items()
+        ]
+        return Inputs(raw.clip(-8, 8, out=raw), np.stack(labels, 1).astype(np.int64), base, anchor)
+
+    def _raw(self, table: pa.Table) -> tuple[Floats, Floats, Floats]:
+        def get(name: str) -> Floats:
+            return np.asarray(table[name].to_numpy(), np.float32)
+
+        def relative(name: str, metric: str) -> Floats:
+            return get(name) * np.float32(1 / self.units[metric] if self.units[metric] else 0)
+
+        def recent(values: str, metric: str | None = None) -> Floats:
+            """The last week's sum; the last two weeks' for a pair not seen in it."""
+            week, both = (
+                relative(f"{values}_{w}", metric) if metric else get(f"{values}_{w}")
+                for w in (7, 14)
+            )
+            return np.where(get("days_7") > 0, week, both)
+
+        anchor = np.maximum(np.expm1(recent("exposure") / recent("days")), 1)
+        earned = recent("revenue", "revenue")
+        if self.units["impressions"]:
+            earned = (earned + recent("impressions", "impressions")) / 2
+        base = earned / recent("days") + _FLOOR / 4
+        features = [np.log(base), np.log(anchor)]
+        for window in WINDOWS:
+            days, exposure = get(f"days_{window}"), get(f"exposure_{window}")
+            # Each rate is restated at the anchor, so that a change of quota is not read as a trend.
+            per_day = np.where(exposure > 0, np.log1p(anchor) / np.maximum(exposure, 0.1), 1)
+            for name in METRICS:
+                rate = relative(f"{name}_{window}", name) * per_day
+                features.append(
+                    np.log((rate + _FLOOR) / (base + _FLOOR)) * (days > 0) * bool(self.units[name])
+                )
+            features.append(np.log((get(f"creatives_{window}") + 1) / (days * anchor + 1)))
+            features += [get(f"earning_days_{window}") / np.maximum(days, 1), np.log1p(days)]
+        features.append(np.log((relative("best_revenue_14", "revenue") + _FLOOR) / (base + _FLOOR)))
+        features += [np.log(get("age")), get("days_since_seen"), np.log1p(get("conversions_14"))]
+        account_days = get("account_days_7") + 1
+        account = [
+            np.log(relative(f"account_{name}_7", name) / account_days + _FLOOR)
+            for name in ("revenue", "impressions")
+        ]
+        features += [
+            *account,
+            account[0] - account[1],
+            np.log1p(get("account_creatives_7") / account_days),
+        ]
+        features += [np.log(account_days), get("account_earning_days_7") / account_days]
+        return np.stack(features, 1, dtype=np.float32), base, anchor
+
+
+def column(table: pa.Table, name: str) -> Floats:
+    return np.asarray(table[name].to_numpy(), np.float64)
+
+
+def _common_labels(samples: pa.Table, name: str) -> list[str]:
+    counts = samples.group_by(name).aggregate([([], "count_all"), ("day", "count_distinct")])
+    # A weekday that was seen once cannot be told from that day's luck.
+    rows = [
+        (-row["count_all"], str(row[name]))
+        for row in counts.to_pylist()
+        if row[name] is not None
+        and row["count_all"] >= _MIN_LABEL_SAMPLES
+        and (name != "weekday" or row["day_count_distinct"] > 1)
+    ]
+    return sorted(label for _, label in sorted(rows)[:_MAX_LABELS])

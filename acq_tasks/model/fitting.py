@@ -1,0 +1,139 @@
+"""From samples to a fitted model: split by time, start warm, train, calibrate."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import torch
+
+from acq_tasks.model.backbone import Batch, Network
+from acq_tasks.model.encoder import Encoder, column
+from acq_tasks.model.networks import as_batch, build_network, draw_blueprint
+from acq_tasks.model.presence import fit_presence
+from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.model.training import train
+from acq_tasks.settings import ModelSettings
+from acq_tasks.storage import Json
+
+_MIN_POSITIVE_SAMPLES = 20
+
+
+@dataclass(frozen=True)
+class TimeSplit:
+    """Samples of the pairs that ran. The latest days stop training and judge the result."""
+
+    training: pa.Table
+    holdout: pa.Table
+    candidates: pa.Table  #: All samples, with the pairs that did not run
+
+    @classmethod
+    def of(cls, samples: pa.Table) -> Self:
+        running = samples.filter(pc.field("quota") > 0)
+        days = sorted(running["day"].unique().to_pylist())
+        latest = pc.field("day").isin(pa.array(days[-(2 if len(days) >= 8 else 1) :], pa.date32()))
+        return cls(running.filter(~latest), running.filter(latest), samples)
+
+    @property
+    def can_train(self) -> bool:
+        return int((column(self.training, "revenue") > 0).sum()) >= _MIN_POSITIVE_SAMPLES
+
+
+def fit_no_model(split: TimeSplit, candidates: Callable[[], Iterable[pa.Table]]) -> RevenueModel:
+    """``candidates`` is called only if no pair ran on two days, to set the units by."""
+    samples = split.training if len(split.training) else split.holdout
+    if not len(samples):
+        samples = pa.concat_tables(candidates())
+        ones, quota = np.ones(len(samples)), samples["current_quota"].to_numpy()
+        for name, values in {
+            "weight": ones,
+            "revenue": 0 * ones,
+            "day": ones,
+            "quota": quota,
+        }.items():
+            samples = samples.append_column(name, [values])
+    encoder = Encoder.fit(samples)
+    quotas = np.sort(column(samples, "quota"))
+    # A few stray rows do not show what a quota earns.
+    trusted = 2 * max(float(quotas[-min(20, 1 + len(quotas) // 100)]), 2)
+    model = RevenueModel(
+        encoder, None, fit_presence(split.candidates, encoder.units["revenue"]), trusted
+    )
+    return calibrate(model, split.training)
+
+
+def fit_network(
+    split: TimeSplit,
+    start: RevenueModel,
+    settings: ModelSettings,
+    previous: RevenueModel | None = None,
+) -> tuple[RevenueModel, Json]:
+    """``start`` is the no-model curve of the same samples. Returns the model and how training went."""
+    samples, holdout = (
+        _as_samples(start.encoder, table) for table in (split.training, split.holdout)
+    )
+    blueprint = draw_blueprint(
+        settings, start.encoder, samples, float(column(split.training, "weight").sum())
+    )
+    with torch.random.fork_rng():
+        torch.manual_seed(settings.seed)
+        network = build_network(blueprint)
+        if previous and previous.network:
+            _copy_weights(previous.network, previous.encoder, network, start.encoder)
+        history = train(network, samples, holdout, settings)
+    return calibrate(replace(start, network=network, level_factor=1.0), split.training), history
+
+
+def calibrate(model: RevenueModel, samples: pa.Table) -> RevenueModel:
+    """Make revenue, and the number of pairs that earn, add up to what was observed."""
+    revenue, weight = column(samples, "revenue"), column(samples, "weight")
+    if not revenue.any():
+        return model
+    prediction = model.predict(samples, column(samples, "quota"))
+    total = float(weight @ prediction.mean)
+    factor = float(np.clip(weight @ revenue / total, 0.25, 4)) if total > 0 else 1.0
+    shift = 0.0
+    if prediction.positive is not None:
+        odds = prediction.positive / np.maximum(1 - prediction.positive, 1e-12)
+        for step in 2.0 ** -np.arange(14):
+            too_many = weight @ (1 / (1 + np.exp(-shift) / odds)) > weight @ (revenue > 0)
+            shift += -step if too_many else step
+    return replace(
+        model,
+        level_factor=model.level_factor * factor,
+        logit_shift=model.logit_shift + float(shift),
+    )
+
+
+def quota_variation(samples: pa.Table) -> float:
+    """Typical size of log(quota / recent quota): all that curves can be learned from."""
+    recent = np.maximum(np.expm1(column(samples, "exposure_14") / column(samples, "days_14")), 1)
+    change = np.log(column(samples, "quota") / recent)
+    return (
+        float(np.sqrt(np.average(change**2, weights=column(samples, "weight"))))
+        if len(change)
+        else 0.0
+    )
+
+
+def _as_samples(encoder: Encoder, table: pa.Table) -> Batch:
+    weight = column(table, "weight")
+    revenue = column(table, "revenue") / encoder.units["revenue"]
+    return as_batch(encoder.encode(table), column(table, "quota"), revenue, weight / weight.mean())
+
+
+def _copy_weights(
+    source: Network, source_encoder: Encoder, target: Network, encoder: Encoder
+) -> None:
+    """Labels keep their embeddings by name; a layer whose size changed starts afresh."""
+    old, new = source.state_dict(), target.state_dict()
+    for key, tensor in new.items():
+        if not key.startswith("embeddings.") and key in old and old[key].shape == tensor.shape:
+            new[key] = old[key]
+    for at, (name, labels) in enumerate(encoder.vocabulary.items()):
+        rows = {label: row for row, label in enumerate(source_encoder.vocabulary[name], 1)}
+        key = f"embeddings.{at}.weight"
+        new[key] = old[key][[0, *(rows.get(label, 0) for label in labels)]]
+    target.load_state_dict(new)

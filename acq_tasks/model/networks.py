@@ -1,0 +1,108 @@
+"""Choose, size and run a network."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from acq_tasks.arrays import Floats
+from acq_tasks.model.backbone import Batch, Blueprint, Network
+from acq_tasks.model.baselines import CreadNetwork, ZilnNetwork
+from acq_tasks.model.deviance import tweedie_deviance
+from acq_tasks.model.encoder import Encoder, Inputs
+from acq_tasks.model.tree import fit_leaves, leaves_between, positive_quantiles
+from acq_tasks.model.ubtm import CurveNetwork, PaperNetwork
+from acq_tasks.settings import ModelSettings
+
+_NETWORKS: dict[str, Callable[[Blueprint], Network]] = {
+    "ubtm": CurveNetwork,
+    "dnn": CurveNetwork,
+    "paper": PaperNetwork,
+    "ziln": ZilnNetwork,
+    "cread": CreadNetwork,
+}
+_CREAD_SKEW = 5.0
+_INFERENCE_ROWS = 2048
+
+
+def build_network(blueprint: Blueprint) -> Network:
+    return _NETWORKS[blueprint.kind](blueprint)
+
+
+def draw_blueprint(
+    settings: ModelSettings, encoder: Encoder, samples: Batch, population: float
+) -> Blueprint:
+    """``population`` is the number of pair-days that the samples stand for."""
+    revenue, weight, base = (
+        np.asarray(t, np.float64) for t in (samples.revenue, samples.weight, samples.base)
+    )
+    literal = settings.kind == "paper"
+    if settings.kind == "cread":
+        steps = np.arange(1, 2 * settings.leaves) / (2 * settings.leaves)
+        cuts = positive_quantiles(
+            revenue, weight, np.expm1(-_CREAD_SKEW * steps) / np.expm1(-_CREAD_SKEW)
+        )
+        edges, values = leaves_between(cuts, revenue, weight, midpoints=False)
+    else:
+        edges, values = fit_leaves(revenue, weight, settings.leaves, midpoints=literal)
+    uncertainty, regression = (1.0, 0.2) if literal else (0.05, 1.0)
+    share = float(np.average(revenue > 0, weights=weight))
+    return Blueprint(
+        kind=settings.kind,
+        variant=settings.variant,
+        loss=settings.loss or ("mse" if settings.kind == "dnn" else "tweedie"),
+        loss_weights=[
+            settings.tree_weight,
+            uncertainty if settings.uncertainty_weight is None else settings.uncertainty_weight,
+            regression if settings.regression_weight is None else settings.regression_weight,
+        ],
+        dense=samples.dense.shape[1],
+        labels=[len(known) for known in encoder.vocabulary.values()],
+        edges=edges,
+        leaf_values=values,
+        positive_share=min(share, 0.999),
+        positive_mean=float(np.average(revenue, weights=weight)) / share,
+        revenue_unit=encoder.units["revenue"],
+        prior_weight=2
+        * float(np.average(tweedie_deviance(revenue, base), weights=weight))
+        / population,
+    )
+
+
+def as_batch(
+    inputs: Inputs, quota: Floats, revenue: Floats | None = None, weight: Floats | None = None
+) -> Batch:
+    def floats(values: Floats | None) -> Tensor:
+        return torch.from_numpy(
+            np.require(quota if values is None else values, np.float32, ["C", "W"])
+        )
+
+    numbers = (floats(each) for each in (inputs.base, inputs.anchor, quota, revenue, weight))
+    return Batch(floats(inputs.dense), torch.from_numpy(inputs.labels), *numbers)
+
+
+def infer(function: Callable[[Batch], Tensor], batch: Batch) -> Floats:
+    """Apply ``function`` in slices of one fixed size.
+
+    Matrix kernels round differently for different sizes, and a pair's score must not depend on
+    how many others share its shard.
+    """
+    size, parts = len(batch.dense), []
+    with torch.inference_mode(), single_thread():
+        for start in range(0, size, _INFERENCE_ROWS):
+            rows = torch.arange(start, start + _INFERENCE_ROWS).clamp(max=size - 1)
+            parts.append(function(Batch(*(each.index_select(0, rows) for each in batch))).numpy())
+    return np.concatenate(parts)[:size]
+
+
+@contextmanager
+def single_thread() -> Iterator[None]:
+    """These networks are too small to gain from threads, and lose much on a busy machine."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,100 @@
+"""Heads that turn a pair's hidden state into a curve over quotas."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from acq_tasks.curves import KNOTS
+from acq_tasks.limits import MAX_QUOTA
+
+# Prior standard deviations of the pooled shape's tilt, bend and single knots.
+_POOLED_PRIOR = (0.5, 0.3, 0.3)
+
+
+def interpolate(knots: Tensor, values: Tensor, quotas: Tensor) -> Tensor:
+    """(K,), (batch, K), (batch,) -> (batch,); flat outside the knots."""
+    quotas = quotas.clamp(knots[0], knots[-1])
+    right = torch.bucketize(quotas, knots).clamp(min=1)
+    share = (quotas - knots[right - 1]) / (knots[right] - knots[right - 1])
+    ends = values.gather(1, torch.stack([right - 1, right], 1))
+    return torch.lerp(ends[:, 0], ends[:, 1], share)
+
+
+class KnotShape(nn.Module):
+    """A positive shape on geometric knots: a prior, plus a pooled change, plus the pair's own.
+
+    The prior is log(1 + q). Each knot has one positive term:
+
+    - ``sub``: a drop in slope. Summed from the right they are the paper's decrements, so the
+      shape rises and is concave, from zero creatives on.
+    - ``mon``: a slope, so the shape rises.
+    - ``control``: a value, with no constraint.
+    """
+
+    knots: Tensor
+    prior: Tensor
+    basis: Tensor
+    to_values: Tensor
+
+    def __init__(self, width: int, variant: str) -> None:
+        super().__init__()
+        knots = KNOTS.astype(float)
+        to_values = {
+            "control": np.eye(len(knots)),
+            "mon": np.triu(np.ones((len(knots), len(knots)))),
+        }.get(variant, np.minimum.outer(knots, knots))
+        prior = np.log(np.linalg.solve(to_values.T, np.log1p(knots)))
+        position = np.log(knots / 12) / 1.5
+        basis = np.stack([position, position**2 / 2])
+        for name, array in {
+            "knots": knots,
+            "prior": prior,
+            "basis": basis,
+            "to_values": to_values,
+        }.items():
+            self.register_buffer(name, torch.tensor(array, dtype=torch.float32), persistent=False)
+        self.pooled = nn.Parameter(torch.zeros(len(basis)))
+        self.pooled_knots = nn.Parameter(torch.zeros(len(knots)))
+        self.own = nn.Linear(width, len(basis), bias=False)
+        nn.init.zeros_(self.own.weight)
+
+    def forward(self, hidden: Tensor) -> tuple[Tensor, Tensor]:
+        """(batch, width) -> the shape (batch, K), and how far it is from the pooled (batch,)."""
+        own = self.own(hidden)
+        # The factor lets the few pooled numbers move as fast as a whole layer does.
+        terms = self.prior + 4 * self.pooled_knots + (4 * self.pooled + own) @ self.basis
+        return terms.clamp(-25, 15).exp() @ self.to_values, own.square().sum(1)
+
+    def distance_from_prior(self) -> Tensor:
+        """Minus the log of the prior density of the pooled shape."""
+        tilt, bend, single = _POOLED_PRIOR
+        pooled, knots = 4 * self.pooled, 4 * self.pooled_knots
+        return (
+            (pooled[0] / tilt) ** 2 + (pooled[1] / bend) ** 2 + (knots / single).square().sum()
+        ) / 2
+
+
+class LiteralCurve(nn.Module):
+    """The paper's heads as written: one per quota, squared, and summed."""
+
+    knots: Tensor
+
+    def __init__(self, width: int, variant: str) -> None:
+        super().__init__()
+        self.variant = variant
+        self.heads = nn.Linear(width, MAX_QUOTA)
+        self.register_buffer("knots", torch.arange(1.0, MAX_QUOTA + 1), persistent=False)
+        with torch.no_grad():
+            # 200 squared heads, summed twice, would otherwise start thousands of times too high.
+            self.heads.weight.mul_(0.01)
+            self.heads.bias.mul_(0.01)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        """(batch, width) -> (batch, 200)."""
+        heads: Tensor = self.heads(hidden)
+        if self.variant == "control":
+            return heads
+        steps = heads[:, 1:].square()
+        if self.variant != "mon":
+            steps = steps.flip(1).cumsum(1).flip(1)
+        return torch.cat([heads[:, :1], steps], 1).cumsum(1)

@@ -1,0 +1,55 @@
+"""Read what earlier stages wrote."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from acq_tasks.curves import Curves
+from acq_tasks.ingest.log import Log
+from acq_tasks.ingest.partition import Partition
+from acq_tasks.pipeline.run import Run
+
+
+def partitions(run: Run) -> dict[date, Partition]:
+    """The days of the log that the run was made from. Raises if one has changed since."""
+    log, found = Log(run.settings), {}
+    for day, digest in run.record("wait_for_data", "log.json")["days"].items():
+        partition = log.partition(day)
+        if partition is None or partition.digest != digest:
+            raise run.stale("wait_for_data", f"the log of {day} has changed or is gone")
+        found[date.fromisoformat(day)] = partition
+    return found
+
+
+def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    with pq.ParquetFile(path) as file:
+        return file.read(columns)
+
+
+def write_table(table: pa.Table, path: Path) -> None:
+    pq.write_table(table, path, use_dictionary=False, write_statistics=False)
+
+
+def candidates(run: Run, shard: int, columns: Sequence[str] | None = None) -> pa.Table:
+    return read_table(run.folder("extract_features", shard) / "candidates.parquet", columns)
+
+
+def samples(run: Run) -> pa.Table:
+    """All shards' samples, in an order that does not depend on the number of shards."""
+    tables = map(read_table, run.files("extract_features", "samples.parquet"))
+    return pa.concat_tables(tables).sort_by("day").combine_chunks()
+
+
+def curves(run: Run, shard: int) -> Curves:
+    folder = run.folder("score_quotas", shard)
+    return Curves(np.load(folder / "knots.npy"), np.load(folder / "curves.npy", mmap_mode="r"))
+
+
+def bonuses(run: Run, shard: int) -> Curves:
+    """Before ``exploration.weight`` is applied."""
+    values = np.load(run.folder("score_exploration", shard) / "bonus.npy", mmap_mode="r")
+    return Curves(curves(run, shard).knots, values)

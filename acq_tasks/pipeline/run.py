@@ -1,0 +1,111 @@
+"""One day's artifacts: where they lie, what they were made from, and whether they still hold."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from acq_tasks.errors import InputError
+from acq_tasks.pipeline.stages import BY_NAME, Stage
+from acq_tasks.settings import Settings
+from acq_tasks.storage import Json, damaged_files, fingerprint, read_record
+
+MANIFEST = "manifest.json"
+
+
+@dataclass(frozen=True)
+class Run:
+    settings: Settings
+    day: date
+    dry_run: bool = False  #: Keeps its artifacts apart, and publishes nothing.
+
+    @property
+    def root(self) -> Path:
+        return self.settings.home / ("dry-runs" if self.dry_run else "days") / str(self.day)
+
+    @property
+    def shards(self) -> int:
+        return int(self.record("wait_for_data", "log.json")["shards"])
+
+    @property
+    def report(self) -> Path:
+        return self.folder("write_report") / "report.html"
+
+    def folder(self, stage: str, shard: int = 0) -> Path:
+        return self.root / (f"{stage}.{shard}" if BY_NAME[stage].per_shard else stage)
+
+    def folders(self, stage: str) -> list[Path]:
+        count = self.shards if BY_NAME[stage].per_shard else 1
+        return [self.folder(stage, shard) for shard in range(count)]
+
+    def files(self, stage: str, name: str) -> list[Path]:
+        return [folder / name for folder in self.folders(stage)]
+
+    def record(self, stage: str, name: str) -> Json:
+        record = read_record(self.folder(stage) / name)
+        if record is None:
+            raise self._missing(stage)
+        return record
+
+    def has_run(self, stage: str) -> bool:
+        return (self.folder(stage) / MANIFEST).exists()
+
+    def manifests(self, stage: str) -> list[Json]:
+        """One for each shard. Raises if any is missing, or its files are not as it recorded."""
+        manifests = []
+        for folder in self.folders(stage):
+            manifest = read_record(folder / MANIFEST)
+            if manifest is None:
+                raise self._missing(stage)
+            if damaged := damaged_files(folder, manifest["files"]):
+                raise self.stale(stage, f"its file {damaged[0]} is damaged or missing")
+            manifests.append(manifest)
+        return manifests
+
+    def summary(self, stage: str) -> Json:
+        """The stage's small summary. Those of shards hold counts, which are added up."""
+        first, *others = (manifest["summary"] for manifest in self.manifests(stage))
+        return first | {
+            key: first[key] + sum(each[key] for each in others) for key in first if others
+        }
+
+    def checked_digests(
+        self, stages: tuple[Stage, ...], same_settings: bool = False
+    ) -> dict[str, str]:
+        """The digest of each stage, after checking that it was made from those before it."""
+        digests: dict[str, str] = {}
+        for stage in stages:
+            manifests = self.manifests(stage.name)
+            for manifest in manifests:
+                for earlier, digest in digests.items():
+                    if manifest["inputs"].get(earlier) != digest:
+                        raise self.stale(stage.name, f"{earlier} has given another result since")
+                if same_settings and manifest["settings"] != self.stage_settings(stage):
+                    raise self.stale(
+                        stage.name, "it ran with other settings or params than this run's"
+                    )
+            digests[stage.name] = fingerprint([manifest["digest"] for manifest in manifests])
+        return digests
+
+    def stage_settings(self, stage: Stage) -> Json:
+        return self.settings.model_dump(
+            mode="json", include=set(stage.settings), exclude_defaults=True
+        )
+
+    def stale(self, stage: str, reason: str) -> InputError:
+        return InputError(
+            f"{stage} is stale for {self.day}: {reason}. Rerun it and the stages after it: clear "
+            f"it with its downstream in Airflow, or use `acq run --date {self.day}`."
+        )
+
+    def _missing(self, stage: str) -> InputError:
+        return InputError(
+            f"{stage} has no result for {self.day} in {self.settings.home}. Run it first, in "
+            f"Airflow or with `acq run --date {self.day}`."
+        )
+
+
+def stored_days(settings: Settings) -> list[date]:
+    """Days that have artifacts, oldest first."""
+    return sorted(
+        date.fromisoformat(path.name) for path in (settings.home / "days").glob("????-??-??")
+    )

@@ -1,0 +1,95 @@
+"""Run one stage: check its inputs, let it write aside, record what it was made from, rename."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+
+import duckdb
+
+from acq_tasks.errors import UnavailableError
+from acq_tasks.ingest.log import Log
+from acq_tasks.pipeline.inputs import partitions
+from acq_tasks.pipeline.run import MANIFEST, Run
+from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage, stages_before
+from acq_tasks.progress import log, track
+from acq_tasks.storage import (
+    Json,
+    file_digest,
+    file_sizes,
+    fingerprint,
+    locked,
+    replacing_folder,
+    write_record,
+)
+
+
+def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
+    # Two whole runs of one day take turns, so that neither publishes the other's budget.
+    with locked(run.root / ".run.lock"):
+        for stage in stages:
+            start = time.monotonic()
+            run_stage(run, stage.name)
+            log.info(stage_line(stage, time.monotonic() - start))
+
+
+def stage_line(stage: Stage, seconds: float) -> str:
+    return f"[{STAGES.index(stage) + 1:2}/{len(STAGES)}] {stage.name:<18} {seconds:5.1f} s"
+
+
+def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool = False) -> Json:
+    """Run one shard of a stage, or by default all, and return the summary.
+
+    With ``same_settings``, earlier stages that ran under other settings count as stale.
+    """
+    stage = BY_NAME[name]
+    with _disk_errors(name), ExitStack() as locks:
+        # Shards of one stage may run side by side; anything else has the day to itself.
+        locks.enter_context(locked(run.root / ".stage.lock", shared=shard is not None))
+        if stage.reads_log:
+            locks.enter_context(Log(run.settings).reading())
+        earlier = stages_before(name)
+        if earlier:
+            partitions(run)
+        inputs = run.checked_digests(earlier, same_settings)
+        if not stage.per_shard:
+            return _run_part(run, stage, None, inputs)
+        if shard is not None and run.shards != run.settings.shards:
+            raise run.stale("wait_for_data", "the number of shards has changed")
+        for each in track(range(run.shards), name) if shard is None else [shard]:
+            with locked(run.root / f".shard-{each}.lock"):
+                summary = _run_part(run, stage, each, inputs)
+        return run.summary(name) if shard is None else summary
+
+
+def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str]) -> Json:
+    start = time.monotonic()
+    step = getattr(import_module(f"acq_tasks.pipeline.steps.{stage.name}"), stage.name)
+    with replacing_folder(run.folder(stage.name, shard or 0)) as out:
+        summary: Json = step(run, out) if shard is None else step(run, out, shard)
+        manifest = {
+            "stage": stage.name,
+            "day": run.day,
+            "inputs": inputs,
+            "settings": run.stage_settings(stage),
+            # By content: a rerun that gives the same result leaves the later stages valid.
+            "digest": fingerprint({path.name: file_digest(path) for path in out.iterdir()}),
+            "files": file_sizes(out),
+            "summary": summary,
+            "seconds": round(time.monotonic() - start, 3),
+        }
+        write_record(out / MANIFEST, manifest)
+    return summary
+
+
+@contextmanager
+def _disk_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except UnavailableError:
+        raise
+    except (OSError, duckdb.IOException) as error:
+        raise UnavailableError(
+            f"{name} could not read or write a file: {error}. Check the free space and the "
+            "permissions, then rerun it. The live version is unchanged."
+        ) from None

@@ -1,0 +1,86 @@
+"""The stages and their order. The DAG and ``acq run`` both follow this list."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str  #: Also the Airflow task id, and the module in ``steps``
+    does: str
+    on_failure: str
+    settings: tuple[str, ...] = ()  #: The sections that change its result
+    per_shard: bool = False
+    reads_log: bool = False
+
+
+_RERUN = "If the message names a stale or damaged stage, clear that task with its downstream."
+
+STAGES = (
+    Stage(
+        "wait_for_data",
+        "Waits for the previous day's delivery log, and reads what is new or changed.",
+        "The message names the missing day, or the file and line that cannot be read. Supply or "
+        "correct it, try it with `acq check`, then clear this task with its downstream.",
+    ),
+    Stage(
+        "extract_features",
+        "Builds the candidates and the training samples from the days before the run's.",
+        f"Check the disk. If memory ran out, raise `shards`. {_RERUN}",
+        settings=("features",),
+        per_shard=True,
+        reads_log=True,
+    ),
+    Stage(
+        "validate_data",
+        "Checks the delivery rows and the features with Great Expectations.",
+        "The message names the column and sample rows. Correct the log, then clear "
+        "`wait_for_data` with its downstream.",
+        settings=("validation",),
+        reads_log=True,
+    ),
+    Stage(
+        "train_model",
+        "Trains the revenue model, and lets it serve if it passes the gate.",
+        "After a NaN loss, lower `model.learning_rate`. To go on without a model, set `model.kind "
+        f'= "none"`. {_RERUN}',
+        settings=("model",),
+    ),
+    Stage("score_quotas", "Predicts each pair's revenue at each quota.", _RERUN, per_shard=True),
+    Stage(
+        "score_exploration",
+        "Computes the bonus for quotas that a pair has rarely had.",
+        _RERUN,
+        per_shard=True,
+    ),
+    Stage(
+        "allocate_quotas",
+        "Shares out the budget of creatives.",
+        f"The message names the budget or the limits that cannot hold. Change them, then clear "
+        f"this task with its downstream. {_RERUN}",
+        settings=("allocation", "exploration"),
+    ),
+    Stage(
+        "plan_creatives",
+        "Splits each quota over units, and counts the creatives to create or deactivate.",
+        _RERUN,
+        per_shard=True,
+        reads_log=True,
+    ),
+    Stage(
+        "publish_quotas",
+        "Writes the version to Redis, verifies it, and makes it live unless a newer day is.",
+        "The live version is still whole. Mend Redis, then clear this task. If the guard held the "
+        f"version, read the report, then run `acq release`. {_RERUN}",
+    ),
+    Stage(
+        "write_report",
+        "Writes the run's HTML report.",
+        f"The quotas are already published. {_RERUN}",
+    ),
+)
+
+BY_NAME = {stage.name: stage for stage in STAGES}
+
+
+def stages_before(name: str) -> tuple[Stage, ...]:
+    return STAGES[: STAGES.index(BY_NAME[name])]

@@ -1,0 +1,20 @@
+"""Keep the plan as a version, and make it live unless something speaks against it."""
+
+from pathlib import Path
+
+from acq_tasks.pipeline.run import Run
+from acq_tasks.serving.operations import operating
+from acq_tasks.serving.shelf import Shelf
+from acq_tasks.storage import Json, write_record
+
+
+def publish_quotas(run: Run, out: Path) -> Json:
+    if run.dry_run:
+        outcome = {"version": None, "live": False, "held": False, "reason": "this is a dry run"}
+    else:
+        plans = run.files("plan_creatives", "units.parquet")
+        name = Shelf(run.settings.home).add(run.day, plans, run.summary("plan_creatives"))
+        with operating(run.settings, "publish_quotas") as operations:
+            outcome = operations.publish(name)
+    write_record(out / "publication.json", outcome)
+    return outcome

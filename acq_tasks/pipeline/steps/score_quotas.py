@@ -1,0 +1,27 @@
+"""Write one shard's curves, and each pair's uncertainty."""
+
+from pathlib import Path
+
+import numpy as np
+
+from acq_tasks.errors import InputError
+from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.pipeline.inputs import candidates
+from acq_tasks.pipeline.run import Run
+from acq_tasks.storage import Json
+
+
+def score_quotas(run: Run, out: Path, shard: int) -> Json:
+    pairs = candidates(run, shard)
+    curves, error = RevenueModel.load(run.folder("train_model")).score(pairs)
+    broken = np.flatnonzero(~(np.isfinite(curves.values).all(1) & np.isfinite(error)))
+    if len(broken):
+        pair = pairs.select(["account_id", "photo_id"]).take(broken[:1]).to_pylist()[0]
+        raise InputError(
+            f"The model gives NaN or infinity for {len(broken)} pair(s), such as {pair}. Check "
+            'their rows in the log, or set model.kind = "none" and rerun train_model.'
+        )
+    np.save(out / "knots.npy", curves.knots)
+    np.save(out / "curves.npy", curves.values)
+    np.save(out / "error.npy", error)
+    return {"pairs": len(pairs)}

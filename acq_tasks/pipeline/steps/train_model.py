@@ -1,0 +1,94 @@
+"""Train the day's model, and store the one that will serve. These folders are the model store."""
+
+from dataclasses import asdict
+from datetime import date, timedelta
+from pathlib import Path
+
+from acq_tasks.errors import InputError
+from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model, quota_variation
+from acq_tasks.model.gate import judge
+from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.pipeline import inputs
+from acq_tasks.pipeline.run import Run
+from acq_tasks.pipeline.stages import BY_NAME, stages_before
+from acq_tasks.storage import Json, locked
+
+_MAX_MODEL_AGE_DAYS = 14
+_LITTLE_VARIATION = 0.1
+
+
+def train_model(run: Run, out: Path) -> Json:
+    settings, split = run.settings.model, TimeSplit.of(inputs.samples(run))
+    naive = fit_no_model(
+        split, lambda: map(inputs.read_table, run.files("extract_features", "candidates.parquet"))
+    )
+    incumbent, trained_for = _incumbent(run) if settings.kind != "none" else (None, None)
+    model, source, warnings = naive, "no-model", []
+    summary: Json = {
+        "checks": [],
+        "samples": len(split.training),
+        "holdout_samples": len(split.holdout),
+    }
+    if settings.kind != "none":
+        problem = "there are too few earning samples to train on"
+        if split.can_train:
+            previous = incumbent if settings.warm_start else None
+            new, history = fit_network(split, naive, settings, previous)
+            checks = judge(new, naive, incumbent, split.holdout)
+            summary |= history | {
+                "checks": [asdict(check) for check in checks],
+                "warm_start": bool(previous),
+            }
+            problem = "; ".join(
+                f'it failed the check "{c.name}": {c.detail}' for c in checks if not c.passed
+            )
+            if not problem:
+                model, source, trained_for = new, "new", run.day
+        if problem:
+            model, source = (incumbent, "incumbent") if incumbent else (naive, "no-model")
+            serving = f"The model of {trained_for}" if incumbent else "The no-model curve"
+            warnings.append(f"{serving} serves instead of a new model: {problem}.")
+    variation = quota_variation(split.training)
+    if variation < _LITTLE_VARIATION:
+        warnings.append(
+            f"Quotas vary too little in this log to learn curves from (by {variation:.0%} within a "
+            "pair), so the curves rest on the prior shape, log(1 + quota)."
+        )
+    model.save(out)
+    return {
+        "model": model.name,
+        "source": source,
+        "trained_for": trained_for and str(trained_for),
+        "trusted_quota": model.trusted_quota,
+        "quota_variation": variation,
+        "warnings": warnings,
+        **summary,
+    }
+
+
+def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:
+    """The latest model of an earlier day, if its settings and its log are still the same."""
+    for back in range(1, _MAX_MODEL_AGE_DAYS + 1):
+        earlier = Run(run.settings, run.day - timedelta(back))
+        if not earlier.has_run("train_model"):
+            continue
+        try:
+            with locked(earlier.root / ".stage.lock", shared=True):
+                inputs.partitions(earlier)
+                earlier.checked_digests((*stages_before("train_model"), BY_NAME["train_model"]))
+                manifest = earlier.manifests("train_model")[0]
+                model = RevenueModel.load(earlier.folder("train_model"))
+        except InputError:
+            continue
+        trained_for = manifest["summary"]["trained_for"]
+        if model.network and _design(manifest["settings"]) == _design(
+            run.stage_settings(BY_NAME["train_model"])
+        ):
+            day = date.fromisoformat(trained_for)
+            if (run.day - day).days <= _MAX_MODEL_AGE_DAYS:
+                return model, day
+    return None, None
+
+
+def _design(settings: Json) -> list[object]:
+    return [settings.get("model", {}).get(key) for key in ("kind", "variant", "leaves", "loss")]

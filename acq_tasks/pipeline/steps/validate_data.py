@@ -1,0 +1,41 @@
+"""Validate the delivery rows and the features. A failure leaves no artifact, which stops the run."""
+
+from dataclasses import asdict
+from datetime import timedelta
+from pathlib import Path
+
+from acq_tasks.database import open_database
+from acq_tasks.errors import InputError
+from acq_tasks.pipeline.inputs import partitions
+from acq_tasks.pipeline.run import Run
+from acq_tasks.storage import Json, write_record
+from acq_tasks.validation import frames, suites
+from acq_tasks.validation.checks import validate
+
+
+def validate_data(run: Run, out: Path) -> Json:
+    days, settings = partitions(run), run.settings
+    with open_database() as database:
+        deliveries = frames.delivery_frame(database, days)
+        features = frames.feature_frame(
+            database, run.files("extract_features", "candidates.parquet")
+        )
+    results = validate(
+        {
+            "delivery rows": (deliveries, suites.delivery_rules()),
+            "latest day": (
+                frames.day_frame(days),
+                suites.day_rules(run.day - timedelta(1), settings.validation),
+            ),
+            "features": (features, suites.feature_rules(settings.features.candidate_days)),
+        }
+    )
+    if failures := [result.message() for result in results if result.status == "fail"]:
+        raise InputError(
+            "\n  ".join(["Validation failed, so nothing was trained or published.", *failures])
+        )
+    write_record(out / "results.json", {"results": [asdict(result) for result in results]})
+    return {
+        "checks": len(results),
+        "warnings": [each.message() for each in results if each.status == "warn"],
+    }

@@ -1,0 +1,36 @@
+"""Progress of long work: bars on a terminal, plain lines in a log. Always on stderr."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+T = TypeVar("T")
+
+log = logging.getLogger("acq")
+console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[], None]]:
+    """Yield a function that advances a bar by one step. The bar disappears when done."""
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(f"  {label}"), total=total)
+        yield lambda: bar.advance(task)
+
+
+def track(items: Sequence[T], label: str) -> Iterator[T]:
+    """Iterate under a progress bar."""
+    with progress_bar(label, len(items)) as advance:
+        for item in items:
+            yield item
+            advance()

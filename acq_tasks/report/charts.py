@@ -1,0 +1,109 @@
+"""Charts as inline SVG, whose colours follow the page's light or dark theme."""
+
+import io
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+import matplotlib as mpl
+import numpy as np
+from markupsafe import Markup, escape
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from acq_tasks.arrays import Floats, Ints
+
+Numbers = Floats | Ints | Sequence[float]
+
+# Stand-ins that are swapped for the style sheet's variables.
+_COLOURS = {"ink": "#010101", "line": "#020202", **{f"c{n}": f"#0{n + 3}0303" for n in range(6)}}
+INK, SERIES = _COLOURS["ink"], [_COLOURS[f"c{n}"] for n in range(6)]
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "acq",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+    **dict.fromkeys(("axes.edgecolor", "grid.color"), _COLOURS["line"]),
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
+}
+
+
+def chart(x_label: str, y_label: str, draw: Callable[[Axes], object]) -> Markup:
+    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=(5.6, 3.1), layout="constrained")
+        axes = figure.subplots()
+        draw(axes)
+        axes.set(xlabel=x_label, ylabel=y_label)
+        axes.yaxis.set_major_formatter(FuncFormatter(_short))
+        axes.yaxis.set_minor_locator(NullLocator())
+        if len(axes.get_legend_handles_labels()[1]) > 1:
+            axes.legend(fontsize=8)
+        text = io.StringIO()
+        figure.savefig(
+            text,
+            format="svg",
+            transparent=True,
+            metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")),
+        )
+    svg = text.getvalue().partition("<svg ")[2]
+    svg = re.sub(r'\s*(xmlns(:xlink)?|width|height)="[^"]*"', "", svg, count=4)
+    svg = re.sub(r"font-family: [^;\"]*", "font-family: inherit", svg)
+    for name, colour in _COLOURS.items():
+        svg = svg.replace(f": {colour}", f": var(--{name})")
+    return Markup(f'<svg role="img" aria-label="{escape(y_label)} by {escape(x_label)}" {svg}')
+
+
+def bars(
+    x_label: str,
+    y_label: str,
+    groups: Sequence[str],
+    series: Mapping[str, Numbers],
+    log: bool = False,
+) -> Markup:
+    def draw(axes: Axes) -> None:
+        width, middles = 0.8 / len(series), np.arange(len(groups))
+        for at, (label, heights) in enumerate(series.items()):
+            offset = (at - (len(series) - 1) / 2) * width
+            colour = SERIES[(at - len(series) + 1) % len(SERIES)]
+            axes.bar(middles + offset, heights, width, label=label, color=colour, log=log)
+        slanted = sum(map(len, groups)) > 60
+        axes.set_xticks(middles, groups, rotation=35 * slanted, ha="right" if slanted else "center")
+
+    return chart(x_label, y_label, draw)
+
+
+def lines(
+    x_label: str,
+    y_label: str,
+    series: Mapping[str, tuple[Numbers, Numbers]],
+    marks: Sequence[tuple[int, float, float, bool]] = (),
+    log: bool = False,
+) -> Markup:
+    """A mark is (series, x, y, filled)."""
+
+    def draw(axes: Axes) -> None:
+        for at, (label, (xs, ys)) in enumerate(series.items()):
+            axes.plot(xs, ys, label=label, color=SERIES[at % len(SERIES)])
+        for at, x, y, filled in marks:
+            axes.plot(
+                x, y, "o", color=SERIES[at], fillstyle="full" if filled else "none", clip_on=False
+            )
+        if log:
+            axes.set(xscale="log", yscale="log")
+        axes.xaxis.set_major_formatter(FuncFormatter(_short))
+        axes.xaxis.set_minor_locator(NullLocator())
+
+    return chart(x_label, y_label, draw)
+
+
+def _short(value: float, _: object) -> str:
+    for size, suffix in ((1e9, "B"), (1e6, "M"), (1e4, "k")):
+        if abs(value) >= size:
+            return f"{value / (1e3 if suffix == 'k' else size):.4g}{suffix}"
+    return f"{value:.4g}"

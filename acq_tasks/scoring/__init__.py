@@ -1,0 +1,1 @@
+"""Revenue curves and the exploration bonus."""

@@ -1,0 +1,1 @@
+"""The Redis publisher, the reader and the embedded server."""

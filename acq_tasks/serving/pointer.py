@@ -1,0 +1,113 @@
+"""The one key that says which version is live. Each change to it is a single atomic script."""
+
+import json
+import time
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+from typing import Self
+
+from acq_tasks.errors import AcqError, InputError
+from acq_tasks.serving import keys
+from acq_tasks.serving.connection import Redis
+
+_POINT = """
+local function point(version, previous)
+    local about = cjson.decode(redis.call('HGET', KEYS[1], 'stored:' .. version))
+    redis.call('HSET', KEYS[1], 'version', version, 'day', about.day, 'previous', previous)
+end
+local live, day, previous = unpack(redis.call('HMGET', KEYS[1], 'version', 'day', 'previous'))
+"""
+
+# ARGV: version, day, lock token, the live version that the publisher saw, release (0 or 1)
+_SWITCH = """
+if redis.call('GET', KEYS[2]) ~= ARGV[3] then return 'unlocked' end
+if day and ARGV[2] < day then return 'older' end
+if ARGV[5] == '0' and redis.call('HEXISTS', KEYS[1], 'withdrawn:' .. ARGV[1]) == 1 then
+    return 'withdrawn'
+end
+if (live or '') ~= ARGV[4] then return 'moved' end
+redis.call('HDEL', KEYS[1], 'withdrawn:' .. ARGV[1])
+if live ~= ARGV[1] then point(ARGV[1], live or '') end
+return 'live'
+"""
+
+# ARGV: the version to withdraw, or empty for whichever is live
+_ROLL_BACK = """
+if ARGV[1] ~= '' and ARGV[1] ~= live then return {'moved', live or ''} end
+if not previous or previous == '' then return {'alone', live or ''} end
+-- A write that frees memory comes first, so that the script also runs on a full Redis.
+redis.call('HDEL', KEYS[1], 'previous')
+redis.call('HSET', KEYS[1], 'withdrawn:' .. live, day)
+point(previous, '')
+return {'done', live}
+"""
+
+
+@dataclass(frozen=True)
+class Version:
+    name: str
+    day: str
+    pairs: int
+    creatives: int
+    published_at: str
+
+    def age_hours(self, zone: tzinfo) -> float:
+        """Since its day began. Publishing an old day again does not make it fresh."""
+        return (
+            time.time() - datetime.fromisoformat(self.day).replace(tzinfo=zone).timestamp()
+        ) / 3600
+
+
+@dataclass(frozen=True)
+class Pointer:
+    live: Version | None
+    previous: Version | None
+    stored: dict[str, Version]  #: Every version that has, or may have, keys in Redis
+    withdrawn: dict[str, str]  #: The day of each version that was rolled back
+
+    @classmethod
+    def read(cls, redis: Redis) -> Self:
+        fields = {key.decode(): value.decode() for key, value in redis.hgetall(keys.LIVE).items()}
+        if int(fields.get("format", 0)) > keys.FORMAT:
+            raise AcqError("This Redis holds quotas from a newer ACQ. Upgrade ACQ.")
+
+        def under(prefix: str) -> dict[str, str]:
+            return {k.removeprefix(prefix): v for k, v in fields.items() if k.startswith(prefix)}
+
+        stored = {name: Version(**json.loads(text)) for name, text in under("stored:").items()}
+        live, previous = (stored.get(fields.get(role, "")) for role in ("version", "previous"))
+        return cls(live, previous, stored, under("withdrawn:"))
+
+
+def register(redis: Redis, version: Version) -> None:
+    """Before any of its keys is written, so that a crash leaves nothing untraceable."""
+    redis.hset(
+        keys.LIVE,
+        mapping={"format": keys.FORMAT, f"stored:{version.name}": json.dumps(vars(version))},
+    )
+
+
+def switch(redis: Redis, version: Version, token: str, seen: Version | None, release: bool) -> str:
+    """ "live", or why not: "older", "withdrawn", "moved" or "unlocked"."""
+    arguments = version.name, version.day, token, seen.name if seen else "", int(release)
+    return str(redis.eval(_POINT + _SWITCH, 2, keys.LIVE, keys.LOCK, *arguments).decode())
+
+
+def roll_back(redis: Redis, expected: str = "") -> str:
+    """Make the previous version live, and return the name of the one withdrawn."""
+    Pointer.read(redis)
+    outcome, live = (
+        part.decode() for part in redis.eval(_POINT + _ROLL_BACK, 1, keys.LIVE, expected)
+    )
+    if not live:
+        raise InputError("Nothing is published, so there is nothing to roll back. Run `acq run`.")
+    if outcome == "moved":
+        raise InputError(
+            f"{expected} is no longer live; {live} is. Look again before rolling back."
+        )
+    if outcome == "alone":
+        raise InputError(
+            f"No earlier version is in Redis; {live} stays live. Correct the input or the "
+            "settings, and rerun the day."
+        )
+    return str(live)

@@ -1,0 +1,104 @@
+"""The plan of each version, kept under the home so that it outlives a rerun of its day."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterator, Sequence
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from acq_tasks.errors import InputError
+from acq_tasks.storage import (
+    FORMAT,
+    Json,
+    damaged_files,
+    file_sizes,
+    locked,
+    read_record,
+    replacing_folder,
+    write_record,
+)
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_PUBLISHED = ["account_id", "campaign_id", "unit_id", "photo_id", "quota"]
+_NAME = re.compile(r"\d{8}-[0-9a-f]{8}")
+
+
+class Shelf:
+    def __init__(self, home: Path) -> None:
+        self.root = home / "versions"
+
+    def add(self, day: date, plans: Sequence[Path], totals: Json) -> str:
+        """Returns the version's name. It follows from the quotas, so a retry gets the same one."""
+        name = f"{day:%Y%m%d}-{_content_digest(plans)[:8]}"
+        with locked(self.root / ".lock"), replacing_folder(self.root / name) as aside:
+            for shard, plan in enumerate(plans):
+                try:
+                    os.link(plan, aside / f"{shard:04}.parquet")
+                except OSError:
+                    shutil.copy(plan, aside / f"{shard:04}.parquet")
+            write_record(aside / "version.json", {"day": day, **totals, "files": file_sizes(aside)})
+        return name
+
+    def about(self, name: str) -> Json:
+        record = read_record(self.root / name / "version.json") if _NAME.fullmatch(name) else None
+        if record is None or damaged_files(self.root / name, record["files"]):
+            raise InputError(
+                f"Version {name} is not whole in {self.root}. Check its name, or rerun its day."
+            )
+        return record
+
+    def plans(self, name: str) -> Iterator["pa.Table"]:
+        return _read([self.root / name / file for file in self.about(name)["files"]])
+
+    def record(self, action: str, actor: str, **details: object) -> None:
+        """Add to the history of what was published, held, released and rolled back, and by whom."""
+        event = {"format": FORMAT, "at": now(), "action": action, "actor": actor, **details}
+        with locked(self.root / ".lock"), (self.root / "history.jsonl").open("a") as file:
+            # The leading newline keeps this line apart from one that a full disk cut short.
+            file.write("\n" + json.dumps(event))
+
+    def history(self) -> list[Json]:
+        """Oldest first."""
+        path, events = self.root / "history.jsonl", []
+        for line in path.read_text().splitlines() if path.exists() else []:
+            try:
+                events.append(json.loads(line))
+            except ValueError:
+                continue
+        return events
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _read(plans: Sequence[Path]) -> Iterator["pa.Table"]:
+    # Imported here, so that `acq status` and `acq rollback` start quickly.
+    import pyarrow.parquet as pq
+
+    for plan in plans:
+        with pq.ParquetFile(plan) as file:
+            yield file.read(_PUBLISHED)
+
+
+def _content_digest(plans: Sequence[Path]) -> str:
+    """Column by column, so that it does not depend on where the shards are cut."""
+    import numpy as np
+
+    hashes = {name: (hashlib.sha256(), hashlib.sha256()) for name in _PUBLISHED}
+    for plan in _read(plans):
+        for name, (lengths, texts) in hashes.items():
+            if len(plan):
+                cells = plan[name].cast("string").combine_chunks()
+                offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1)
+                lengths.update(np.diff(offsets).tobytes())
+                texts.update(cells.buffers()[2][offsets[0] : offsets[-1]])
+    return hashlib.sha256(
+        b"".join(each.digest() for both in hashes.values() for each in both)
+    ).hexdigest()

@@ -1,0 +1,206 @@
+"""Every setting, with its default and range. docs/settings.md explains them."""
+
+import codecs
+import re
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
+
+from acq_tasks.limits import MAX_QUOTA
+
+Positive = Annotated[int, Field(ge=1)]
+Weight = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+ColumnName = Literal[
+    "date",
+    "account_id",
+    "campaign_id",
+    "unit_id",
+    "photo_id",
+    "creative_id",
+    "creatives",
+    "revenue",
+    "target_revenue",
+    "conversions",
+    "impressions",
+    "product_name",
+    "first_industry",
+    "second_industry",
+    "currency",
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class ColumnRule(Section):
+    """Where one canonical column comes from."""
+
+    column: tuple[str, ...] = ()  #: Headers; the first that is not blank in a row counts.
+    from_file_name: bool = False
+    value: str | None = None
+    pattern: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_bare_headers(cls, given: object) -> object:
+        rule = {"column": given} if isinstance(given, str | list) else given
+        if isinstance(rule, dict) and isinstance(rule.get("column"), str):
+            return {**rule, "column": [rule["column"]]}
+        return rule
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.column) + self.from_file_name + (self.value is not None) != 1:
+            raise ValueError("give exactly one of column, from_file_name and value")
+        try:
+            re.compile(self.pattern or "")
+        except re.error as error:
+            raise ValueError(f"pattern is not a regular expression: {error}") from None
+        return self
+
+
+class SqlSettings(Section):
+    url: SecretStr | None = None
+    connection: str | None = None
+    query: str | None = None
+    restated_days: Positive = 3
+
+
+class InputSettings(Section):
+    path: Path | None = None
+    inventory: Path | None = None
+    columns: dict[ColumnName, ColumnRule] = {}
+    encoding: str | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    revenue_scale: Annotated[float, Field(gt=0)] | None = None
+    breakdown: tuple[str, ...] = ()
+    repeated_rows: Literal["refuse", "sum"] = "refuse"
+    rows_without_photo: Literal["refuse", "skip"] = "refuse"
+    trim_ids: bool = False
+    sql: SqlSettings = SqlSettings()
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError("not a known encoding; try utf-8, gb18030 or cp1252") from None
+
+
+class FeatureSettings(Section):
+    candidate_days: Annotated[int, Field(ge=1, le=14)] = 3
+    training_days: Annotated[int, Field(ge=2)] = 28
+    max_samples: Annotated[int, Field(ge=1000)] = 400_000
+
+
+class ValidationSettings(Section):
+    min_volume_ratio: Share = 0.2
+    max_negative_share: Share = 0.2
+
+
+class ModelSettings(Section):
+    kind: Literal["ubtm", "dnn", "ziln", "cread", "paper", "none"] = "ubtm"
+    variant: Literal["control", "mon", "sub", "smo"] = "sub"
+    loss: Literal["tweedie", "mse"] | None = None
+    leaves: Annotated[int, Field(ge=1, le=256)] = 16
+    tree_weight: Weight = 1.0
+    uncertainty_weight: Weight | None = None
+    regression_weight: Weight | None = None
+    max_epochs: Positive = 30
+    learning_rate: Annotated[float, Field(gt=0)] = 0.003
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    warm_start: bool = True
+    accelerator: Literal["auto", "cpu", "gpu"] = "auto"
+
+
+class ExplorationSettings(Section):
+    weight: Weight = 0.05
+
+
+class AllocationSettings(Section):
+    budget: Annotated[int, Field(ge=0)] | None = None
+    min_quota: Annotated[int, Field(ge=0, le=MAX_QUOTA)] = 1
+    max_quota: Annotated[int, Field(ge=1, le=MAX_QUOTA)] = MAX_QUOTA
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_quota > self.max_quota:
+            raise ValueError("min_quota is above max_quota")
+        return self
+
+
+class GuardSettings(Section):
+    max_pairs_change: Weight | None = None
+    max_creatives_change: Weight | None = None
+    max_churn: Weight | None = None
+
+
+class RedisSettings(Section):
+    url: SecretStr | None = None
+    connection: str | None = None
+
+
+class AirflowSettings(Section):
+    wait_hours: Weight = 6
+    retry_seconds: Weight = 120
+    task_timeout_minutes: Positive = 120
+    webhook_url: SecretStr | None = None
+
+
+class Settings(Section):
+    home: Path = Path(".acq")
+    timezone: str | None = None
+    shards: Annotated[int, Field(ge=1, le=1024)] | None = None
+    input: InputSettings = InputSettings()
+    features: FeatureSettings = FeatureSettings()
+    validation: ValidationSettings = ValidationSettings()
+    model: ModelSettings = ModelSettings()
+    exploration: ExplorationSettings = ExplorationSettings()
+    allocation: AllocationSettings = AllocationSettings()
+    guard: GuardSettings = GuardSettings()
+    redis: RedisSettings = RedisSettings()
+    airflow: AirflowSettings = AirflowSettings()
+
+    _real_home: Path | None = PrivateAttr(None)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError("not a time zone; use a name such as Asia/Shanghai") from None
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone or "UTC")
+
+    def today(self) -> date:
+        return datetime.now(self.zone).date()
+
+    def own_paths(self) -> list[Path]:
+        """ACQ's other files, which are not part of the log even if they lie in its folder."""
+        return [path for path in (self.home, self._real_home, self.input.inventory) if path]
+
+    def in_home(self, scratch: Path) -> Self:
+        """The same settings for work that must leave the real home alone."""
+        copy = self.model_copy(update={"home": scratch})
+        copy._real_home = self.home
+        return copy

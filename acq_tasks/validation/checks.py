@@ -1,0 +1,80 @@
+"""Run the suites, and put their results in plain words."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import great_expectations as gx
+import pandas as pd
+from great_expectations.data_context.types.base import (
+    DataContextConfig,
+    InMemoryStoreBackendDefaults,
+    ProgressBarsConfig,
+)
+
+from acq_tasks.validation.suites import Rule
+
+_SAMPLE_ROWS = 3
+_CONTEXT = (
+    "date",
+    "account_id",
+    "unit_id",
+    "photo_id",
+    "creative_id",
+    "creatives",
+    "pairs",
+    "revenue",
+)
+
+
+@dataclass(frozen=True)
+class Result:
+    suite: str
+    name: str
+    column: str
+    status: str  #: "pass", "warn" or "fail"
+    advice: str
+    samples: list[str]
+
+    def message(self) -> str:
+        rows = "".join(f"\n    {sample}" for sample in self.samples)
+        return f"Expected that {self.name} (column {self.column}). {self.advice}{rows}"
+
+
+def validate(frames: dict[str, tuple[pd.DataFrame, Sequence[Rule]]]) -> list[Result]:
+    """``frames`` has each suite's frame and rules, by the suite's name."""
+    logging.getLogger("great_expectations").setLevel(logging.ERROR)
+    config = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        analytics_enabled=False,
+        progress_bars=ProgressBarsConfig(globally=False),
+    )
+    source = gx.get_context(project_config=config, mode="ephemeral").data_sources.add_pandas("acq")
+    results = []
+    for name, (frame, rules) in frames.items():
+        definition = source.add_dataframe_asset(name).add_batch_definition_whole_dataframe(name)
+        for at, rule in enumerate(rules):
+            rule.expectation.meta = {"rule": at}
+        suite = gx.ExpectationSuite(name, expectations=[rule.expectation for rule in rules])
+        outcomes: Any = definition.get_batch({"dataframe": frame}).validate(
+            suite, result_format="SUMMARY"
+        )
+        by_rule = {each.expectation_config.meta["rule"]: each for each in outcomes.results}
+        for at, rule in enumerate(rules):
+            rows = by_rule[at].result.get("partial_unexpected_index_list") or []
+            samples = [_describe(frame.loc[row], rule.column) for row in rows[:_SAMPLE_ROWS]]
+            status = "pass" if by_rule[at].success else rule.severity
+            results.append(Result(name, rule.name, rule.column, status, rule.advice, samples))
+    return results
+
+
+def _describe(row: pd.Series, column: str) -> str:
+    names = [name for name in _CONTEXT if name != column and name in row and pd.notna(row[name])]
+    cells = ", ".join(
+        f"{name}={row[name]:.6g}"
+        if isinstance(row[name], float)
+        else f"{name}={str(row[name])[:60]}"
+        for name in (column, *names)
+    )
+    return f"{row['file']}, line {row['line']}: {cells}" if "file" in row else cells
