@@ -12,6 +12,7 @@ from pydantic import SecretStr, ValidationError
 
 from acq_tasks.errors import InputError
 from acq_tasks.settings import ColumnName, Section, Settings
+from acq_tasks.storage import fingerprint
 
 CONFIG_VARIABLE = "ACQ_CONFIG"
 
@@ -25,11 +26,13 @@ def load_settings(
     if config is None and Path("acq.toml").exists():
         config = Path("acq.toml")
     tree = _read_file(config) if config else {}
+    _cache_remote_home(tree)
     _anchor_paths(tree, config.absolute().parent if config else Path.cwd())
     given = {key: value for key, value in (flags or {}).items() if value is not None}
     for key, value in {**_read_variables(), **given}.items():
         _put(tree, key, value)
     tree.setdefault("home", ".acq")
+    _cache_remote_home(tree)
     _anchor_paths(tree, Path.cwd())
     try:
         return Settings.model_validate(tree)
@@ -114,6 +117,14 @@ def _put(tree: dict[str, Any], key: str, value: object) -> None:
         if not isinstance(tree, dict):
             raise InputError(f"{section} must be a table. Write [{section}] and its keys below.")
     tree[name] = value
+
+
+def _cache_remote_home(tree: dict[str, Any]) -> None:
+    """A home on S3 is short for ``artifacts_url``, with the user's cache folder as the home."""
+    if str(tree.get("home")).startswith("s3://"):
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+        url = tree["artifacts_url"] = tree["home"]
+        tree["home"] = cache / "acq" / fingerprint(url)
 
 
 def _anchor_paths(tree: dict[str, Any], base: Path) -> None:

@@ -1,7 +1,6 @@
 """Curves on knots: straight between them, so a few numbers price every whole quota."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -16,7 +15,7 @@ class Curves:
     knots: Ints  #: (K,) ascending quotas
     values: Floats  #: (N, K) value of each pair at each knot
 
-    def at(self, quotas: Ints) -> Floats:
+    def at(self, quotas: Ints | Floats) -> Floats:
         """Value at ``quotas``, (N,) or (N, M). Flat past the last knot; 0 at a quota of 0."""
         wanted = np.clip(
             quotas if quotas.ndim == 2 else quotas[:, None], self.knots[0], self.knots[-1]
@@ -26,14 +25,3 @@ class Curves:
         share = (wanted - self.knots[left]) / np.maximum(self.knots[right] - self.knots[left], 1)
         low, high = (np.take_along_axis(self.values, end, 1).astype(float) for end in (left, right))
         return np.where(quotas > 0, (low + share * (high - low)).reshape(quotas.shape), 0.0)
-
-    def on(self, knots: Ints) -> Self:
-        """The same curves, sampled on other knots."""
-        wanted = np.broadcast_to(knots, (len(self.values), len(knots)))
-        return type(self)(knots, self.at(wanted))
-
-    def between(self, low: int, high: int) -> Self:
-        """The same curves, from one quota to another."""
-        if (low, high) == (self.knots[0], self.knots[-1]):
-            return self
-        return self.on(np.unique(np.clip([low, *self.knots, high], low, high)))

@@ -128,6 +128,8 @@ class ModelSettings(Section):
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     warm_start: bool = True
     accelerator: Literal["auto", "cpu", "gpu"] = "auto"
+    devices: Positive = 1
+    strategy: Literal["auto", "ddp"] = "auto"
 
 
 class ExplorationSettings(Section):
@@ -138,12 +140,26 @@ class AllocationSettings(Section):
     budget: Annotated[int, Field(ge=0)] | None = None
     min_quota: Annotated[int, Field(ge=0, le=MAX_QUOTA)] = 1
     max_quota: Annotated[int, Field(ge=1, le=MAX_QUOTA)] = MAX_QUOTA
+    max_daily_change: Annotated[int, Field(ge=0, le=10**9)] | None = None
+    overrides: Path | None = None
+    account_caps: Path | None = None
+    max_creatives_per_unit: Annotated[int, Field(ge=1, le=10**9)] | None = None
+    creative_cost: Weight = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.min_quota > self.max_quota:
             raise ValueError("min_quota is above max_quota")
         return self
+
+
+class ExperimentSettings(Section):
+    percent: Annotated[float, Field(ge=0, le=100)] | None = None
+    name: str = "acq"
+    start: date | None = None
+
+    def runs_on(self, day: date) -> bool:
+        return self.percent is not None and day >= (self.start or day)
 
 
 class GuardSettings(Section):
@@ -166,6 +182,8 @@ class AirflowSettings(Section):
 
 class Settings(Section):
     home: Path = Path(".acq")
+    artifacts_url: Annotated[str, Field(pattern="^s3://[^@]+$")] | None = None
+    retention_days: Positive | None = None
     timezone: str | None = None
     shards: Annotated[int, Field(ge=1, le=1024)] | None = None
     input: InputSettings = InputSettings()
@@ -174,6 +192,7 @@ class Settings(Section):
     model: ModelSettings = ModelSettings()
     exploration: ExplorationSettings = ExplorationSettings()
     allocation: AllocationSettings = AllocationSettings()
+    experiment: ExperimentSettings = ExperimentSettings()
     guard: GuardSettings = GuardSettings()
     redis: RedisSettings = RedisSettings()
     airflow: AirflowSettings = AirflowSettings()
@@ -197,10 +216,11 @@ class Settings(Section):
 
     def own_paths(self) -> list[Path]:
         """ACQ's other files, which are not part of the log even if they lie in its folder."""
-        return [path for path in (self.home, self._real_home, self.input.inventory) if path]
+        files = self.input.inventory, self.allocation.overrides, self.allocation.account_caps
+        return [path for path in (self.home, self._real_home, *files) if path]
 
     def in_home(self, scratch: Path) -> Self:
         """The same settings for work that must leave the real home alone."""
-        copy = self.model_copy(update={"home": scratch})
+        copy = self.model_copy(update={"home": scratch, "artifacts_url": None})
         copy._real_home = self.home
         return copy

@@ -17,24 +17,66 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F) -> F:
-    return cast(F, numba.njit(cache=True, nogil=True)(function))
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+@compiled
+def bracket_options(
+    values: Floats, quotas: Ints, low: float, high: float, first: Ints, last: Ints
+) -> tuple[int, int, int]:
+    """Each row's best option at a high and at a low price, in one read of ``values``.
+
+    Returns the creatives that each price hands out, and how many values are not finite.
+    """
+    fewest = most = broken = 0
+    for row in range(len(values)):
+        own = row if len(quotas) > 1 else 0
+        for option in range(values.shape[1]):
+            broken += values[row, option] - values[row, option] != 0
+        best, top = 0, -np.inf
+        for option in range(values.shape[1]):
+            profit = values[row, option] - low * quotas[own, option]
+            if profit > top:
+                best, top = option, profit
+        last[row], top = best, -np.inf
+        most += quotas[own, best]
+        for option in range(best + 1):
+            profit = values[row, option] - high * quotas[own, option]
+            if profit > top:
+                best, top = option, profit
+        first[row] = best
+        fewest += quotas[own, best]
+    return fewest, most, broken
 
 
 @compiled
 def best_options(
     values: Floats, quotas: Ints, price: float, rows: Ints, first: Ints, last: Ints, out: Ints
-) -> None:
-    """Each row's best option from ``first`` to ``last`` at a price; the smallest quota on ties."""
-    for position in range(len(rows)):
-        row = rows[position]
-        value, quota = values[row], quotas[row if len(quotas) > 1 else 0]
-        best = first[row]
-        top = np.float64(value[best]) - price * quota[best]
-        for option in range(best + 1, last[row] + 1):
-            profit = np.float64(value[option]) - price * quota[option]
+) -> int:
+    """Each row's best option from ``first`` to ``last`` at a price; the smallest quota on ties.
+
+    ``first``, ``last`` and ``out`` run along ``rows``. Returns the creatives added to ``first``.
+    """
+    added = 0
+    for at, row in enumerate(rows):
+        own, best, top = row if len(quotas) > 1 else 0, np.int64(first[at]), -np.inf
+        for option in range(first[at], last[at] + 1):
+            profit = values[row, option] - price * quotas[own, option]
             if profit > top:
-                best, top = option, profit
-        out[position] = best
+                best, top = np.int64(option), profit
+        out[at] = best
+        added += quotas[own, best] - quotas[own, first[at]]
+    return added
+
+
+@compiled
+def chosen_totals(values: Floats, quotas: Ints, chosen: Ints, out: Ints) -> float:
+    """Write each row's chosen quota to ``out``, and return the sum of the chosen values."""
+    total = 0.0
+    for row in range(len(values)):
+        out[row] = quotas[row if len(quotas) > 1 else 0, chosen[row]]
+        total += float(values[row, chosen[row]])
+    return total
 
 
 @compiled
@@ -45,18 +87,16 @@ def hull_steps(
 
     Points on a straight stretch stay separate steps, so a fill can stop between them.
     """
-    room = 0
-    for row in rows:
-        room += last[row] - first[row]
+    room = int((last - first).sum())
     step_row, step_option = np.empty(room, np.int64), np.empty(room, np.int64)
     step_size, step_slope = np.empty(room, np.int64), np.empty(room, np.float64)
     count = 0
-    for row in rows:
+    for at, row in enumerate(rows):
         value, quota = values[row], quotas[row if len(quotas) > 1 else 0]
         start = count
-        for option in range(first[row] + 1, last[row] + 1):
+        for option in range(first[at] + 1, last[at] + 1):
             while True:
-                base = step_option[count - 1] if count > start else first[row]
+                base = step_option[count - 1] if count > start else first[at]
                 gain = np.float64(value[option]) - np.float64(value[base])
                 size = quota[option] - quota[base]
                 if gain <= 0:

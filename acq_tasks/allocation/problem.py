@@ -22,10 +22,14 @@ class Problem:
 
     @classmethod
     def checked(cls, values: ArrayLike, budget: float, quotas: ArrayLike | None) -> Self:
-        """Refuse what has no answer. Float matrices with ascending quotas are not copied."""
+        """Refuse what has no answer. Float matrices with ascending quotas are not copied.
+
+        That the values are finite is checked later, by the solver's one read of them all.
+        """
         matrix = _checked_values(values)
         sizes = _checked_quotas(quotas, matrix.shape)
         if (sizes[:, 1:] < sizes[:, :-1]).any():
+            refuse_non_finite(matrix)
             order = np.argsort(sizes, axis=1, kind="stable")
             sizes, matrix = (
                 np.take_along_axis(sizes, order, 1),
@@ -33,13 +37,18 @@ class Problem:
             )
         if math.isnan(budget):
             raise InputError("The budget is NaN. Give a number of creatives.")
-        minimum = int(np.broadcast_to(sizes[:, 0], len(matrix)).sum())
+        minimum = int(sizes[:, 0].sum()) * (len(matrix) if len(sizes) == 1 else 1)
         if budget < minimum:
             raise InputError(
                 f"Budget {budget} is below the minimum of {minimum} ({len(matrix)} pairs, each at "
                 "its smallest quota). Raise the budget, or offer a quota of 0."
             )
         return cls(matrix, sizes, math.floor(min(budget, _LARGEST_TOTAL)))
+
+    def part(self, rows: Ints | slice, budget: int = 0) -> Self:
+        """Some of the rows. A slice of them is not copied."""
+        quotas = self.quotas[rows] if len(self.quotas) > 1 else self.quotas
+        return type(self)(self.values[rows], quotas, budget)
 
     def quotas_at(self, options: Ints) -> Ints:
         if len(self.quotas) == 1:
@@ -53,6 +62,15 @@ class Problem:
         return self.budget - int(self.quotas_at(options).sum())
 
 
+def refuse_non_finite(values: Floats) -> None:
+    for row in np.flatnonzero(~np.isfinite(values.min(1)) | ~np.isfinite(values.max(1))):
+        column = np.flatnonzero(~np.isfinite(values[row]))[0]
+        raise InputError(
+            f"values[{row}, {column}] is {values[row, column]}. NaN and infinity cannot be "
+            "ranked: give every option a finite value."
+        )
+
+
 def _checked_values(values: ArrayLike) -> Floats:
     try:
         matrix = np.asarray(values)
@@ -62,13 +80,6 @@ def _checked_values(values: ArrayLike) -> Floats:
         raise InputError(f"values must be a rectangular table of numbers: {error}") from None
     if matrix.ndim != 2 or matrix.shape[1] == 0:
         raise InputError(f"values must have shape (pairs, options), not {matrix.shape}.")
-    if matrix.size and not (np.isfinite(matrix.min()) and np.isfinite(matrix.max())):
-        row = int(np.flatnonzero(~np.isfinite(matrix.min(1)) | ~np.isfinite(matrix.max(1)))[0])
-        column = int(np.flatnonzero(~np.isfinite(matrix[row]))[0])
-        raise InputError(
-            f"values[{row}, {column}] is {matrix[row, column]}. NaN and infinity cannot be "
-            "ranked: give every option a finite value."
-        )
     return matrix
 
 

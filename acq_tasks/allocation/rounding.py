@@ -4,24 +4,18 @@ import numpy as np
 
 from acq_tasks.allocation import kernels
 from acq_tasks.allocation.problem import Problem
-from acq_tasks.allocation.relaxation import Relaxation
 from acq_tasks.arrays import Floats, Ints
 
 _CORE_ROWS = 64
 _MAX_STATES = 2_000
-_NEGLIGIBLE_GAP = 1e-6
 
 
-def round_relaxation(problem: Problem, relaxation: Relaxation) -> Ints:
-    """Options (N,) that are within budget and at least as good as the relaxation rounded down."""
-    if relaxation.split_row is None or problem.spare_at(relaxation.options) == 0:
-        return relaxation.options
-    filled = _fill(problem, relaxation.options)
+def spend_remainder(problem: Problem, options: Ints, price: float) -> Ints:
+    """From the relaxation rounded down to options (N,) that are within budget and no worse."""
+    bound = problem.value_at(options) + price * problem.spare_at(options)
+    filled = _fill(problem, options)
     value = problem.value_at(filled)
-    gap = relaxation.upper_bound - value
-    if gap <= _NEGLIGIBLE_GAP * abs(value) and len(filled) > _CORE_ROWS**2:
-        return filled
-    exchanged = _fill(problem, _exchange(problem, relaxation, gap))
+    exchanged = _fill(problem, _exchange(problem, options, price, bound - value))
     return exchanged if problem.value_at(exchanged) > value else filled
 
 
@@ -40,13 +34,13 @@ def _fill(problem: Problem, options: Ints) -> Ints:
     return options
 
 
-def _exchange(problem: Problem, relaxation: Relaxation, gap: float) -> Ints:
+def _exchange(problem: Problem, options: Ints, price: float, gap: float) -> Ints:
     """Re-solve, by dynamic programming, the rows that are nearest to indifferent at the price.
 
     A solution is worth the upper bound, less its regrets, less the price of its unspent budget.
     So a partial solution whose regrets pass ``gap`` cannot beat the one in hand.
     """
-    options, price = relaxation.options.copy(), relaxation.price
+    options = options.copy()
     regrets = kernels.smallest_regrets(problem.values, problem.quotas, options, price)
     core = np.argsort(regrets, kind="stable")[:_CORE_ROWS]
     sizes: Ints = np.zeros(1, np.int64)

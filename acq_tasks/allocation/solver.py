@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from acq_tasks.allocation.kernels import chosen_totals
 from acq_tasks.allocation.problem import Problem
 from acq_tasks.allocation.relaxation import relax
-from acq_tasks.allocation.rounding import round_relaxation
+from acq_tasks.allocation.rounding import spend_remainder
+from acq_tasks.allocation.threads import in_blocks
 from acq_tasks.arrays import Ints
 
 
@@ -36,7 +39,19 @@ def solve(values: ArrayLike, budget: float, quotas: ArrayLike | None = None) -> 
     """
     problem = Problem.checked(values, budget, quotas)
     relaxation = relax(problem)
-    options = round_relaxation(problem, relaxation)
-    value = problem.value_at(options)
-    bound = max(relaxation.upper_bound, value)
-    return Solution(problem.quotas_at(options), value, bound, relaxation.price)
+    chosen = np.empty(len(problem.values), np.int64)
+
+    def total(block: slice) -> float:
+        part = problem.part(block)
+        return chosen_totals(part.values, part.quotas, relaxation.options[block], chosen[block])
+
+    value = sum(in_blocks(total, len(chosen)))
+    bound = value + relaxation.price * relaxation.spare
+    if relaxation.price and relaxation.spare:
+        rows = relaxation.marginal_rows
+        core = problem.part(rows, int(chosen[rows].sum()) + relaxation.spare)
+        before = relaxation.options[rows].astype(np.int64)
+        after = spend_remainder(core, before, relaxation.price)
+        chosen[rows] = core.quotas_at(after)
+        value += core.value_at(after) - core.value_at(before)
+    return Solution(chosen, value, max(bound, value), relaxation.price)

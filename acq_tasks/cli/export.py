@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 from pyarrow import csv
 
 from acq_tasks.cli.result import Result
-from acq_tasks.cli.run import stored_run
 from acq_tasks.errors import InputError
 from acq_tasks.pipeline.inputs import read_table
+from acq_tasks.pipeline.run import stored_run
 from acq_tasks.pipeline.stages import stages_before
 from acq_tasks.progress import log
 from acq_tasks.settings import Settings
@@ -25,6 +25,7 @@ _LEVELS = {
     ),
     "unit": ("units.parquet", _UNIT),
     "plan": ("units.parquet", None),
+    "deactivate": ("deactivate.parquet", None),
 }
 # Quoting does not stop a spreadsheet from running a cell that starts like a formula.
 _FORMULA = r"^([=@\t\r]|[-+].*[^\d.])"

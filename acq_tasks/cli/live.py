@@ -25,7 +25,8 @@ def get(settings: Settings, arguments: Namespace) -> Result:
                 f"{arguments.account!r}. Ids must match exactly; `acq export` lists them."
             )
     units = table(["campaign", "unit", "quota"], [vars(unit).values() for unit in found.units])
-    text = f"{arguments.account} / {arguments.photo}: quota {found.quota} for {found.day}\n{units}"
+    arm = f" ({found.arm} arm)" if found.arm else ""
+    text = f"{arguments.account} / {arguments.photo}: quota {found.quota} for {found.day}{arm}\n{units}"
     return Result(
         {"account_id": arguments.account, "photo_id": arguments.photo, **asdict(found)}, text
     )

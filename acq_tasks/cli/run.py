@@ -1,17 +1,11 @@
 """``acq run`` and ``acq check``."""
 
-import tempfile
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import date
-from pathlib import Path
 
 from acq_tasks.cli.result import Result, facts
-from acq_tasks.errors import InputError
 from acq_tasks.ingest.log import Log
 from acq_tasks.pipeline.run import Run, stored_days
-from acq_tasks.pipeline.runner import run_stages
+from acq_tasks.pipeline.runner import run_stages, trial_run
 from acq_tasks.pipeline.stages import BY_NAME, stages_before
 from acq_tasks.pipeline.summary import summarise
 from acq_tasks.report.pages import amount
@@ -61,16 +55,6 @@ def check(settings: Settings, arguments: Namespace) -> Result:
     return Result(data, f"The log is ready for `acq run`.\n{facts(rows)}")
 
 
-@contextmanager
-def trial_run(settings: Settings, day: date | None) -> Iterator[Run]:
-    """The stages before training, in a scratch home, so that the real one is left as it is."""
-    with tempfile.TemporaryDirectory(prefix="acq-") as scratch:
-        apart = settings.in_home(Path(scratch))
-        trial = Run(apart, day or Log(apart).next_day())
-        run_stages(trial, stages_before("train_model"))
-        yield trial
-
-
 def describe_run(summary: Json, brief: bool = False) -> str:
     state = (
         f"are live (version {summary['version']})"
@@ -94,17 +78,6 @@ def describe_run(summary: Json, brief: bool = False) -> str:
         ("Report", not brief and summary["report"]),
     ]
     return f"The quotas for {summary['day']} {state}.\n{facts(rows)}"
-
-
-def stored_run(settings: Settings, day: date | None, stage: str) -> Run:
-    """The run of ``day``, or else the latest that got as far as ``stage``."""
-    done = [each for each in stored_days(settings) if Run(settings, each).has_run(stage)]
-    if not done or (day and day not in done):
-        stored = f"The latest is for {done[-1]}." if done else "Check --home, or run `acq run`."
-        raise InputError(
-            f"No quotas {f'for {day} ' if day else ''}are stored in {settings.home}. {stored}"
-        )
-    return Run(settings, day or done[-1])
 
 
 def _input_facts(read: Json, skipped: int | None) -> list[tuple[str, object]]:

@@ -14,7 +14,40 @@ _MEANINGS = {
     "Rs": "INR PKR LKR NPR",
     **dict(
         pair.split("=")
-        for pair in ["US$=USD", "A$=AUD", "AU$=AUD", "C$=CAD", "CA$=CAD", "NZ$=NZD", "S$=SGD", "HK$=HKD", "NT$=TWD", "MX$=MXN", "R$=BRL", "CN¥=CNY", "JP¥=JPY", "元=CNY", "RMB=CNY", "人民币=CNY", "美元=USD", "円=JPY", "€=EUR", "£=GBP", "₹=INR", "₩=KRW", "₽=RUB", "₺=TRY", "₫=VND", "₪=ILS", "฿=THB", "₱=PHP", "zł=PLN", "Kč=CZK", "Rp=IDR", "RM=MYR"]
+        for pair in [
+            "US$=USD",
+            "A$=AUD",
+            "AU$=AUD",
+            "C$=CAD",
+            "CA$=CAD",
+            "NZ$=NZD",
+            "S$=SGD",
+            "HK$=HKD",
+            "NT$=TWD",
+            "MX$=MXN",
+            "R$=BRL",
+            "CN¥=CNY",
+            "JP¥=JPY",
+            "元=CNY",
+            "RMB=CNY",
+            "人民币=CNY",
+            "美元=USD",
+            "円=JPY",
+            "€=EUR",
+            "£=GBP",
+            "₹=INR",
+            "₩=KRW",
+            "₽=RUB",
+            "₺=TRY",
+            "₫=VND",
+            "₪=ILS",
+            "฿=THB",
+            "₱=PHP",
+            "zł=PLN",
+            "Kč=CZK",
+            "Rp=IDR",
+            "RM=MYR",
+        ]
     ),
 }
 

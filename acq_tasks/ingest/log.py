@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, timedelta
+from pathlib import Path
 
 from acq_tasks.database import Database, open_database, parquet
 from acq_tasks.errors import InputError, MissingDayError
@@ -30,6 +31,11 @@ class Log:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._root = settings.home / "log"
+
+    @property
+    def kept_folders(self) -> list[Path]:
+        """What other machines need. The rest is a cache of the input."""
+        return [self._root / "days", self._root / "inventory" / "snapshots"]
 
     def partition(self, day: date | str) -> Partition | None:
         return Partition.load(self._root / "days" / str(day))
@@ -194,7 +200,6 @@ def _describe(sources: Sources, totals: dict[str, Json], day: date, database: Da
         "first_day": min(totals),
         "last_day": max(totals),
         "sources": len(sources.spools),
-        "sources_read": sources.read,
         "mappings": list(mappings.values()),
         "skipped": skipped,
         "warnings": warnings,

@@ -197,6 +197,7 @@ def _totals(database: Database, partition: Partition) -> Json:
                 coalesce(fsum(revenue) FILTER (revenue > 0 AND isfinite(revenue)), 0)::FLOAT AS earned,
                 sum(creatives) AS creatives,
                 (SELECT sum(hash(u)) FROM {parquet(partition.units)} u)::VARCHAR
+                    || (SELECT coalesce(sum(hash(c)), 0) FROM {parquet(partition.creatives)} c)
                     || sum(hash(p))::VARCHAR AS content
          FROM {parquet(partition.pairs)} p)""")
     return dict(zip(relation.columns, relation.fetchall()[0], strict=True))

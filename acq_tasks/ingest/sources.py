@@ -26,7 +26,6 @@ from acq_tasks.storage import fingerprint, replacing_folder
 class Sources:
     spools: list[Spool]
     passed_over: list[str]
-    read: int  #: How many were read now, being new or changed
     other_days: list[date]  #: Days of the files that their folder's name ruled out
 
 
@@ -39,9 +38,9 @@ def read_files(
     files, others = find_files(settings.input.path, settings.own_paths())
     days = {name: _folder_day(path, settings) for name, path in files.items()}
     wanted = {name: files[name] for name, day in days.items() if not day or first <= day <= last}
-    spools, read = _spool_files(root, files, wanted, settings, database, inventory=False)
+    spools = _spool_files(root, files, wanted, settings, database, inventory=False)
     return Sources(
-        spools, others, read, [day for name, day in days.items() if day and name not in wanted]
+        spools, others, [day for name, day in days.items() if day and name not in wanted]
     )
 
 
@@ -63,7 +62,7 @@ def read_query(root: Path, settings: Settings, days: Sequence[date], database: D
     prefix = fingerprint(
         _reading_settings(settings), sql.query, sql.url and sql.url.get_secret_value()
     )
-    spools, read = [], 0
+    spools = []
     with connect(sql) as connection:
         for day in track(days, "Querying days"):
             folder = root / f"{prefix}-{day}"
@@ -75,7 +74,6 @@ def read_query(root: Path, settings: Settings, days: Sequence[date], database: D
                 spool = write_spool(
                     folder, table, LOG_COLUMNS, settings, database, days[-1].toordinal()
                 )
-                read += 1
             if strays := spool.days.keys() - {str(day)}:
                 raise InputError(
                     f"input.sql.query returned rows of {min(strays)} when asked for {day}. "
@@ -83,7 +81,7 @@ def read_query(root: Path, settings: Settings, days: Sequence[date], database: D
                 )
             spools.append(spool)
     _remove_others(root, {folder.name for folder in root.glob(f"{prefix}-*")})
-    return Sources(spools, [], read, [])
+    return Sources(spools, [], [])
 
 
 def read_inventory(
@@ -102,7 +100,7 @@ def read_inventory(
         raise InputError(
             f"No table is at {settings.input.inventory}. Check input.inventory."
         ) from None
-    spools, _ = _spool_files(root / "files", files, files, settings, database, inventory=True)
+    spools = _spool_files(root / "files", files, files, settings, database, inventory=True)
     snapshots = root / "snapshots"
     undated = [spool for spool in spools if str(UNDATED) in spool.days]
     if undated and all(folder.name <= str(last) for folder in snapshots.glob("[0-9]*")):
@@ -126,7 +124,7 @@ def _spool_files(
     settings: Settings,
     database: Database,
     inventory: bool,
-) -> tuple[list[Spool], int]:
+) -> list[Spool]:
     reading, score = _reading_settings(settings), header_score(settings.input)
     stats = {name: path.stat() for name, path in files.items()}
     keys = {
@@ -135,7 +133,7 @@ def _spool_files(
         )
         for name, stat in stats.items()
     }
-    spools, read = [], 0
+    spools = []
     for name in track(list(wanted), "Reading files"):
         spool = Spool.load(root / keys[name])
         if spool is None:
@@ -145,10 +143,9 @@ def _spool_files(
                 spool = write_spool(
                     root / keys[name], table, needed, fitted, database, stats[name].st_mtime
                 )
-            read += 1
         spools.append(spool)
     _remove_others(root, set(keys.values()))
-    return spools, read
+    return spools
 
 
 def _for_inventory(settings: Settings, table: RawTable) -> Settings:

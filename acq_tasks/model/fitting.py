@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import torch
 
+from acq_tasks.limits import MAX_QUOTA
 from acq_tasks.model.backbone import Batch, Network
 from acq_tasks.model.encoder import Encoder, column
 from acq_tasks.model.networks import as_batch, build_network, draw_blueprint
@@ -19,6 +20,9 @@ from acq_tasks.settings import ModelSettings
 from acq_tasks.storage import Json
 
 _MIN_POSITIVE_SAMPLES = 20
+# Advertisers add creatives when demand rises, which makes a log's curves too steep and never too
+# flat. Curves that hardly show diminishing returns are therefore pulled back to the prior.
+_DOUBTFUL_ELASTICITY = (0.6, 0.8)
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,20 @@ def fit_network(
         if previous and previous.network:
             _copy_weights(previous.network, previous.encoder, network, start.encoder)
         history = train(network, samples, holdout, settings)
-    return calibrate(replace(start, network=network, level_factor=1.0), split.training), history
+    model = calibrate(replace(start, network=network, level_factor=1.0), split.training)
+    elasticity = _elasticity(model, split.holdout)
+    if settings.kind != "paper":
+        trust = float(np.interp(elasticity, _DOUBTFUL_ELASTICITY, (1, 0.1)))
+        model = replace(model, shape_trust=trust)
+    return model, history | {"elasticity": elasticity}
+
+
+def _elasticity(model: RevenueModel, samples: pa.Table) -> float:
+    """log2 of what doubling its quota does to a pair's revenue, leaning to the large earners."""
+    quota = np.minimum(model.encoder.encode(samples).anchor, MAX_QUOTA / 2)
+    now, doubled = (np.maximum(model.predict(samples, q).mean, 1e-30) for q in (quota, 2 * quota))
+    weights = column(samples, "weight") * np.sqrt(now)
+    return float(np.nan_to_num(np.average(np.log2(doubled / now), weights=weights)))
 
 
 def calibrate(model: RevenueModel, samples: pa.Table) -> RevenueModel:

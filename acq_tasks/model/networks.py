@@ -52,7 +52,7 @@ def draw_blueprint(
     return Blueprint(
         kind=settings.kind,
         variant=settings.variant,
-        loss=settings.loss or ("mse" if settings.kind == "dnn" else "tweedie"),
+        loss=settings.loss or ("mse" if settings.kind in ("dnn", "paper") else "tweedie"),
         loss_weights=[
             settings.tree_weight,
             uncertainty if settings.uncertainty_weight is None else settings.uncertainty_weight,

@@ -35,6 +35,7 @@ class RevenueModel:
     trusted_quota: float
     level_factor: float = 1.0  #: Makes predicted revenue add up to the observed
     logit_shift: float = 0.0  #: Does the same for P(revenue > 0)
+    shape_trust: float = 1.0  #: Share of the learned shape in a curve; the rest is the prior's
 
     @property
     def name(self) -> str:
@@ -56,6 +57,9 @@ class RevenueModel:
         else:
             knots = self.network.knots.numpy().astype(int)
             values = infer(self.network.curves, as_batch(inputs, current))
+        if self.shape_trust < 1:
+            level = Curves(knots, values).at(inputs.anchor) / np.log1p(inputs.anchor)
+            values += (1 - self.shape_trust) * (level[:, None] * np.log1p(knots) - values)
         running = presence(self.presence, candidates, self.encoder.units["revenue"])
         curves = distrust(
             Curves(knots, values * (running * self._currency)[:, None]), self.trusted_quota

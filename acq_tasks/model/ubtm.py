@@ -40,8 +40,12 @@ class CurveNetwork(Network):
         curves, shrinkage = self._curves(hidden, batch)
         tree_weight, uncertainty_weight, regression_weight = self.blueprint.loss_weights
         mean = interpolate(self.knots, curves, batch.quota)
-        losses = regression_weight * (
-            self._regression(mean, batch.revenue) + shrinkage * self.training
+        # A large earner's noise grows in step with its revenue, faster than Tweedie assumes. At
+        # full weight, a handful of pairs would set everyone's shape.
+        losses = (
+            regression_weight
+            * self._reliability(batch)
+            * (self._regression(mean, batch.revenue) + shrinkage * self.training)
         )
         if self.tree is None:
             return losses
@@ -91,6 +95,11 @@ class CurveNetwork(Network):
             return ((mean - revenue) / self.blueprint.positive_mean).square()
         low, high = 1 - TWEEDIE_POWER, 2 - TWEEDIE_POWER
         return revenue**high / (low * high) - revenue * mean**low / low + mean**high / high
+
+    def _reliability(self, batch: Batch) -> Tensor | float:
+        if self.blueprint.loss == "mse":
+            return 1.0
+        return (1 + batch.base / (2 * self.blueprint.positive_mean)) ** (TWEEDIE_POWER - 2)
 
     def _uncertainty(self, deviation: Tensor, batch: Batch) -> Tensor:
         return deviation / self.blueprint.positive_mean

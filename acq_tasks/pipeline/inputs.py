@@ -7,11 +7,19 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
+from acq_tasks.allocation.frontier import Frontier
+from acq_tasks.arrays import Floats
 from acq_tasks.curves import Curves
 from acq_tasks.ingest.log import Log
 from acq_tasks.ingest.partition import Partition
 from acq_tasks.pipeline.run import Run
+
+#: What the allocation stores for each pair: its quota and its ``Bounds``.
+CHOICE = np.dtype(
+    [("quota", "<i4"), *((name, "u1") for name in ("floor", "ceiling", "floor_by", "ceiling_by"))]
+)
 
 
 def partitions(run: Run) -> dict[date, Partition]:
@@ -38,6 +46,10 @@ def candidates(run: Run, shard: int, columns: Sequence[str] | None = None) -> pa
     return read_table(run.folder("extract_features", shard) / "candidates.parquet", columns)
 
 
+def units(run: Run, shard: int) -> pa.Table:
+    return read_table(run.folder("extract_features", shard) / "units.parquet")
+
+
 def samples(run: Run) -> pa.Table:
     """All shards' samples, in an order that does not depend on the number of shards."""
     tables = map(read_table, run.files("extract_features", "samples.parquet"))
@@ -49,7 +61,16 @@ def curves(run: Run, shard: int) -> Curves:
     return Curves(np.load(folder / "knots.npy"), np.load(folder / "curves.npy", mmap_mode="r"))
 
 
-def bonuses(run: Run, shard: int) -> Curves:
-    """Before ``exploration.weight`` is applied."""
-    values = np.load(run.folder("score_exploration", shard) / "bonus.npy", mmap_mode="r")
-    return Curves(curves(run, shard).knots, values)
+def scores(run: Run, shard: int) -> tuple[Curves, Floats]:
+    """The curves, and the bonus on their knots before ``exploration.weight`` is applied."""
+    bonus = np.load(run.folder("score_exploration", shard) / "bonus.npy", mmap_mode="r")
+    return curves(run, shard), bonus
+
+
+def choices(run: Run, shard: int) -> NDArray[np.void]:
+    """A ``CHOICE`` for each candidate."""
+    return np.asarray(np.load(run.folder("allocate_quotas") / f"quotas.{shard}.npy", mmap_mode="r"))
+
+
+def frontier(run: Run) -> Frontier:
+    return Frontier(*np.load(run.folder("allocate_quotas") / "frontier.npy"))

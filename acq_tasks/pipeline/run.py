@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import date
+from fnmatch import fnmatch
 from pathlib import Path
 
 from acq_tasks.errors import InputError
+from acq_tasks.mirror import Mirror
 from acq_tasks.pipeline.stages import BY_NAME, Stage
 from acq_tasks.settings import Settings
 from acq_tasks.storage import Json, damaged_files, fingerprint, read_record
@@ -45,6 +47,10 @@ class Run:
         if record is None:
             raise self._missing(stage)
         return record
+
+    def fetch(self) -> None:
+        """Bring the artifacts here, if they live on S3."""
+        Mirror(self.settings).pull(self.root)
 
     def has_run(self, stage: str) -> bool:
         return (self.folder(stage) / MANIFEST).exists()
@@ -106,6 +112,19 @@ class Run:
 
 def stored_days(settings: Settings) -> list[date]:
     """Days that have artifacts, oldest first."""
-    return sorted(
-        date.fromisoformat(path.name) for path in (settings.home / "days").glob("????-??-??")
+    names = Mirror(settings).names(settings.home / "days")
+    return sorted(date.fromisoformat(name) for name in names if fnmatch(name, "????-??-??"))
+
+
+def stored_run(settings: Settings, day: date | None, stage: str = "plan_creatives") -> Run:
+    """The run of ``day``, or else the latest that got as far as ``stage``."""
+    days = stored_days(settings)
+    for each in [day] if day else days[::-1]:
+        run = Run(settings, each)
+        run.fetch()
+        if run.has_run(stage):
+            return run
+    stored = f"The latest run is for {days[-1]}." if days else "Check --home, or run `acq run`."
+    raise InputError(
+        f"No quotas {f'for {day} ' if day else ''}are stored in {settings.home}. {stored}"
     )

@@ -1,18 +1,23 @@
 """Run one stage: check its inputs, let it write aside, record what it was made from, rename."""
 
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from datetime import date
 from importlib import import_module
+from pathlib import Path
 
 import duckdb
 
 from acq_tasks.errors import UnavailableError
 from acq_tasks.ingest.log import Log
+from acq_tasks.mirror import Mirror
 from acq_tasks.pipeline.inputs import partitions
 from acq_tasks.pipeline.run import MANIFEST, Run
 from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage, stages_before
 from acq_tasks.progress import log, track
+from acq_tasks.settings import Settings
 from acq_tasks.storage import (
     Json,
     file_digest,
@@ -33,6 +38,16 @@ def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
             log.info(stage_line(stage, time.monotonic() - start))
 
 
+@contextmanager
+def trial_run(settings: Settings, day: date | None) -> Iterator[Run]:
+    """The stages before training, in a scratch home, so that the real one is left as it is."""
+    with tempfile.TemporaryDirectory(prefix="acq-") as scratch:
+        apart = settings.in_home(Path(scratch))
+        trial = Run(apart, day or Log(apart).next_day())
+        run_stages(trial, stages_before("train_model"))
+        yield trial
+
+
 def stage_line(stage: Stage, seconds: float) -> str:
     return f"[{STAGES.index(stage) + 1:2}/{len(STAGES)}] {stage.name:<18} {seconds:5.1f} s"
 
@@ -43,7 +58,7 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
     With ``same_settings``, earlier stages that ran under other settings count as stale.
     """
     stage = BY_NAME[name]
-    with _disk_errors(name), ExitStack() as locks:
+    with _disk_errors(name), _mirrored(run), ExitStack() as locks:
         # Shards of one stage may run side by side; anything else has the day to itself.
         locks.enter_context(locked(run.root / ".stage.lock", shared=shard is not None))
         if stage.reads_log:
@@ -80,6 +95,17 @@ def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str])
         }
         write_record(out / MANIFEST, manifest)
     return summary
+
+
+@contextmanager
+def _mirrored(run: Run) -> Iterator[None]:
+    """Around a stage, exchange artifacts with S3, if that is where they live."""
+    mirror, folders = Mirror(run.settings), [*Log(run.settings).kept_folders, run.root]
+    for folder in folders:
+        mirror.pull(folder)
+    yield
+    for folder in folders:
+        mirror.push(folder)
 
 
 @contextmanager

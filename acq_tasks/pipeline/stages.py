@@ -57,7 +57,7 @@ STAGES = (
         "Shares out the budget of creatives.",
         f"The message names the budget or the limits that cannot hold. Change them, then clear "
         f"this task with its downstream. {_RERUN}",
-        settings=("allocation", "exploration"),
+        settings=("allocation", "exploration", "experiment"),
     ),
     Stage(
         "plan_creatives",

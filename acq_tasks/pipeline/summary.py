@@ -22,7 +22,7 @@ def summarise(run: Run) -> Json:
         **publication,
         **plan,
         "predicted_uplift": plan["predicted_revenue"] / before - 1 if before > 0 else None,
-        **{key: allocation[key] for key in ("budget", "price", "unspent_reason")},
+        **{key: allocation[key] for key in ("budget", "price", "gap", "unspent_reason")},
         "model": {key: model[key] for key in ("model", "source", "trained_for")},
         "input": {key: value for key, value in read.items() if key != "warnings"},
         "warnings": [

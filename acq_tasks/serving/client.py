@@ -24,6 +24,8 @@ class PairQuota:
     day: str  #: The day that the quota is for, as YYYY-MM-DD
     quota: int
     units: tuple[UnitQuota, ...]  #: Their quotas sum to the pair's
+    #: During an experiment, "treatment" or "control". A control's quota is only its current one.
+    arm: str | None = None
 
 
 class QuotaClient:
@@ -54,7 +56,7 @@ class QuotaClient:
                 # moved, one round trip was enough.
                 values, live, day = self._read(version, wanted)
                 if live == version:
-                    return [_decode(day.decode(), value) if value else None for value in values]
+                    return [_decode(day, value, arm) if value else None for value, arm in values]
                 version = self._version = live
         raise UnavailableError("The live version kept changing during the read. Try again.")
 
@@ -70,18 +72,23 @@ class QuotaClient:
 
     def _read(
         self, version: bytes | None, pairs: Sequence[tuple[str, str]]
-    ) -> tuple[list[bytes | None], bytes | None, bytes]:
+    ) -> tuple[list[list[bytes | None]], bytes | None, bytes]:
         pipeline = self._redis.pipeline(transaction=False)
         for account_id, photo_id in pairs if version else ():
             key = keys.account_key((version or b"").decode(), account_id)
-            pipeline.hget(key, f"{keys.PAIR_PREFIX}{photo_id}")
+            pipeline.hmget(key, f"{keys.PAIR_PREFIX}{photo_id}", keys.ARM_FIELD)
         pipeline.hmget(keys.LIVE, "format", "version", "day")
         *values, (layout, live, day) = pipeline.execute()
         if int(layout or 0) > keys.FORMAT:
             raise AcqError("These quotas were published by a newer ACQ. Upgrade this reader.")
-        return values if version else [None] * len(pairs), live, day
+        return values if version else [[None, None]] * len(pairs), live, day
 
 
-def _decode(day: str, value: bytes) -> PairQuota:
+def _decode(day: bytes, value: bytes, arm: bytes | None) -> PairQuota:
     quota, *units = json.loads(value)
-    return PairQuota(day, quota, tuple(UnitQuota(*unit) for unit in units))
+    return PairQuota(
+        day.decode(),
+        quota,
+        tuple(UnitQuota(*unit) for unit in units),
+        arm.decode() if arm else None,
+    )

@@ -9,6 +9,7 @@ LIVE = "acq:live"
 #: In the same cluster slot as ``LIVE``, so that one script may touch both.
 LOCK = "{acq:live}:lock"
 PAIR_PREFIX, UNIT_PREFIX, CAMPAIGN_PREFIX = "p:", "u:", "c:"
+ARM_FIELD = "arm"
 
 
 def account_key(version: str, account_id: str) -> str:

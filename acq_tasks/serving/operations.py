@@ -23,7 +23,7 @@ def operating(settings: Settings, actor: str) -> Iterator["Operations"]:
 class Operations:
     def __init__(self, settings: Settings, redis: Redis, actor: str) -> None:
         self._settings, self._redis, self._actor = settings, redis, actor
-        self._shelf = Shelf(settings.home)
+        self._shelf = Shelf(settings)
 
     def pointer(self) -> Pointer:
         return Pointer.read(self._redis)
@@ -64,6 +64,10 @@ class Operations:
             event["version"]: event
             for event in sorted(stopped[::-1], key=lambda e: e["at"], reverse=True)
         }
+
+    def versions_in_use(self) -> set[str]:
+        """The live and the previous one, and those that an operator could release."""
+        return {*self.pointer().stored, *self.releasable()}
 
     def roll_back(self, expected: str = "") -> str:
         """Returns the version withdrawn. With ``expected``, only if that one is still live."""

@@ -59,6 +59,12 @@ def rounds(plan: pa.Table) -> Iterator[Round]:
                 "value", totals["quota_sum"].cast(pa.string())
             )
         )
+    if "arm" in plan.column_names:
+        first = np.flatnonzero(_changes(account))
+        field = pa.repeat(keys.ARM_FIELD, len(first))
+        parts.append(
+            pa.table([owner.indices.take(first), field, plan["arm"].take(first)], parts[0].schema)
+        )
     entries = pa.concat_tables(parts).sort_by("owner").combine_chunks()
     yield from _cut(entries, owner.dictionary)
 

@@ -1,18 +1,19 @@
 """The plan of each version, kept under the home so that it outlives a rerun of its day."""
 
 import hashlib
-import json
 import os
 import re
 import shutil
+import time
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from acq_tasks.errors import InputError
+from acq_tasks.mirror import Mirror
+from acq_tasks.settings import Settings
 from acq_tasks.storage import (
-    FORMAT,
     Json,
     damaged_files,
     file_sizes,
@@ -25,13 +26,14 @@ from acq_tasks.storage import (
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_PUBLISHED = ["account_id", "campaign_id", "unit_id", "photo_id", "quota"]
+_PUBLISHED = ["account_id", "campaign_id", "unit_id", "photo_id", "quota", "arm"]
 _NAME = re.compile(r"\d{8}-[0-9a-f]{8}")
 
 
 class Shelf:
-    def __init__(self, home: Path) -> None:
-        self.root = home / "versions"
+    def __init__(self, settings: Settings) -> None:
+        self.root, self._events = settings.home / "versions", settings.home / "history"
+        self._mirror = Mirror(settings)
 
     def add(self, day: date, plans: Sequence[Path], totals: Json) -> str:
         """Returns the version's name. It follows from the quotas, so a retry gets the same one."""
@@ -43,9 +45,11 @@ class Shelf:
                 except OSError:
                     shutil.copy(plan, aside / f"{shard:04}.parquet")
             write_record(aside / "version.json", {"day": day, **totals, "files": file_sizes(aside)})
+        self._mirror.push(self.root)
         return name
 
     def about(self, name: str) -> Json:
+        self._mirror.pull(self.root, only=name)
         record = read_record(self.root / name / "version.json") if _NAME.fullmatch(name) else None
         if record is None or damaged_files(self.root / name, record["files"]):
             raise InputError(
@@ -58,20 +62,16 @@ class Shelf:
 
     def record(self, action: str, actor: str, **details: object) -> None:
         """Add to the history of what was published, held, released and rolled back, and by whom."""
-        event = {"format": FORMAT, "at": now(), "action": action, "actor": actor, **details}
-        with locked(self.root / ".lock"), (self.root / "history.jsonl").open("a") as file:
-            # The leading newline keeps this line apart from one that a full disk cut short.
-            file.write("\n" + json.dumps(event))
+        self._events.mkdir(parents=True, exist_ok=True)
+        event = {"at": now(), "action": action, "actor": actor, **details}
+        write_record(self._events / f"{time.time_ns()}.json", event)
+        self._mirror.push(self._events)
 
     def history(self) -> list[Json]:
         """Oldest first."""
-        path, events = self.root / "history.jsonl", []
-        for line in path.read_text().splitlines() if path.exists() else []:
-            try:
-                events.append(json.loads(line))
-            except ValueError:
-                continue
-        return events
+        self._mirror.pull(self._events)
+        events = map(read_record, sorted(self._events.glob("[0-9]*.json")))
+        return [event for event in events if event]
 
 
 def now() -> str:
@@ -84,7 +84,7 @@ def _read(plans: Sequence[Path]) -> Iterator["pa.Table"]:
 
     for plan in plans:
         with pq.ParquetFile(plan) as file:
-            yield file.read(_PUBLISHED)
+            yield file.read([name for name in _PUBLISHED if name in file.schema.names])
 
 
 def _content_digest(plans: Sequence[Path]) -> str:
@@ -94,7 +94,7 @@ def _content_digest(plans: Sequence[Path]) -> str:
     hashes = {name: (hashlib.sha256(), hashlib.sha256()) for name in _PUBLISHED}
     for plan in _read(plans):
         for name, (lengths, texts) in hashes.items():
-            if len(plan):
+            if len(plan) and name in plan.column_names:
                 cells = plan[name].cast("string").combine_chunks()
                 offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1)
                 lengths.update(np.diff(offsets).tobytes())

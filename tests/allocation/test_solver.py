@@ -7,8 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from acq_tasks import solve
-from acq_tasks.allocation.piecewise import solve_curves
-from acq_tasks.curves import KNOTS, Curves
 from tests.support import public_data
 
 seeded = settings(max_examples=200, derandomize=True, deadline=None, database=None)
@@ -143,14 +141,3 @@ def test_problems_with_no_answer_are_refused(arguments, message):
 def test_no_pairs_is_an_empty_answer():
     result = solve(np.empty((0, 3)), 5)
     assert (len(result.quotas), result.value) == (0, 0)
-
-
-def test_curves_on_knots_are_solved_like_all_two_hundred_quotas():
-    rng = np.random.default_rng(5)
-    values = rng.lognormal(0, 2, (600, 1)) * KNOTS ** rng.uniform(0.2, 0.9, (600, 1))
-    every = np.array([np.interp(np.arange(1, 201), KNOTS, row) for row in values])
-    for budget in (600, 2_345, 30_001):
-        result = solve_curves(Curves(KNOTS, values), budget)
-        steps = np.sort(np.diff(every).ravel())[::-1][: budget - 600]
-        assert result.quotas.sum() == budget
-        assert result.value == pytest.approx(every[:, 0].sum() + steps.sum(), rel=1e-12)

@@ -1,46 +1,138 @@
-"""Share out the budget over all shards' pairs at one price."""
+"""Share out the budget over all shards' pairs at one price, within the limits."""
 
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from acq_tasks.allocation.piecewise import solve_curves
-from acq_tasks.curves import Curves
+from acq_tasks.allocation.arms import is_treated
+from acq_tasks.allocation.bounds import Bounds, Limit, LimitTable, floor_causes, pair_bounds
+from acq_tasks.allocation.capping import account_rooms, apply_caps, route
+from acq_tasks.allocation.market import Allocation, Shard, allocate
 from acq_tasks.errors import InputError
+from acq_tasks.ingest.limit_files import read_account_caps, read_overrides
+from acq_tasks.limits import MAX_QUOTA
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
-from acq_tasks.storage import Json
+from acq_tasks.storage import Json, write_record
+
+
+@dataclass(frozen=True)
+class _Limited:
+    shard: Shard
+    bounds: Bounds
+    control_creatives: int
+    lost: float  #: The most value that turning caps into ceilings can have lost
 
 
 def allocate_quotas(run: Run, out: Path) -> Json:
     limits, weight = run.settings.allocation, run.settings.exploration.weight
-    features = run.summary("extract_features")
-    budget = features["current_creatives"] if limits.budget is None else limits.budget
-    minimum = features["pairs"] * limits.min_quota
-    if budget < minimum:
-        raise InputError(
-            f"Budget {budget} is below the minimum of {minimum} ({features['pairs']} pairs, at least "
-            f"{limits.min_quota} creative each).\nRaise --budget, or set allocation.min_quota = 0 "
-            "to let ACQ switch photos off."
-        )
-    parts = [
-        inputs.curves(run, s).values + weight * inputs.bonuses(run, s).values
-        for s in range(run.shards)
-    ]
-    values = Curves(inputs.curves(run, 0).knots, np.concatenate(parts))
-    solution = solve_curves(values.between(limits.min_quota, limits.max_quota), budget)
-    for shard, quotas in enumerate(
-        np.split(solution.quotas, np.cumsum([len(part) for part in parts])[:-1])
-    ):
-        np.save(out / f"quotas.{shard}.npy", quotas.astype(np.int16))
-    creatives = int(solution.quotas.sum())
+    overrides = LimitTable(read_overrides(limits.overrides, run.settings.input))
+    caps = LimitTable(read_account_caps(limits.account_caps, run.settings.input))
+    parts = [_limited(run, shard, overrides, caps) for shard in range(run.shards)]
+    warnings = [text for table in (overrides, caps) for text in _unmatched(table)]
+    current = run.summary("extract_features")["current_creatives"]
+    budget = current if limits.budget is None else limits.budget
+    if control := sum(part.control_creatives for part in parts):
+        # Each arm has its share of the budget by its current creatives, and never the other's.
+        shared = control + budget * (current - control) // current
+        if shared > budget:
+            warnings.append(
+                f"The control arm keeps its {control:,} creatives, which is above its share of the "
+                f"budget of {budget:,}. The total can reach {shared:,}."
+            )
+        budget = shared
+    _check_floors(parts, budget, control)
+    result = allocate([part.shard for part in parts], budget, weight, limits.creative_cost)
+    for shard, (part, quotas) in enumerate(zip(parts, result.quotas, strict=True)):
+        choices = np.empty(len(quotas), inputs.CHOICE)
+        choices["quota"] = quotas
+        for name, values in vars(part.bounds).items():
+            choices[name] = np.minimum(values, MAX_QUOTA)
+        np.save(out / f"quotas.{shard}.npy", choices)
+    np.save(out / "frontier.npy", [result.frontier.budgets, result.frontier.revenues])
+    experiment = run.settings.experiment
+    terms = {
+        "weight": weight,
+        "creative_cost": limits.creative_cost,
+        "unit_cap": limits.max_creatives_per_unit,
+        "experiment": experiment.model_dump() if experiment.runs_on(run.day) else None,
+    }
+    # Later stages and `acq explain` follow these, whatever the settings say by then.
+    write_record(out / "terms.json", terms)
+    creatives = sum(int(quotas.sum()) for quotas in result.quotas)
+    bound = result.upper_bound + sum(part.lost for part in parts)
     return {
         "budget": budget,
         "creatives": creatives,
-        "price": solution.price,
-        "value": solution.value,
-        "upper_bound": solution.upper_bound,
-        "unspent_reason": ""
-        if creatives == budget
-        else "more creatives would add no predicted revenue",
+        "price": result.price,
+        "value": result.value,
+        "upper_bound": bound,
+        "gap": (bound - result.value) / abs(bound) if bound else 0.0,
+        "unspent_reason": _why_unspent(parts, result, limits.creative_cost)
+        if creatives < budget
+        else "",
+        "warnings": warnings,
     }
+
+
+def _limited(run: Run, shard: int, overrides: LimitTable, caps: LimitTable) -> _Limited:
+    limits, experiment = run.settings.allocation, run.settings.experiment
+    unit_cap, testing = limits.max_creatives_per_unit, experiment.runs_on(run.day)
+    pairs = inputs.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
+    control = np.zeros(len(pairs), bool)
+    if testing:
+        control = ~is_treated(pairs["account_id"].combine_chunks(), experiment)
+    bounds = pair_bounds(pairs, limits, overrides, control)
+    limited, lost = Shard(partial(inputs.scores, run, shard), bounds.floor, bounds.ceiling), 0.0
+    if len(pairs) and (caps.rows or unit_cap):
+        rooms, routes = account_rooms(pairs, bounds, caps, every=bool(unit_cap)), None
+        if unit_cap:
+            units = inputs.units(run, shard)
+            pair = units["pair"].to_numpy()
+            first_units = np.diff(pair, prepend=-1) > 0
+            routes = route(pairs, units, bounds.floor[pair] * first_units, unit_cap, control)
+        weight = run.settings.exploration.weight
+        lost = apply_caps(limited, bounds, rooms, routes, weight, limits.creative_cost)
+    return _Limited(limited, bounds, int(bounds.floor[control].sum()), lost)
+
+
+def _check_floors(parts: list[_Limited], budget: int, control: int) -> None:
+    floor = np.concatenate([part.bounds.floor for part in parts])
+    if budget >= floor.sum():
+        return
+    floor_by = np.concatenate([part.bounds.floor_by for part in parts])
+    short = f"Budget {budget} is below the minimum of {floor.sum()}"
+    if (floor_by == Limit.MIN_QUOTA).all():
+        raise InputError(
+            f"{short} ({len(floor)} pairs, at least {floor[0]} creative{'s' * int(floor[0] > 1)} "
+            "each).\nRaise --budget, or set allocation.min_quota = 0 to let ACQ switch photos off."
+        )
+    arm = f" The control arm has {control} of both." if control else ""
+    causes = floor_causes(floor_by[(floor > 0) & (floor_by != Limit.CONTROL)])
+    raise InputError(f"{short} under {causes}.{arm}\nRaise --budget, or loosen those limits.")
+
+
+def _why_unspent(parts: list[_Limited], result: Allocation, cost: float) -> str:
+    quotas = np.concatenate(result.quotas)
+    full = quotas >= np.concatenate([part.bounds.ceiling for part in parts])
+    counts = np.bincount(np.concatenate([part.bounds.ceiling_by for part in parts])[full])
+    reasons = [f"{n:,} pairs are held by {Limit(by).setting}" for by, n in enumerate(counts) if n]
+    if not full.all():
+        others = "for the others, " if reasons else ""
+        worth = "earn less than allocation.creative_cost" if cost else "add no predicted revenue"
+        if result.price > cost:
+            worth = "pay only in a larger step than is left"
+        reasons.append(f"{others}more creatives would {worth}")
+    return "; ".join(reasons)
+
+
+def _unmatched(table: LimitTable) -> list[str]:
+    rows = table.unmatched()
+    shown = "; ".join(
+        f"{row.where} ({row.account_id!r}{f', {row.photo_id!r}' if row.photo_id else ''})"
+        for row in rows[:5]
+    )
+    more = f" and {len(rows) - 5:,} more" if rows[5:] else ""
+    return [f"{len(rows):,} limit row(s) match no candidate: {shown}{more}."] if rows else []

@@ -1,11 +1,16 @@
-"""Write one shard's plan: each pair's quota, and each unit's share of it."""
+"""Write one shard's plan: each pair's quota, each unit's share, and the creatives to deactivate."""
 
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from acq_tasks.allocation import deactivation
+from acq_tasks.allocation.bounds import Limit
 from acq_tasks.allocation.split import split_quotas
+from acq_tasks.arrays import Ints
+from acq_tasks.database import open_database, shard_filter
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
 from acq_tasks.storage import Json
@@ -13,18 +18,23 @@ from acq_tasks.storage import Json
 
 def plan_creatives(run: Run, out: Path, shard: int) -> Json:
     pairs = inputs.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
-    quotas = np.load(run.folder("allocate_quotas") / f"quotas.{shard}.npy").astype(np.int32)
-    curves = inputs.curves(run, shard)
+    choices, terms = inputs.choices(run, shard), run.record("allocate_quotas", "terms.json")
+    quotas, control = np.array(choices["quota"]), choices["floor_by"] == Limit.CONTROL
+    curves, units = inputs.curves(run, shard), inputs.units(run, shard)
     before, after = curves.at(pairs["current_quota"].to_numpy()), curves.at(quotas)
-    pairs = pairs.add_column(2, "quota", [quotas])
-    pairs = pairs.append_column("predicted_revenue", [after]).append_column(
-        "predicted_current_revenue", [before]
-    )
-    units = inputs.read_table(run.folder("extract_features", shard) / "units.parquet")
+    pairs = pairs.add_column(2, "quota", [quotas]).append_column("predicted_revenue", [after])
+    pairs = pairs.append_column("predicted_current_revenue", [before])
     pair, current = units["pair"].to_numpy(), units["current_quota"].to_numpy()
-    split = split_quotas(quotas, pair, units["revenue"].to_numpy(), current).astype(np.int32)
+    split = split_quotas(quotas, pair, units["revenue"].to_numpy(), current)
+    # Reshuffling the units of a pair whose quota stays would be churn with no predicted gain.
+    split = np.where((quotas == pairs["current_quota"].to_numpy())[pair], current, split)
+    if terms["unit_cap"]:
+        from acq_tasks.allocation.capping import route
+
+        split = route(pairs, units, split, terms["unit_cap"], control).flow
+    split = split.astype(np.int32)
     create, deactivate = np.maximum(split - current, 0), np.maximum(current - split, 0)
-    plan = {
+    columns = {
         "account_id": pairs["account_id"].take(pair),
         "campaign_id": units["campaign_id"],
         "unit_id": units["unit_id"],
@@ -34,8 +44,12 @@ def plan_creatives(run: Run, out: Path, shard: int) -> Json:
         "create": create,
         "deactivate": deactivate,
     }
+    if terms["experiment"]:
+        columns["arm"] = pc.if_else(control[pair], "control", "treatment")
+    plan = pa.table(columns)
     inputs.write_table(pairs, out / "pairs.parquet")
-    inputs.write_table(pa.table(plan), out / "units.parquet")
+    inputs.write_table(plan, out / "units.parquet")
+    inputs.write_table(_to_deactivate(run, shard, plan, pair), out / "deactivate.parquet")
     return {
         "pairs": len(pairs),
         "creatives": int(quotas.sum()),
@@ -45,3 +59,19 @@ def plan_creatives(run: Run, out: Path, shard: int) -> Json:
         "predicted_revenue": float(after.sum()),
         "predicted_current_revenue": float(before.sum()),
     }
+
+
+def _to_deactivate(run: Run, shard: int, plan: pa.Table, pair: Ints) -> pa.Table:
+    since = inputs.candidates(run, shard, ["days_since_seen"])["days_since_seen"].to_numpy()
+    reach = max(deactivation.WINDOW_DAYS, int(since.max(initial=0)))
+    files = {
+        day: partition.creatives
+        for day, partition in inputs.partitions(run).items()
+        if (run.day - day).days <= reach
+    }
+    shrinking = plan.append_column("days_since_seen", [since[pair]]).filter(
+        pc.field("deactivate") > 0
+    )
+    with open_database() as database:
+        where = shard_filter(shard, run.shards)
+        return deactivation.choose_creatives(database, shrinking, files, run.day, where)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from acq_tasks.pipeline.retention import prune
 from acq_tasks.pipeline.run import Run
 from acq_tasks.serving.operations import operating
 from acq_tasks.serving.shelf import Shelf
@@ -13,8 +14,10 @@ def publish_quotas(run: Run, out: Path) -> Json:
         outcome = {"version": None, "live": False, "held": False, "reason": "this is a dry run"}
     else:
         plans = run.files("plan_creatives", "units.parquet")
-        name = Shelf(run.settings.home).add(run.day, plans, run.summary("plan_creatives"))
+        name = Shelf(run.settings).add(run.day, plans, run.summary("plan_creatives"))
         with operating(run.settings, "publish_quotas") as operations:
             outcome = operations.publish(name)
+            if outcome["live"]:
+                prune(run.settings, run.day, operations.versions_in_use())
     write_record(out / "publication.json", outcome)
     return outcome

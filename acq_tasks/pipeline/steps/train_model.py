@@ -54,6 +54,11 @@ def train_model(run: Run, out: Path) -> Json:
             f"Quotas vary too little in this log to learn curves from (by {variation:.0%} within a "
             "pair), so the curves rest on the prior shape, log(1 + quota)."
         )
+    if model.shape_trust < 0.7:
+        warnings.append(
+            "Revenue rises almost in proportion to creatives in this log, which usually means that "
+            "advertisers add them when demand rises. The curves lean on the prior shape instead."
+        )
     model.save(out)
     return {
         "model": model.name,
@@ -70,6 +75,7 @@ def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:
     """The latest model of an earlier day, if its settings and its log are still the same."""
     for back in range(1, _MAX_MODEL_AGE_DAYS + 1):
         earlier = Run(run.settings, run.day - timedelta(back))
+        earlier.fetch()
         if not earlier.has_run("train_model"):
             continue
         try:

@@ -1,0 +1,125 @@
+"""Each pair's floor and ceiling, and the limit that set them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acq_tasks.arrays import Ints, Mask
+from acq_tasks.errors import InputError
+from acq_tasks.ingest.limit_files import LimitRow
+from acq_tasks.settings import AllocationSettings
+
+
+class Limit(IntEnum):
+    """Stored in artifacts by number."""
+
+    MIN_QUOTA = 0
+    MAX_QUOTA = 1
+    MAX_DAILY_CHANGE = 2
+    OVERRIDES = 3
+    ACCOUNT_CAPS = 4
+    MAX_CREATIVES_PER_UNIT = 5
+    CONTROL = 6
+
+    @property
+    def setting(self) -> str:
+        return "experiment.percent" if self is Limit.CONTROL else f"allocation.{self.name.lower()}"
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """(N,) each."""
+
+    floor: Ints
+    ceiling: Ints
+    floor_by: Ints  #: A ``Limit``
+    ceiling_by: Ints
+
+    def set_floor(self, where: Mask | Ints, quotas: Ints, by: Limit) -> None:
+        self.floor[where], self.floor_by[where] = quotas[where], by
+
+    def set_ceiling(self, where: Mask | Ints, quotas: Ints, by: Limit) -> None:
+        self.ceiling[where], self.ceiling_by[where] = quotas[where], by
+
+
+class LimitTable:
+    """Rows of a file, matched against one shard after another."""
+
+    def __init__(self, rows: Sequence[LimitRow]) -> None:
+        self.rows, self._matched = rows, np.zeros(len(rows), bool)
+        # The extra last entry answers the index -1: no row, so no limit.
+        self.low, self.high = (
+            np.array([-1 if value is None else value for value in [*values, None]])
+            for values in ([row.low for row in rows], [row.high for row in rows])
+        )
+        self._accounts = pa.array([row.account_id for row in rows], pa.string())
+        self._photos = pa.array([row.photo_id for row in rows], pa.string())
+
+    def find(self, accounts: pa.Array, photos: pa.Array | None = None) -> Ints:
+        """The row for each pair or, with no photos, for each whole account; -1 if none."""
+        if photos is None:
+            given, known = accounts, pc.if_else(self._photos.is_null(), self._accounts, None)
+        else:
+            given, known = _pair_keys(accounts, photos), _pair_keys(self._accounts, self._photos)
+        found = np.asarray(pc.index_in(given, known).fill_null(-1).to_numpy())
+        self._matched[found[found >= 0]] = True
+        return found
+
+    def unmatched(self) -> list[LimitRow]:
+        return [self.rows[at] for at in np.flatnonzero(~self._matched)]
+
+
+def pair_bounds(
+    pairs: pa.Table, limits: AllocationSettings, overrides: LimitTable, control: Mask
+) -> Bounds:
+    """From the weakest to the strongest: general limits, accounts' rows, pairs' rows, control."""
+    current = pairs["current_quota"].to_numpy()
+    bounds = Bounds(
+        np.full(len(pairs), limits.min_quota, np.int32),
+        np.full(len(pairs), limits.max_quota, np.int32),
+        np.full(len(pairs), Limit.MIN_QUOTA, np.uint8),
+        np.full(len(pairs), Limit.MAX_QUOTA, np.uint8),
+    )
+    if (change := limits.max_daily_change) is not None:
+        bounds.set_floor(current - change > bounds.floor, current - change, Limit.MAX_DAILY_CHANGE)
+        bounds.set_ceiling(
+            current + change < bounds.ceiling, current + change, Limit.MAX_DAILY_CHANGE
+        )
+    if overrides.rows:
+        accounts, photos = (pairs[name].combine_chunks() for name in ("account_id", "photo_id"))
+        for found in (overrides.find(accounts), overrides.find(accounts, photos)):
+            low, high = overrides.low[found], overrides.high[found]
+            bounds.set_floor(low >= 0, low, Limit.OVERRIDES)
+            bounds.set_ceiling(high >= 0, high, Limit.OVERRIDES)
+            bounds.set_ceiling((low >= 0) & (low > bounds.ceiling), low, Limit.OVERRIDES)
+            bounds.set_floor((high >= 0) & (high < bounds.floor), high, Limit.OVERRIDES)
+    bounds.set_floor(control, current, Limit.CONTROL)
+    bounds.set_ceiling(control, current, Limit.CONTROL)
+    for row in (clashes := np.flatnonzero(bounds.floor > bounds.ceiling))[:1]:
+        raise InputError(
+            f"The limits conflict for {len(clashes):,} pair(s). {name_pair(pairs, row)} has "
+            f"{current[row]} creatives now: {Limit(bounds.floor_by[row]).setting} needs at least "
+            f"{bounds.floor[row]}, and {Limit(bounds.ceiling_by[row]).setting} allows at most "
+            f"{bounds.ceiling[row]}. Loosen one, or give the pair a row in allocation.overrides."
+        )
+    return bounds
+
+
+def floor_causes(floor_by: Ints) -> str:
+    return " and ".join(Limit(code).setting for code in np.unique(floor_by))
+
+
+def name_pair(pairs: pa.Table, row: int) -> str:
+    return (
+        f"Photo {pairs['photo_id'][row].as_py()!r} of account {pairs['account_id'][row].as_py()!r}"
+    )
+
+
+def _pair_keys(accounts: pa.Array, photos: pa.Array) -> pa.Array:
+    """The length in front keeps ("a:b", "c") apart from ("a", "b:c")."""
+    lengths = pc.binary_length(accounts).cast(pa.string())
+    return pc.binary_join_element_wise(lengths, accounts, photos, ":")

@@ -1,0 +1,24 @@
+"""Predicted revenue against budget, under a run's limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from acq_tasks.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Frontier:
+    budgets: Floats  #: Ascending, from the least that the limits allow to the most that is of use
+    revenues: Floats
+
+    def revenue(self, budget: float) -> float:
+        return float(np.interp(budget, self.budgets, self.revenues))
+
+    def smallest_budget(self, revenue: float) -> int | None:
+        """The fewest creatives that are predicted to earn ``revenue``; None if none do."""
+        enough = np.flatnonzero(self.revenues >= revenue - 1e-9 * abs(revenue))
+        if not len(enough):
+            return None
+        around = slice(max(enough[0] - 1, 0), enough[0] + 1)
+        return int(np.ceil(np.interp(revenue, self.revenues[around], self.budgets[around]) - 1e-6))
