@@ -44,3 +44,10 @@ def parquet(paths: Path | Iterable[Path]) -> str:
 
 def shard_filter(shard: int, shards: int) -> str:
     return f"bucket BETWEEN {shard * BUCKETS // shards} AND {(shard + 1) * BUCKETS // shards - 1}"
+
+
+def shard_of(account_id: str, shards: int) -> int:
+    with open_database() as database:
+        query = f"SELECT {BUCKET_SQL} FROM (SELECT ? AS account_id)"
+        bucket = database.execute(query, [account_id]).fetchall()[0][0]
+    return next(shard for shard in range(shards) if bucket < (shard + 1) * BUCKETS // shards)

@@ -129,7 +129,7 @@ class ModelSettings(Section):
     warm_start: bool = True
     accelerator: Literal["auto", "cpu", "gpu"] = "auto"
     devices: Positive = 1
-    strategy: Literal["auto", "ddp"] = "auto"
+    strategy: Literal["ddp", "ddp_find_unused_parameters_true"] = "ddp"
 
 
 class ExplorationSettings(Section):

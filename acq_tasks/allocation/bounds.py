@@ -2,32 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from acq_tasks.allocation.limit import Limit
 from acq_tasks.arrays import Ints, Mask
 from acq_tasks.errors import InputError
 from acq_tasks.ingest.limit_files import LimitRow
 from acq_tasks.settings import AllocationSettings
-
-
-class Limit(IntEnum):
-    """Stored in artifacts by number."""
-
-    MIN_QUOTA = 0
-    MAX_QUOTA = 1
-    MAX_DAILY_CHANGE = 2
-    OVERRIDES = 3
-    ACCOUNT_CAPS = 4
-    MAX_CREATIVES_PER_UNIT = 5
-    CONTROL = 6
-
-    @property
-    def setting(self) -> str:
-        return "experiment.percent" if self is Limit.CONTROL else f"allocation.{self.name.lower()}"
 
 
 @dataclass(frozen=True)

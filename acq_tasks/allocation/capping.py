@@ -4,8 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.allocation.bounds import Bounds, Limit, LimitTable, floor_causes, name_pair
+from acq_tasks.allocation.bounds import Bounds, LimitTable, floor_causes, name_pair
 from acq_tasks.allocation.caps import lower_ceilings
+from acq_tasks.allocation.limit import Limit
 from acq_tasks.allocation.market import Shard
 from acq_tasks.allocation.routing import Routes, new_routes, place_all
 from acq_tasks.allocation.threads import in_blocks

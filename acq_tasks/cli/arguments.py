@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, ArgumentTypeError
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from acq_tasks.pipeline.stages import BY_NAME
@@ -30,17 +31,17 @@ def build_parser() -> ArgumentParser:
         shared.add_argument(
             "--config", type=Path, metavar="FILE", help="settings (default: ./acq.toml)"
         )
-        shared.add_argument("--home", type=Path, metavar="DIR", help="all state (default: ./.acq)")
+        shared.add_argument("--home", metavar="DIR", help="all state (default: ./.acq)")
         shared.add_argument(
             "--redis-url", metavar="URL", help="your Redis (default: an embedded Valkey)"
         )
         shared.add_argument("--json", action="store_true", help="print one JSON object")
         return sub
 
-    def log_flags(sub: ArgumentParser) -> ArgumentParser:
+    def log_flags(sub: ArgumentParser, day: str = "day to serve") -> ArgumentParser:
         sub.add_argument("--input", metavar="PATH", help="the delivery log: a file, folder or glob")
         sub.add_argument(
-            "--date", type=_day, metavar="D", help="day to serve (default: after the log's last)"
+            "--date", type=_day, metavar="D", help=f"{day} (default: after the log's last)"
         )
         return sub
 
@@ -89,14 +90,53 @@ def build_parser() -> ArgumentParser:
     sub.add_argument("--output", type=Path, required=True, metavar="FILE", help=".csv or .parquet")
     sub.add_argument(
         "--level",
-        choices=["pair", "unit", "plan"],
+        choices=["pair", "unit", "plan", "deactivate"],
         default="pair",
-        help="plan: what to create and deactivate",
+        help="plan: how many to create and deactivate; deactivate: which",
     )
     command("rollback", "live", "Make the previous version live.")
     sub = command("release", "live", "Make live a version that was held or rolled back.")
     sub.add_argument("version", nargs="?", metavar="VERSION", help="default: the latest such")
     command("restore", "live", "Refill an emptied Redis from the home.")
+    stored_day(pair(command("explain", "questions", "Say why a pair got its quota.")))
+    sub = stored_day(command("whatif", "questions", "Predict revenue at other budgets."))
+    sub.add_argument(
+        "--budget",
+        dest="budgets",
+        type=int,
+        nargs="+",
+        action="extend",
+        metavar="N",
+        help="default: a range around the run's",
+    )
+    sub = log_flags(command("evaluate", "evaluate", "Compare the models on a log's last days."))
+    sub.add_argument("--models", nargs="+", metavar="NAME", help="default: all")
+    sub.add_argument("--sweep", action="store_true", help="also vary the leaves and loss weights")
+    sub.add_argument(
+        "--output", type=Path, metavar="FILE", help="the HTML report (default: in the home)"
+    )
+    sub = command("simulate", "evaluate", "Write a simulated log whose true curves are known.")
+    sub.add_argument("--output", type=Path, metavar="DIR", help="default: in the home")
+    sub.add_argument(
+        "--world",
+        default="calibrated",
+        help="calibrated (default), irregular, rigid, confounded or newborn",
+    )
+    for name, least, default in (("pairs", 1, 30_000), ("days", 1, 28), ("seed", 0, 0)):
+        sub.add_argument(
+            f"--{name}",
+            type=partial(_whole, least),
+            default=default,
+            metavar="N",
+            help=f"default: {default}",
+        )
+    sub = log_flags(
+        command("experiment", "experiment", "Measure the A/B test from the later logs."),
+        "read the days before D",
+    )
+    sub.add_argument(
+        "--start", type=_day, metavar="D", help="the test's first day (default: as run)"
+    )
     return parser
 
 
@@ -108,6 +148,12 @@ def _day(text: str) -> date:
     if not 1990 <= day.year < 2200:
         raise ArgumentTypeError(f"{text!r} is not a day; write it as 2026-03-01")
     return day
+
+
+def _whole(least: int, text: str) -> int:
+    if not (text.isdigit() and int(text) >= least):
+        raise ArgumentTypeError(f"{text!r} is not a whole number of at least {least}")
+    return int(text)
 
 
 def _port(text: str) -> int:

@@ -12,10 +12,10 @@ from acq_tasks.cli.result import Result
 from acq_tasks.errors import InputError
 from acq_tasks.pipeline.inputs import read_table
 from acq_tasks.pipeline.run import stored_run
-from acq_tasks.pipeline.stages import stages_before
+from acq_tasks.pipeline.runner import finished
 from acq_tasks.progress import log
 from acq_tasks.settings import Settings
-from acq_tasks.storage import locked, replacing_file
+from acq_tasks.storage import replacing_file
 
 _UNIT = ["account_id", "campaign_id", "unit_id", "photo_id", "quota", "current_quota"]
 _LEVELS = {
@@ -39,8 +39,7 @@ def export(settings: Settings, arguments: Namespace) -> Result:
     name, columns = _LEVELS[arguments.level]
     as_csv, rows, marked = output.suffix.lower() == ".csv", 0, False
     output.parent.mkdir(parents=True, exist_ok=True)
-    with locked(run.root / ".stage.lock", shared=True), replacing_file(output) as aside:
-        run.checked_digests(stages_before("publish_quotas"))
+    with finished(run), replacing_file(output) as aside:
         files = run.files("plan_creatives", name)
         schema = read_table(files[0], columns).schema
         with (csv.CSVWriter if as_csv else pq.ParquetWriter)(aside, schema) as writer:

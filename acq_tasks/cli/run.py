@@ -72,6 +72,11 @@ def describe_run(summary: Json, brief: bool = False) -> str:
             f"{summary['pairs']:,} pairs, {summary['creatives']:,} creatives of a budget of {summary['budget']:,}",
         ),
         ("Unspent", left and f"{left:,}: {summary['unspent_reason']}"),
+        (
+            "Gap",
+            summary["gap"] > 1e-5
+            and f"at most {summary['gap']:.3%} short of the best that the limits allow",
+        ),
         ("Changes", f"create {summary['create']:,}, deactivate {summary['deactivate']:,}"),
         ("Predicted", f"revenue of {revenue}{uplift}"),
         *(("Warning", text) for text in summary["warnings"]),

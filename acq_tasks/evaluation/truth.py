@@ -1,6 +1,7 @@
 """Score an allocation against a simulated platform's true curves."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +27,13 @@ class Truth:
         self._curves: Floats = platform.expected_revenue(every, slots) * (slots >= 0)[:, None]
         current = candidates["current_quota"].to_numpy()
         self.budget, self.rule = int(current.sum()), self.revenue(current)
-        self.optimum = solve(self._curves[:, 1:], max(self.budget, len(current))).value
+
+    @cached_property
+    def optimum(self) -> float:
+        return self.revenue(self.best_quotas(self.budget))
+
+    def best_quotas(self, budget: int) -> Ints:
+        return solve(self._curves[:, 1:], max(budget, len(self._curves))).quotas
 
     def revenue(self, quotas: Ints) -> float:
         return float(self._curves[np.arange(len(quotas)), quotas].sum())

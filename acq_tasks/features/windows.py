@@ -11,6 +11,7 @@ from acq_tasks.features.history import History
 WINDOWS = (1, 3, 7, 14)
 LOOKBACK = WINDOWS[-1]
 ACCOUNT_WINDOW = 7
+PAST_QUOTAS = [f"quota_{back}" for back in range(1, LOOKBACK + 1)]
 
 
 def candidate_rows(history: History, day: date, candidate_days: int) -> Ints:
@@ -54,8 +55,8 @@ def pair_features(history: History, day: date, rows: Ints) -> pa.Table:
     oldest = LOOKBACK - history.logged[past].argmax()
     age = LOOKBACK - seen[::-1].argmax(0)
     columns["age"] = np.where(age == oldest, LOOKBACK, age).astype(np.int16)
-    for back, quotas in enumerate(daily["creatives"], 1):
-        columns[f"quota_{back}"] = quotas.astype(np.int32)
+    for name, quotas in zip(PAST_QUOTAS, daily["creatives"], strict=True):
+        columns[name] = quotas.astype(np.int32)
     columns |= _account_context(history, end, rows)
     for name, indices in history.labels.items():
         codes = newest_first(indices)
@@ -65,6 +66,11 @@ def pair_features(history: History, day: date, rows: Ints) -> pa.Table:
     columns["weekday"] = np.full(len(rows), day.weekday(), np.int8)
     ids = history.ids.take(rows)
     return pa.table({"account_id": ids["account_id"], "photo_id": ids["photo_id"], **columns})
+
+
+def past_quotas(features: pa.Table) -> Ints:
+    """(N, days), newest first."""
+    return np.stack([features[name].to_numpy() for name in PAST_QUOTAS]).T
 
 
 def _account_context(history: History, end: int, rows: Ints) -> dict[str, Floats]:

@@ -11,6 +11,7 @@ import torch
 
 from acq_tasks.limits import MAX_QUOTA
 from acq_tasks.model.backbone import Batch, Network
+from acq_tasks.model.distributed import train_apart
 from acq_tasks.model.encoder import Encoder, column
 from acq_tasks.model.networks import as_batch, build_network, draw_blueprint
 from acq_tasks.model.presence import fit_presence
@@ -86,7 +87,9 @@ def fit_network(
         network = build_network(blueprint)
         if previous and previous.network:
             _copy_weights(previous.network, previous.encoder, network, start.encoder)
-        history = train(network, samples, holdout, settings)
+        history = (train if settings.devices == 1 else train_apart)(
+            network, samples, holdout, settings
+        )
     model = calibrate(replace(start, network=network, level_factor=1.0), split.training)
     elasticity = _elasticity(model, split.holdout)
     if settings.kind != "paper":

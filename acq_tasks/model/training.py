@@ -28,19 +28,21 @@ _WEIGHT_DECAY = 0.05
 class Batches:
     """An epoch of random batches from tensors in memory; a DataLoader would go row by row."""
 
-    def __init__(self, samples: Batch, seed: int) -> None:
+    def __init__(self, samples: Batch, seed: int, rank: int, devices: int) -> None:
+        self._rank, self._devices = rank, devices
         self._samples, self._seed, self._random = samples, seed, torch.Generator()
         self._epoch = 0
 
     def __len__(self) -> int:
-        return min(max(len(self._samples.dense) // _BATCH_ROWS, _EPOCH_STEPS[0]), _EPOCH_STEPS[1])
+        steps = min(len(self._samples.dense) // _BATCH_ROWS, _EPOCH_STEPS[1]) // self._devices
+        return max(steps, _EPOCH_STEPS[0])
 
     def __iter__(self) -> Iterator[Batch]:
         size = len(self._samples.dense)
         self._epoch += 1
         self._random.manual_seed(self._seed * 1_000_003 + self._epoch)
         order = torch.randperm(size, generator=self._random)
-        for step in range(len(self)):
+        for step in range(self._rank, len(self) * self._devices, self._devices):
             rows = order[(step * _BATCH_ROWS + torch.arange(min(_BATCH_ROWS, size))) % size]
             yield Batch(*(each.index_select(0, rows) for each in self._samples))
 
@@ -85,7 +87,9 @@ class Training(pl.LightningModule):
         )
 
 
-def train(network: Network, samples: Batch, holdout: Batch, settings: ModelSettings) -> Json:
+def train(
+    network: Network, samples: Batch, holdout: Batch, settings: ModelSettings, rank: int = 0
+) -> Json:
     """Leave in ``network`` the weights that did best on ``holdout``, its first ones included."""
     if settings.accelerator == "gpu" and not (
         torch.cuda.is_available() or torch.mps.is_available()
@@ -99,7 +103,9 @@ def train(network: Network, samples: Batch, holdout: Batch, settings: ModelSetti
         training = Training(network, settings.learning_rate, advance)
         trainer = pl.Trainer(
             accelerator=settings.accelerator,
-            devices=1,
+            devices=settings.devices,
+            strategy=settings.strategy if settings.devices > 1 else "auto",
+            use_distributed_sampler=False,
             max_epochs=settings.max_epochs,
             callbacks=[EarlyStopping("validation_loss", 1e-4, _PATIENCE)],
             gradient_clip_val=10.0,
@@ -109,7 +115,9 @@ def train(network: Network, samples: Batch, holdout: Batch, settings: ModelSetti
             enable_model_summary=False,
             enable_progress_bar=False,
         )
-        trainer.fit(training, Batches(samples, settings.seed), _Whole(holdout))
+        trainer.fit(
+            training, Batches(samples, settings.seed, rank, settings.devices), _Whole(holdout)
+        )
     network.cpu().load_state_dict(training.best_state)
     network.eval()
     losses = training.losses

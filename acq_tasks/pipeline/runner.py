@@ -39,13 +39,26 @@ def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
 
 
 @contextmanager
+def scratch_home(settings: Settings) -> Iterator[Settings]:
+    with tempfile.TemporaryDirectory(prefix="acq-") as scratch:
+        yield settings.in_home(Path(scratch))
+
+
+@contextmanager
 def trial_run(settings: Settings, day: date | None) -> Iterator[Run]:
     """The stages before training, in a scratch home, so that the real one is left as it is."""
-    with tempfile.TemporaryDirectory(prefix="acq-") as scratch:
-        apart = settings.in_home(Path(scratch))
+    with scratch_home(settings) as apart:
         trial = Run(apart, day or Log(apart).next_day())
         run_stages(trial, stages_before("train_model"))
         yield trial
+
+
+@contextmanager
+def finished(run: Run) -> Iterator[Run]:
+    """Keep a run's plan from changing, after checking that it follows from its other artifacts."""
+    with locked(run.root / ".stage.lock", shared=True):
+        run.checked_digests(stages_before("publish_quotas"))
+        yield run
 
 
 def stage_line(stage: Stage, seconds: float) -> str:

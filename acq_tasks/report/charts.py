@@ -78,6 +78,16 @@ def bars(
     return chart(x_label, y_label, draw)
 
 
+def dots(x_label: str, y_label: str, groups: Sequence[str], values: Numbers) -> Markup:
+    """For values whose differences are small beside their size, which bars would hide."""
+
+    def draw(axes: Axes) -> None:
+        axes.plot(values, "o", color=SERIES[0])
+        axes.set_xticks(range(len(groups)), groups, rotation=35, ha="right")
+
+    return chart(x_label, y_label, draw)
+
+
 def lines(
     x_label: str,
     y_label: str,

@@ -7,13 +7,21 @@ def amount(value: float | None) -> str:
     """Money, in whatever currency the log has."""
     if value is None:
         return "–"
-    return (
-        f"{value:,.0f}"
-        if abs(value) >= 1e5
-        else f"{value:,.2f}"
-        if abs(value) >= 0.1 or not value
-        else f"{value:.3g}"
-    )
+    if abs(value) >= 1e5:
+        return f"{value:,.0f}"
+    return f"{value:,.2f}" if abs(value) >= 0.1 or not value else f"{value:.3g}"
+
+
+def count(value: int | None) -> str:
+    return "–" if value is None else f"{value:,}"
+
+
+def change(value: float | None) -> str:
+    return "–" if value is None else f"{value:+.1%}"
+
+
+def fixed(value: float | None, digits: int) -> str:
+    return "–" if value is None else f"{value:,.{digits}f}"
 
 
 def render(template: str, **values: object) -> str:
@@ -24,12 +32,5 @@ def render(template: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {
-        "amount": amount,
-        "count": lambda value: "–" if value is None else f"{value:,}",
-        "change": lambda value: "–" if value is None else f"{value:+.1%}",
-        "fixed": lambda value, digits=3: (
-            "–" if value is None or value != value else f"{value:,.{digits}f}"
-        ),
-    }
+    environment.filters |= {each.__name__: each for each in (amount, count, change, fixed)}
     return environment.get_template(template).render(values)

@@ -5,10 +5,12 @@ from markupsafe import Markup
 
 from acq_tasks.database import Database, open_database, parquet
 from acq_tasks.pipeline import inputs
+from acq_tasks.pipeline.answers import what_if
 from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.summary import summarise
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
+from acq_tasks.storage import Json
 
 _BINS = {
     "0": 0,
@@ -43,8 +45,24 @@ def render_run(run: Run) -> str:
         checks=sorted(results, key=lambda result: result["status"] == "pass"),
         histogram=histogram,
         curves=_sample_curves(run),
+        budget=budget_section(run),
         moves=moves.to_pylist(),
     )
+
+
+def budget_section(run: Run) -> Json:
+    found, frontier = what_if(run), inputs.frontier(run)
+    budgets = np.linspace(
+        frontier.budgets[0], 2 * max(found["budget"], found["current_creatives"]), 200
+    )
+    marks = [
+        (0, found["current_creatives"], found["predicted_current_revenue"], False),
+        (0, found["budget"], frontier.revenue(found["budget"]), True),
+    ]
+    series = {"ACQ": (budgets, [frontier.revenue(budget) for budget in budgets])}
+    return found | {
+        "chart": charts.lines("Budget (creatives)", "Predicted revenue a day", series, marks)
+    }
 
 
 def _histogram(database: Database) -> Markup:

@@ -3,17 +3,18 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.arrays import Ints
+from acq_tasks.arrays import Ints, Mask
 from acq_tasks.serving import keys
 
 #: A bigger command would stall the readers that share the server.
 _FIELDS_PER_COMMAND = 2_000
-_FIELDS_PER_ROUND = 50_000
+_ROWS_PER_ROUND = 40_000
 
 
 @dataclass(frozen=True)
@@ -22,71 +23,92 @@ class Round:
 
     accounts: list[str]
     sizes: list[int]  #: Fields of each command's whole account
-    offsets: Ints  #: Command i has the entries from offsets[i] to offsets[i + 1]
+    offsets: Ints  #: Command i has the fields from offsets[i] to offsets[i + 1]
     fields: pa.Array
     values: pa.Array
+    entries: pa.Array  #: Each field and its value, in Redis's protocol
+
+    def joined(self, texts: pa.Array) -> list[memoryview]:
+        """Each command's part of ``texts``, end to end, without a copy."""
+        _, offsets, data = texts.buffers()
+        cuts, view = np.frombuffer(offsets, np.int32)[self.offsets], memoryview(data).cast("B")
+        return [view[start:end] for start, end in pairwise(cuts.tolist())]
 
 
-def rounds(plan: pa.Table) -> Iterator[Round]:
-    """``plan`` has one row per unit and photo, with each account's and each pair's together."""
-    if not len(plan):
-        return
+def whole_accounts(plan: pa.Table) -> Iterator[pa.Table]:
+    """Cut a plan into rounds' worth. It has each account's and each pair's rows together."""
+    if len(plan):
+        starts = np.flatnonzero(_changes(plan["account_id"].combine_chunks()))
+        cuts = starts[np.diff(starts // _ROWS_PER_ROUND, prepend=-1) > 0]
+        for start, end in pairwise([*cuts, len(plan)]):
+            yield plan.slice(start, end - start)
+
+
+def build_round(plan: pa.Table) -> Round:
     account, campaign, unit, photo, quota = (
         plan[name].combine_chunks()
         for name in ("account_id", "campaign_id", "unit_id", "photo_id", "quota")
     )
-    owner = account.dictionary_encode()
-    path = _join(_json_text(campaign), ",", _json_text(unit))
-    starts = np.flatnonzero(_changes(account) | _changes(photo))
-    listed = pa.ListArray.from_arrays(
-        np.append(starts, len(plan)).astype(np.int32), _join("[", path, ",", quota, "]")
+    new_account, quotas = _changes(account), quota.to_numpy()
+    owner, account_rows = np.cumsum(new_account) - 1, np.flatnonzero(new_account)
+    in_campaign, campaign_rows = _groups(owner, campaign)
+    in_unit, unit_rows = _groups(in_campaign, unit)
+    path = _join("[", _json(campaign.take(unit_rows)), ",", _json(unit.take(unit_rows)))
+    pair_rows = np.flatnonzero(new_account | _changes(photo))
+    shares = pa.ListArray.from_arrays(
+        np.append(pair_rows, len(plan)).astype(np.int32), _join(path.take(in_unit), ",", quota, "]")
     )
-    pair_quota = pa.array(np.add.reduceat(quota.to_numpy(), starts))
+    pair_quota = pa.array(np.add.reduceat(quotas, pair_rows))
+
+    def totals(group: Ints) -> pa.Array:
+        return pa.array(np.bincount(group, quotas).astype(np.int64)).cast(pa.string())
+
     parts = [
-        pa.table(
-            {
-                "owner": owner.indices.take(starts),
-                "field": _join(keys.PAIR_PREFIX, photo.take(starts)),
-                "value": _join("[", pair_quota, ",", pc.binary_join(listed, ","), "]"),
-            }
-        )
+        (
+            pair_rows,
+            _join(keys.PAIR_PREFIX, photo.take(pair_rows)),
+            _join("[", pair_quota, ",", pc.binary_join(shares, ","), "]"),
+        ),
+        (unit_rows, _join(keys.UNIT_PREFIX, path, "]"), totals(in_unit)),
+        (
+            campaign_rows,
+            _join(keys.CAMPAIGN_PREFIX, campaign.take(campaign_rows)),
+            totals(in_campaign),
+        ),
     ]
-    for field in (_join(keys.UNIT_PREFIX, "[", path, "]"), _join(keys.CAMPAIGN_PREFIX, campaign)):
-        rows = pa.table({"owner": owner.indices, "field": field, "quota": quota})
-        totals = rows.group_by(["owner", "field"], use_threads=False).aggregate([("quota", "sum")])
-        parts.append(
-            totals.select(["owner", "field"]).append_column(
-                "value", totals["quota_sum"].cast(pa.string())
-            )
-        )
     if "arm" in plan.column_names:
-        first = np.flatnonzero(_changes(account))
-        field = pa.repeat(keys.ARM_FIELD, len(first))
-        parts.append(
-            pa.table([owner.indices.take(first), field, plan["arm"].take(first)], parts[0].schema)
-        )
-    entries = pa.concat_tables(parts).sort_by("owner").combine_chunks()
-    yield from _cut(entries, owner.dictionary)
-
-
-def _cut(entries: pa.Table, accounts: pa.Array) -> Iterator[Round]:
-    owner = entries["owner"].to_numpy()
-    sizes = np.bincount(owner)
-    position = np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner]
+        arms = plan["arm"].combine_chunks().take(account_rows)
+        parts.append((account_rows, pa.repeat(keys.ARM_FIELD, len(arms)), arms))
+    owners = owner[np.concatenate([part[0] for part in parts])]
+    order, sizes = np.argsort(owners, kind="stable"), np.bincount(owners)
+    fields, values = (pa.concat_arrays([part[at] for part in parts]).take(order) for at in (1, 2))
+    position = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     starts = np.flatnonzero(position % _FIELDS_PER_COMMAND == 0)
-    offsets = np.append(starts, len(owner))
-    for commands in np.split(
-        np.arange(len(starts)), np.flatnonzero(np.diff(starts // _FIELDS_PER_ROUND)) + 1
-    ):
-        own = offsets[commands[0] : commands[-1] + 2]
-        part, owners = entries.slice(own[0], own[-1] - own[0]), owner[own[:-1]]
-        yield Round(
-            accounts.take(owners).to_pylist(),
-            sizes[owners].tolist(),
-            own - own[0],
-            part["field"].chunk(0),
-            part["value"].chunk(0),
-        )
+    commanded = owners[order[starts]]
+    return Round(
+        account.take(account_rows[commanded]).to_pylist(),
+        sizes[commanded].tolist(),
+        np.append(starts, len(order)),
+        fields,
+        values,
+        pc.binary_join_element_wise(
+            _bulk_header(fields), fields, _bulk_header(values), values, "", "\r\n"
+        ),
+    )
+
+
+def _groups(outer: Ints, ids: pa.Array) -> tuple[Ints, Ints]:
+    """Number the distinct (outer, id): each row's group, and one row of each group."""
+    codes = ids.dictionary_encode().indices.to_numpy()
+    groups = pa.array(outer.astype(np.int64) * len(ids) + codes).dictionary_encode()
+    group, rows = groups.indices.to_numpy(), np.empty(len(groups.dictionary), np.int64)
+    rows[group] = np.arange(len(ids))
+    return group, rows
+
+
+def _bulk_header(texts: pa.Array) -> pa.Array:
+    lengths = pc.binary_length(texts)
+    return _join("$", pa.arange(0, pc.max(lengths).as_py() + 1)).take(lengths)
 
 
 def _join(*parts: pa.Array | str) -> pa.Array:
@@ -94,15 +116,11 @@ def _join(*parts: pa.Array | str) -> pa.Array:
     return pc.binary_join_element_wise(*texts, "")
 
 
-def _changes(ids: pa.Array) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+def _changes(ids: pa.Array) -> Mask:
     return np.append(True, pc.not_equal(ids[1:], ids[:-1]).to_numpy(zero_copy_only=False))
 
 
-def _json_text(ids: pa.Array) -> pa.Array:
-    encoded = ids.dictionary_encode()
-    names = encoded.dictionary
-    if pc.any(pc.match_substring_regex(names, r'["\\\x00-\x1f]')).as_py():
-        texts = pa.array([json.dumps(name, ensure_ascii=False) for name in names.to_pylist()])
-    else:
-        texts = _join('"', names, '"')
-    return texts.take(encoded.indices)
+def _json(ids: pa.Array) -> pa.Array:
+    if pc.any(pc.match_substring_regex(ids, r'["\\\x00-\x1f]')).as_py():
+        return pa.array([json.dumps(name, ensure_ascii=False) for name in ids.to_pylist()])
+    return _join('"', ids, '"')

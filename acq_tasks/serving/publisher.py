@@ -10,17 +10,18 @@ import pyarrow as pa
 from redis import RedisError
 
 from acq_tasks.errors import InputError, UnavailableError
+from acq_tasks.lookahead import ahead
 from acq_tasks.progress import log
 from acq_tasks.serving import keys, transfer
 from acq_tasks.serving.connection import Redis
-from acq_tasks.serving.payload import rounds
+from acq_tasks.serving.payload import build_round, whole_accounts
 from acq_tasks.serving.pointer import Pointer, Version, register, switch
 
 LOCK_SECONDS = 30.0
 _LOCK_WAIT_SECONDS = 900
 _IF_MINE = "if redis.call('GET', KEYS[1]) == ARGV[1] then return redis.call(ARGV[2], KEYS[1], unpack(ARGV, 3)) end"
 
-#: Reads the plan afresh, a shard at a time.
+#: Reads the plan, a shard at a time.
 Plans = Callable[[], Iterable[pa.Table]]
 
 
@@ -66,18 +67,18 @@ def _refusal(pointer: Pointer, version: Version, release: bool) -> str | None:
 
 def _store(redis: Redis, version: Version, plans: Plans, lock: "_Lock") -> None:
     register(redis, version)
-    for plan in plans():
-        for batch in rounds(plan):
-            lock.renew()
-            transfer.write(redis, version.name, batch)
-    for plan in plans():
-        for batch in rounds(plan):
-            lock.renew()
-            if not transfer.matches(redis, version.name, batch):
-                raise UnavailableError(
-                    f"Version {version.name} did not read back from Redis as written, so it was "
-                    "not made live. Check whether Redis restarted, then rerun publish_quotas."
-                )
+    sizes, intact = dict[str, int](), True
+    parts = (part for plan in plans() for part in whole_accounts(plan))
+    for batch in ahead(build_round, parts, threads=1):
+        lock.renew()
+        intact = intact and transfer.write(redis, version.name, batch)
+        sizes.update(zip(batch.accounts, batch.sizes, strict=True))
+    # Counted again at the end, in case Redis lost an earlier round since.
+    if not (intact and transfer.is_whole(redis, version.name, sizes)):
+        raise UnavailableError(
+            f"Version {version.name} did not read back from Redis as written, so it was not made "
+            "live. Check whether Redis restarted, then rerun publish_quotas."
+        )
 
 
 def _remove_unused(redis: Redis, lock: "_Lock") -> None:

@@ -1,56 +1,90 @@
 """Move a version's hashes in and out of Redis."""
 
-import hashlib
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
-import pyarrow as pa
+from redis.exceptions import AskError, ClusterError, TryAgainError
 
 from acq_tasks.serving import keys
 from acq_tasks.serving.connection import Redis
 from acq_tasks.serving.payload import Round
 
-_KEYS_PER_REMOVAL = 1_000
+_KEYS_PER_TRIP = 1_000
+_WRITE = b"*%d\r\n$4\r\nHSET\r\n$%d\r\n%b\r\n%b"
+_ON_KEY = b"*2\r\n$%d\r\n%b\r\n$%d\r\n%b\r\n"
 
 
-def write(redis: Redis, version: str, batch: Round) -> None:
+def write(redis: Redis, version: str, batch: Round) -> bool:
+    """Write a round, and return whether every value reads back as written."""
+    names = [keys.account_key(version, account).encode() for account in batch.accounts]
     redis.sadd(keys.accounts_key(version), *batch.accounts)
-    entries = [b""] * (2 * len(batch.fields))
-    entries[::2], entries[1::2] = _bytes(batch.fields), _bytes(batch.values)
+    spans = list(pairwise(batch.offsets.tolist()))
+    entries, values = batch.joined(batch.entries), batch.joined(batch.values)
+    writes = [
+        _WRITE % (2 + 2 * (end - start), len(name), name, own)
+        for name, (start, end), own in zip(names, spans, entries, strict=True)
+    ]
+    # A small hash lists its values in the order written, which is the cheapest way to read them.
+    whole = [at for at, (start, end) in enumerate(spans) if end - start == batch.sizes[at]]
+    reads = [_on_key(b"HVALS", names[at]) for at in whole]
+    replies = _exchange(redis, names + [names[at] for at in whole], writes + reads)[len(names) :]
+    equal = {at for at, reply in zip(whole, replies, strict=True) if b"".join(reply) == values[at]}
+    others = [at for at in range(len(names)) if at not in equal]
     pipeline = redis.pipeline(transaction=False)
-    for key, start, end in _commands(version, batch):
-        pipeline.execute_command("HSET", key, *entries[2 * start : 2 * end])
-    pipeline.execute()
+    for at in others:
+        pipeline.execute_command("HMGET", names[at], *batch.fields[slice(*spans[at])].to_pylist())
+    stored = (b"".join(value or b"?" for value in reply) for reply in pipeline.execute())
+    return all(found == values[at] for at, found in zip(others, stored, strict=True))
 
 
-def matches(redis: Redis, version: str, batch: Round) -> bool:
-    """Whether each hash has the right number of fields, and the values the right checksum."""
-    fields, pipeline = _bytes(batch.fields), redis.pipeline(transaction=False)
-    for key, start, end in _commands(version, batch):
-        pipeline.hlen(key)
-        pipeline.execute_command("HMGET", key, *fields[start:end])
-    replies = pipeline.execute()
-    stored = b"".join(value or b"?" for values in replies[1::2] for value in values)
-    checksums = {hashlib.sha256(text).digest() for text in (stored, b"".join(_bytes(batch.values)))}
-    return replies[::2] == batch.sizes and len(checksums) == 1
+def is_whole(redis: Redis, version: str, sizes: Mapping[str, int]) -> bool:
+    """Whether each account's hash has as many fields as it should."""
+    names, found = [keys.account_key(version, account).encode() for account in sizes], []
+    for start in range(0, len(names), 10 * _KEYS_PER_TRIP):
+        some = names[start : start + 10 * _KEYS_PER_TRIP]
+        found += _exchange(redis, some, [_on_key(b"HLEN", name) for name in some])
+    return found == list(sizes.values())
 
 
 def remove(redis: Redis, version: str, still_mine: Callable[[], None]) -> None:
-    """Each account leaves the set only after its hash is gone, so an interruption can be resumed."""
-    while accounts := redis.srandmember(keys.accounts_key(version), _KEYS_PER_REMOVAL):
+    """An account leaves the set only after its hash is gone, so an interruption can be resumed."""
+    while accounts := redis.srandmember(keys.accounts_key(version), _KEYS_PER_TRIP):
         still_mine()
-        pipeline = redis.pipeline(transaction=False)
-        for account in accounts:
-            pipeline.execute_command("UNLINK", keys.account_key(version, account.decode()))
-        pipeline.execute()
+        names = [keys.account_key(version, account.decode()).encode() for account in accounts]
+        _exchange(redis, names, [_on_key(b"UNLINK", name) for name in names])
         redis.srem(keys.accounts_key(version), *accounts)
     redis.hdel(keys.LIVE, f"stored:{version}")
 
 
-def _commands(version: str, batch: Round) -> Iterator[tuple[str, int, int]]:
-    for account, (start, end) in zip(batch.accounts, pairwise(batch.offsets.tolist()), strict=True):
-        yield keys.account_key(version, account), start, end
+def _on_key(command: bytes, key: bytes) -> bytes:
+    return _ON_KEY % (len(command), command, len(key), key)
 
 
-def _bytes(texts: pa.Array) -> list[bytes]:
-    return list(texts.cast(pa.binary()).to_numpy(zero_copy_only=False))
+def _exchange(redis: Redis, names: Sequence[bytes], commands: Sequence[bytes]) -> list[Any]:
+    """Send commands that are already encoded, each to the server that owns its key.
+
+    redis-py would encode every field in Python, which takes several times as long as Redis does.
+    """
+    by_server: dict[Any, list[int]] = defaultdict(list)
+    if hasattr(redis, "get_node_from_key"):
+        for at, name in enumerate(names):
+            by_server[redis.get_redis_connection(redis.get_node_from_key(name))].append(at)
+    else:
+        by_server[redis] = list(range(len(names)))
+    replies: list[Any] = [None] * len(names)
+    for server, own in by_server.items():
+        connection = server.connection_pool.get_connection()
+        try:
+            connection.send_packed_command([b"".join([commands[at] for at in own])])
+            for at in own:
+                replies[at] = connection.read_response()
+        except BaseException as error:
+            connection.disconnect()  # Unread replies would be taken for those of later commands.
+            if isinstance(error, AskError | TryAgainError):
+                raise ClusterError("its slots are being moved") from error
+            raise
+        finally:
+            server.connection_pool.release(connection)
+    return replies

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from acq_tasks.allocation.arms import is_treated
-from acq_tasks.allocation.bounds import Bounds, Limit, LimitTable, floor_causes, pair_bounds
+from acq_tasks.allocation.bounds import Bounds, LimitTable, floor_causes, pair_bounds
 from acq_tasks.allocation.capping import account_rooms, apply_caps, route
+from acq_tasks.allocation.limit import Limit
 from acq_tasks.allocation.market import Allocation, Shard, allocate
 from acq_tasks.errors import InputError
 from acq_tasks.ingest.limit_files import read_account_caps, read_overrides

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.allocation import deactivation
-from acq_tasks.allocation.bounds import Limit
+from acq_tasks.allocation.limit import Limit
 from acq_tasks.allocation.split import split_quotas
 from acq_tasks.arrays import Ints
 from acq_tasks.database import open_database, shard_filter

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from acq_tasks.features.windows import LOOKBACK
+from acq_tasks.features.windows import PAST_QUOTAS, past_quotas
 from acq_tasks.pipeline.inputs import candidates, curves
 from acq_tasks.pipeline.run import Run
 from acq_tasks.scoring.exploration import ucb_bonus
@@ -12,8 +12,7 @@ from acq_tasks.storage import Json
 
 
 def score_exploration(run: Run, out: Path, shard: int) -> Json:
-    past = candidates(run, shard, [f"quota_{back}" for back in range(1, LOOKBACK + 1)])
-    quotas = np.stack([column.to_numpy() for column in past.columns]).T
+    quotas = past_quotas(candidates(run, shard, PAST_QUOTAS))
     error = np.load(run.folder("score_quotas", shard) / "error.npy")
     np.save(out / "bonus.npy", ucb_bonus(curves(run, shard).knots, quotas, error))
     return {"pairs": len(error)}

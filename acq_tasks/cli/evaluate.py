@@ -1,0 +1,99 @@
+"""``acq evaluate`` and ``acq simulate``."""
+
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+from acq_tasks.cli.result import Result, facts, table
+from acq_tasks.database import open_database, parquet
+from acq_tasks.errors import InputError
+from acq_tasks.evaluation.recording import record
+from acq_tasks.evaluation.worlds import WORLDS
+from acq_tasks.pipeline.runner import trial_run
+from acq_tasks.report.pages import amount, change, fixed
+from acq_tasks.settings import Settings
+from acq_tasks.storage import Json, replacing_file
+
+
+def evaluate(settings: Settings, arguments: Namespace) -> Result:
+    from acq_tasks.evaluation import offline
+    from acq_tasks.evaluation.comparison import MODELS
+    from acq_tasks.report.evaluation_report import render_evaluation
+
+    names = [name for given in arguments.models or MODELS for name in given.split(",")]
+    if unknown := [name for name in names if name not in MODELS]:
+        raise InputError(f"{unknown[0]!r} is not a model. Choose from {', '.join(MODELS)}.")
+    output: Path = arguments.output or settings.home / "evaluation.html"
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with trial_run(settings, arguments.date) as run:
+        found = offline.evaluate(run, names, arguments.sweep)
+    with replacing_file(output) as aside:
+        aside.write_text(render_evaluation(found), encoding="utf-8")
+    days, basis = found["test_days"], found["allocation"][-1]["basis"]
+    allocation = [
+        (
+            row["day"],
+            change(row["uplift"]),
+            *(amount(row[key]) for key in ("acq_revenue", "rule_revenue")),
+            *(f"{row[key]:,}" for key in ("acq_creatives", "rule_creatives")),
+        )
+        for row in found["allocation"]
+    ]
+    parts = [
+        f"Trained on the earlier days, and measured on {days[0]} to {days[-1]}\n{_scores(found['models'])}",
+        *([f"Sensitivity of ubtm-sub\n{_scores(found['sensitivity'])}"] if arguments.sweep else []),
+        f"{found['model']} against the current quotas, with {'true, simulated' if basis == 'true' else basis} revenue\n"
+        + table(["day", "uplift", "revenue", "rule's", "creatives", "rule's"], allocation),
+        facts(
+            [
+                ("Report", output),
+                ("More", not arguments.sweep and "--sweep varies the leaves and the loss weights"),
+            ]
+        ),
+    ]
+    return Result(found | {"report": output}, "\n\n".join(parts))
+
+
+def _scores(rows: list[Json]) -> str:
+    truth = any("true_uplift" in row for row in rows)
+    cells = [
+        (
+            row["name"] + " (failed)" * ("error" in row),
+            *(
+                fixed(row.get(key), 2 if key == "mse" else 4)
+                for key in ("auc", "mse", "pauc", "gauc")
+            ),
+            *[change(row.get("true_uplift"))] * truth,
+        )
+        for row in rows
+    ]
+    return table(["model", "AUC", "MSE", "PAUC", "GAUC", *["true uplift"] * truth], cells)
+
+
+def simulate(settings: Settings, arguments: Namespace) -> Result:
+    if arguments.world not in WORLDS:
+        worlds = "\n".join(f"  {name}: {world.description}" for name, world in WORLDS.items())
+        raise InputError(f"{arguments.world!r} is not a world. Choose from:\n{worlds}")
+    folder: Path = arguments.output or settings.home / "simulated"
+    about = {key: getattr(arguments, key) for key in ("world", "pairs", "days", "seed")}
+    record(folder, **about)
+    with open_database() as database:
+        figures = (
+            database.sql(f"""
+            SELECT avg(revenue) AS mean, approx_quantile(revenue, 0.5) AS median,
+                   stddev_pop(revenue) AS std, max(revenue) AS max, avg((revenue = 0)::INT) AS zeros
+            FROM (SELECT sum(revenue) AS revenue FROM {parquet(folder.glob("*.parquet"))}
+                  GROUP BY date, photo_id)""")
+            .to_arrow_table()
+            .to_pylist()[0]
+        )
+    revenue = ", ".join(f"{key} {figures[key]:,.2f}" for key in ("mean", "median", "std", "max"))
+    rows = [
+        ("World", f"{arguments.world}: {WORLDS[arguments.world].description}"),
+        ("Revenue", f"of a pair in a day: {revenue}; {figures['zeros']:.1%} zeros"),
+        ("Next", f"acq evaluate --input {shlex.quote(str(folder))}"),
+    ]
+    return Result(
+        about | {"output": folder, "revenue": figures},
+        f"Simulated {arguments.days} days of {arguments.pairs:,} pairs in {folder}.\n{facts(rows)}",
+    )

@@ -1,0 +1,65 @@
+"""``acq explain`` and ``acq whatif``."""
+
+from argparse import Namespace
+
+from acq_tasks.cli.result import Result, facts, table
+from acq_tasks.pipeline import answers
+from acq_tasks.pipeline.run import stored_run
+from acq_tasks.pipeline.runner import finished
+from acq_tasks.report.pages import amount, change
+from acq_tasks.settings import Settings
+
+
+def explain(settings: Settings, arguments: Namespace) -> Result:
+    with finished(stored_run(settings, arguments.date)) as run:
+        found = answers.explain(run, arguments.account, arguments.photo)
+    rows = [
+        ("Why", found["reason"]),
+        (
+            "Predicted",
+            f"revenue of {amount(found['predicted_revenue'])} a day, from "
+            f"{amount(found['predicted_current_revenue'])} at the current quota",
+        ),
+        (
+            "Bonus",
+            f"{amount(found['bonus'])} for exploration; it counts in the choice, not as revenue",
+        ),
+        ("Price", f"{found['price']:.4g}"),
+        ("Limit", found["limit"] or "none binds"),
+    ]
+    curve = table(
+        ["quota", "predicted revenue", "bonus"],
+        [(p["quota"], amount(p["predicted_revenue"]), amount(p["bonus"])) for p in found["curve"]],
+    )
+    title = (
+        f"{arguments.account} / {arguments.photo}: quota {found['quota']} for {run.day}, "
+        f"from {found['current_quota']}"
+    )
+    return Result(found, f"{title}\n{facts(rows)}\n\n{curve}")
+
+
+def whatif(settings: Settings, arguments: Namespace) -> Result:
+    with finished(stored_run(settings, arguments.date)) as run:
+        found = answers.what_if(run, arguments.budgets or ())
+    rows = [
+        (
+            f"{point['budget']:,}" + " (this run)" * (point["budget"] == found["budget"]),
+            f"{point['creatives']:,}",
+            amount(point["predicted_revenue"]),
+            change(point["predicted_uplift"]),
+        )
+        for point in found["points"]
+    ]
+    smallest = found["smallest_budget"]
+    keeps = (
+        "No budget keeps that within the limits."
+        if smallest is None
+        else f"The smallest budget that keeps that is {smallest:,}."
+    )
+    return Result(
+        found,
+        f"Predicted revenue by budget for {run.day}, from the stored curves\n"
+        f"{table(['budget', 'creatives', 'revenue', 'against today'], rows)}\n"
+        f"Today's {found['current_creatives']:,} creatives are predicted to earn "
+        f"{amount(found['predicted_current_revenue'])}. {keeps}",
+    )

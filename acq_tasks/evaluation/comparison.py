@@ -1,0 +1,108 @@
+"""Fit models on a log's earlier days, and measure them on its last."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acq_tasks.errors import InputError
+from acq_tasks.evaluation import metrics
+from acq_tasks.model.encoder import column
+from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model
+from acq_tasks.model.revenue_model import Prediction, RevenueModel
+from acq_tasks.settings import ModelSettings
+from acq_tasks.storage import Json
+
+_VARIANTS = ("control", "mon", "sub", "smo")
+#: The paper's prediction table, and two more rows, as changes to the settings.
+MODELS: dict[str, Json] = {
+    "no-model": {"kind": "none"},
+    "ziln": {"kind": "ziln"},
+    "cread": {"kind": "cread"},
+    **{f"{k}-{v}": {"kind": k, "variant": v} for k in ("dnn", "ubtm") for v in _VARIANTS},
+    "paper": {"kind": "paper", "variant": "sub"},
+}
+_UBTM = MODELS["ubtm-sub"]
+SWEEP: dict[str, Json] = {
+    **{f"leaves = {n}": _UBTM | {"leaves": n} for n in (8, 16, 32)},
+    **{
+        f"{name} = {value:g}": _UBTM | {name: value}
+        for name, values in {
+            "tree_weight": (0.2, 5.0),
+            "uncertainty_weight": (0.0, 1.0),
+            "regression_weight": (0.2, 5.0),
+        }.items()
+        for value in values
+    },
+}
+_MOST_TEST_DAYS = 8
+
+
+@dataclass(frozen=True)
+class Contest:
+    split: TimeSplit
+    naive: RevenueModel
+    test: pa.Table  #: The pairs that ran on the test days
+    test_days: list[date]
+
+    @classmethod
+    def of(cls, samples: pa.Table) -> Self:
+        """The last quarter of the days, up to eight, are the test."""
+        days = sorted(samples["day"].unique().to_pylist())
+        test_days = days[-min(max(len(days) // 4, 1), _MOST_TEST_DAYS) :]
+        later = pc.field("day").isin(pa.array(test_days, pa.date32()))
+        split, test = (
+            TimeSplit.of(samples.filter(~later)),
+            samples.filter(later & (pc.field("quota") > 0)),
+        )
+        if not (split.can_train and len(test)):
+            raise InputError(
+                "The log has too few earning pairs before its last days to compare models on. "
+                "Export a longer period: two weeks or more."
+            )
+        return cls(split, fit_no_model(split, list), test, test_days)
+
+    def fit(self, settings: ModelSettings) -> RevenueModel:
+        if settings.kind == "none":
+            return self.naive
+        return fit_network(self.split, self.naive, settings)[0]
+
+    def predict(self, model: RevenueModel) -> Prediction:
+        return model.predict(self.test, column(self.test, "quota"))
+
+    def measure(self, prediction: Prediction) -> Json:
+        """AUC and GAUC rank by P(revenue > 0) where the model has it, else by the mean."""
+        revenue, weight, mean = (
+            column(self.test, "revenue"),
+            column(self.test, "weight"),
+            prediction.mean,
+        )
+        chance = mean if prediction.positive is None else prediction.positive
+        account = self.test["account_id"].combine_chunks().dictionary_encode().indices.to_numpy()
+        earned, earning = float(weight @ revenue), float(weight @ (revenue > 0))
+        return {
+            "auc": metrics.auc(revenue, chance, weight),
+            "mse": metrics.mse(revenue, mean, weight),
+            "pauc": metrics.pauc(revenue, mean, weight),
+            "gauc": metrics.gauc(revenue, chance, weight, account),
+            "revenue_ratio": float(weight @ mean) / earned if earned else None,
+            "positive_ratio": float(weight @ chance) / earning
+            if earning and prediction.positive is not None
+            else None,
+        }
+
+    def calibration(self, prediction: Prediction) -> Json:
+        """By decile of the prediction, and by quota: group n holds quotas up to 2^n."""
+        revenue, weight, mean = (
+            column(self.test, "revenue"),
+            column(self.test, "weight"),
+            prediction.mean,
+        )
+        groups = {
+            "by_decile": metrics.deciles(mean, weight),
+            "by_quota": np.ceil(np.log2(column(self.test, "quota"))).astype(int),
+        }
+        return {name: metrics.calibration(revenue, mean, weight, by) for name, by in groups.items()}

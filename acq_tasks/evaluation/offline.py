@@ -1,0 +1,109 @@
+"""The paper's offline experiments on a log: models, sensitivity, and allocation day by day."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import pyarrow as pa
+
+from acq_tasks.allocation.market import allocate_curves
+from acq_tasks.arrays import Ints
+from acq_tasks.curves import Curves
+from acq_tasks.errors import InputError
+from acq_tasks.evaluation.comparison import MODELS, SWEEP, Contest
+from acq_tasks.evaluation.recording import replay
+from acq_tasks.evaluation.truth import Truth
+from acq_tasks.features.extraction import extract
+from acq_tasks.features.windows import past_quotas
+from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.pipeline import inputs
+from acq_tasks.pipeline.run import Run
+from acq_tasks.progress import log
+from acq_tasks.scoring.exploration import ucb_bonus
+from acq_tasks.settings import ModelSettings
+from acq_tasks.storage import Json
+
+
+def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Json:
+    """``run`` has its features. The model of its settings makes the allocation table."""
+    contest, own = Contest.of(inputs.samples(run)), run.settings.model
+    fitted: dict[ModelSettings, RevenueModel] = {}
+    days = _test_days(run, contest.test_days)
+
+    def fit(changes: Json) -> RevenueModel:
+        settings = own.model_copy(update=changes)
+        if settings not in fitted:
+            fitted[settings] = contest.fit(settings)
+        return fitted[settings]
+
+    def row(name: str, changes: Json) -> Json:
+        log.info("Fitting %s", name)
+        try:
+            model = fit(changes)
+        except InputError as error:
+            return {"name": name, "error": str(error)}
+        measured = {"name": name, **contest.measure(contest.predict(model))}
+        candidates, truth = days[contest.test_days[0]]
+        if truth:
+            quotas = like_for_like(model, candidates, run.settings.exploration.weight)[1]
+            measured["true_uplift"] = truth.outcome(quotas).uplift
+        return measured
+
+    models = [row(name, MODELS[name]) for name in names]
+    model = fit({})
+    return {
+        "model": model.name,
+        "test_days": [str(day) for day in contest.test_days],
+        "test_samples": len(contest.test),
+        "models": models,
+        "sensitivity": [row(name, changes) for name, changes in SWEEP.items() if sweep],
+        "calibration": contest.calibration(contest.predict(model)),
+        "allocation": [
+            {
+                "day": str(day),
+                **_allocation(model, candidates, truth, run.settings.exploration.weight),
+            }
+            for day, (candidates, truth) in days.items()
+        ],
+    }
+
+
+def like_for_like(model: RevenueModel, candidates: pa.Table, weight: float) -> tuple[Curves, Ints]:
+    """The curves, and the quotas that they give within the current creatives."""
+    curves, error = model.score(candidates)
+    bonus = weight * ucb_bonus(curves.knots, past_quotas(candidates), error)
+    return curves, allocate_curves(curves, int(candidates["current_quota"].to_numpy().sum()), bonus)
+
+
+def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Truth | None]]:
+    """A log of several shards is represented by its first: a random part of the accounts."""
+    partitions, settings = inputs.partitions(run), run.settings
+    platform, found = replay(settings.input.path), {}
+    for day in days:
+        cache = settings.home / "samples"
+        candidates = extract(partitions, day, 0, run.shards, settings.features, cache).candidates
+        truth = None
+        while platform and platform.day <= day:
+            truth = Truth(platform, candidates) if platform.day == day else None
+            revenue = platform.live_day()["revenue"].to_numpy().sum()
+            if truth and abs(revenue - partitions[day].totals["revenue"]) > 1e-6 * revenue:
+                platform = truth = None  # The files are no longer the simulator's.
+        found[day] = candidates, truth
+    return found
+
+
+def _allocation(
+    model: RevenueModel, candidates: pa.Table, truth: Truth | None, weight: float
+) -> Json:
+    curves, quotas = like_for_like(model, candidates, weight)
+    current = candidates["current_quota"].to_numpy()
+    acq, rule = (
+        truth.revenue(each) if truth else float(curves.at(each).sum()) for each in (quotas, current)
+    )
+    return {
+        "basis": "true" if truth else "predicted",
+        "uplift": acq / rule - 1 if rule > 0 else None,
+        "acq_revenue": acq,
+        "rule_revenue": rule,
+        "acq_creatives": int(quotas.sum()),
+        "rule_creatives": int(current.sum()),
+    }

@@ -1,0 +1,29 @@
+"""A simulated log on disk, with the note from which its true curves can be had again."""
+
+from pathlib import Path
+
+from acq_tasks.errors import InputError
+from acq_tasks.evaluation.simulator import Platform, write_log
+from acq_tasks.evaluation.worlds import WORLDS
+from acq_tasks.storage import read_record, write_record
+
+_NOTE = ".simulation.json"
+
+
+def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platform:
+    """Write a log, in place of an earlier simulated one. Returns the platform on the next day."""
+    if folder.is_file() or (any(folder.glob("*")) and not (folder / _NOTE).exists()):
+        raise InputError(f"{folder} holds other files, which were left alone. Name a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for earlier in folder.glob("????-??-??.parquet"):
+        earlier.unlink()
+    write_record(folder / _NOTE, {"world": world, "pairs": pairs, "seed": seed})
+    platform = Platform(WORLDS[world], pairs, seed)
+    write_log(platform, folder, days)
+    return platform
+
+
+def replay(folder: Path | None) -> Platform | None:
+    """The platform on its first day, if ``folder`` holds a simulated log."""
+    note = read_record(folder / _NOTE) if folder and folder.is_dir() else None
+    return Platform(WORLDS[note["world"]], note["pairs"], note["seed"]) if note else None

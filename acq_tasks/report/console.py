@@ -1,0 +1,143 @@
+"""The ACQ page in Airflow's UI: what is live, the history, and each pair's quota."""
+
+from contextlib import suppress
+from datetime import date
+
+from acq_tasks.database import open_database, parquet
+from acq_tasks.errors import AcqError, InputError
+from acq_tasks.mirror import Mirror
+from acq_tasks.pipeline import answers
+from acq_tasks.pipeline.run import Run, stored_days, stored_run
+from acq_tasks.pipeline.runner import finished
+from acq_tasks.pipeline.stages import STAGES
+from acq_tasks.report import charts
+from acq_tasks.report.pages import render
+from acq_tasks.report.run_report import budget_section
+from acq_tasks.serving.client import QuotaClient
+from acq_tasks.serving.embedded import redis_url
+from acq_tasks.serving.operations import operating
+from acq_tasks.serving.pointer import Pointer
+from acq_tasks.serving.shelf import Shelf
+from acq_tasks.settings import Settings
+from acq_tasks.storage import Json
+
+_DAYS_SHOWN, _EVENTS_SHOWN, _MATCHES_SHOWN = 30, 15, 50
+
+
+def render_overview(settings: Settings, may_change: bool) -> str:
+    pointer, stopped, problem = Pointer(None, None, {}, {}), {}, ""
+    try:
+        with operating(settings, "page") as operations:
+            pointer, stopped = operations.pointer(), operations.releasable()
+    except AcqError as error:
+        problem = str(error)
+    days = [_day_row(Run(settings, day)) for day in stored_days(settings)[::-1][:_DAYS_SHOWN]]
+    latest = None
+    with suppress(AcqError), finished(_shown_run(settings, pointer)) as run:
+        checks = run.record("validate_data", "results.json")["results"]
+        latest = {
+            "day": run.day,
+            "model": run.summary("train_model"),
+            "checks": checks,
+            "budget": budget_section(run),
+        }
+    planned = [row for row in days[::-1] if "predicted_revenue" in row]
+    series = {"At current quotas": "predicted_current_revenue", "At ACQ's": "predicted_revenue"}
+    return render(
+        "overview.html",
+        query="",
+        problem=problem,
+        pointer=pointer,
+        age=pointer.live and pointer.live.age_hours(settings.zone),
+        stopped=stopped,
+        may_change=may_change,
+        days=days,
+        dry_runs=sorted(Mirror(settings).names(settings.home / "dry-runs"))[::-1][:5],
+        trend=planned
+        and charts.bars(
+            "Day",
+            "Predicted revenue a day",
+            [f"{row['day']:%m-%d}" for row in planned[-14:]],
+            {label: [row[key] for row in planned[-14:]] for label, key in series.items()},
+        ),
+        latest=latest,
+        events=Shelf(settings).history()[::-1][:_EVENTS_SHOWN],
+    )
+
+
+def render_search(settings: Settings, query: str) -> str:
+    with finished(_shown_run(settings)) as run, open_database() as database:
+        matches = database.execute(
+            f"""FROM {parquet(run.files("plan_creatives", "pairs.parquet"))}
+                WHERE contains(lower(account_id), lower($1)) OR contains(lower(photo_id), lower($1))
+                ORDER BY $1 IN (account_id, photo_id) DESC, predicted_revenue DESC, account_id, photo_id
+                LIMIT {_MATCHES_SHOWN}""",
+            [query.strip()],
+        ).to_arrow_table()
+    return render(
+        "search.html", query=query, day=run.day, pairs=matches.to_pylist(), limit=_MATCHES_SHOWN
+    )
+
+
+def render_pair(settings: Settings, account: str, photo: str) -> str:
+    with finished(_shown_run(settings)) as run:
+        pair = answers.explain(run, account, photo)
+    live = None
+    with suppress(AcqError), redis_url(settings) as url, QuotaClient(url) as client:
+        live = client.get(account, photo)
+    reach = 3 * max(pair["quota"], pair["current_quota"], 4)
+    points = [point for point in pair["curve"] if point["quota"] <= reach]
+    quotas = [point["quota"] for point in points]
+    curve = charts.lines(
+        "Quota (creatives)",
+        "Revenue a day",
+        {
+            "Predicted": (quotas, [point["predicted_revenue"] for point in points]),
+            "With the exploration bonus": (
+                quotas,
+                [p["predicted_revenue"] + p["bonus"] for p in points],
+            ),
+        },
+        [
+            (0, pair["current_quota"], pair["predicted_current_revenue"], False),
+            (0, pair["quota"], pair["predicted_revenue"], True),
+        ],
+    )
+    return render("pair.html", query="", pair=pair, live=live, curve=curve)
+
+
+def stored_report(settings: Settings, day: date, dry_run: bool) -> str:
+    run = Run(settings, day, dry_run)
+    Mirror(settings).pull(run.root, only="write_report")
+    try:
+        return run.report.read_text(encoding="utf-8")
+    except FileNotFoundError:
+        raise InputError(f"{day} has no report. Run the day through write_report.") from None
+
+
+def render_problem(text: str) -> str:
+    return render("console.html", query="", problem=text)
+
+
+def _shown_run(settings: Settings, pointer: Pointer | None = None) -> Run:
+    """The live day's run, or else the latest."""
+    with suppress(AcqError):
+        if pointer is None:
+            with operating(settings, "page") as operations:
+                pointer = operations.pointer()
+        if pointer.live:
+            return stored_run(settings, date.fromisoformat(pointer.live.day))
+    return stored_run(settings, None)
+
+
+def _day_row(run: Run) -> Json:
+    row: Json = {"day": run.day}
+    with suppress(AcqError):
+        # The report's stage keeps the figures of the whole run, so one small artifact is enough.
+        Mirror(run.settings).pull(run.root, only="write_report")
+        return run.record("write_report", "summary.json") | row
+    return row | {
+        "stage": next(
+            stage.name for stage in STAGES if stage is STAGES[-1] or not run.has_run(stage.name)
+        )
+    }
