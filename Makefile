@@ -1,29 +1,37 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo test test-slow lint
+.PHONY: install demo test test-slow test-celery lint
 
 install: .venv/installed
 
 .venv/installed: requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ACQ needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "ACQ needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	@echo "Installing Airflow, PyTorch and the rest. This takes a few minutes, once."
-	$(BIN)/pip install --quiet --no-deps --requirement requirements.txt
-	$(BIN)/pip install --quiet --no-deps --editable .
+	$(PIP) --requirement requirements.txt --editable .
+	@touch $@
+
+.venv/installed-dev: .venv/installed requirements-dev.txt
+	$(PIP) --constraint requirements.txt --requirement requirements-dev.txt
 	@touch $@
 
 demo: install
 	$(BIN)/acq demo
 
-test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadscope -m "not slow and not celery"
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow and not celery"
 
-# A real scheduler, a browser, and an install from a wheel.
-test-slow: install
+# A real scheduler and a browser.
+test-slow: .venv/installed-dev
 	$(BIN)/pytest -m slow
 
-lint: install
+# A real scheduler, PostgreSQL and two Celery workers.
+test-celery: .venv/installed-dev
+	$(BIN)/pytest -m celery
+
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

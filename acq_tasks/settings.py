@@ -133,7 +133,7 @@ class ModelSettings(Section):
 
 
 class ExplorationSettings(Section):
-    weight: Weight = 0.05
+    weight: Weight = 0.3
 
 
 class AllocationSettings(Section):

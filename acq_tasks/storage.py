@@ -3,8 +3,8 @@
 import fcntl
 import hashlib
 import json
-import os
 import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,7 +49,7 @@ def locked(path: Path, *, shared: bool = False, busy: Exception | None = None) -
 @contextmanager
 def replacing_file(target: Path) -> Iterator[Path]:
     """Yield a path beside ``target`` that replaces it if the block succeeds."""
-    aside = target.with_name(f".{os.getpid()}.{target.name}")
+    aside = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
     try:
         yield aside
         aside.replace(target)

@@ -32,7 +32,8 @@ def yardstick(files: list[Path], output: Path) -> None:
     with duckdb.connect(config={"temp_directory": f"{output}.spill"}) as database:
         database.execute("SET enable_progress_bar = false")
         database.sql(f"""
-            SELECT account_id, photo_id, sum(revenue), sum(target_revenue), sum(conversions), sum(impressions)
+            SELECT account_id, photo_id, sum(revenue), sum(target_revenue), sum(conversions),
+                sum(impressions)
             FROM read_parquet({[str(file) for file in files]}) GROUP BY ALL""").write_parquet(
             str(output)
         )

@@ -1,4 +1,4 @@
-"""What several test modules share: small logs, public data and system packages."""
+"""Where tests find the checkout, public data and system packages."""
 
 import os
 import shutil

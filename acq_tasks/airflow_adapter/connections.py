@@ -70,7 +70,8 @@ def _url(scheme: str, connection: Any, path: str, options: dict[str, object]) ->
     if connection.password:
         login += ":" + quote(connection.password, safe="")
     host = f"{connection.host}:{connection.port}" if connection.port else connection.host
-    return f"{scheme}://{login}{'@' * bool(login)}{host}/{path}{'?' * bool(options)}{urlencode(options)}"
+    query = f"?{urlencode(options)}" if options else ""
+    return f"{scheme}://{login}{'@' * bool(login)}{host}/{path}{query}"
 
 
 def _find(lookup: Callable[[str], Any], name: str, setting: str) -> Any:

@@ -1,4 +1,4 @@
-"""A private Airflow under the home, for ``acq demo`` and ``acq up``. It imports no Airflow itself."""
+"""A private Airflow under the home, for ``acq demo`` and ``acq up``. Imports no Airflow."""
 
 import json
 import os
@@ -16,10 +16,11 @@ from acq_tasks.settings import Settings
 from acq_tasks.storage import locked
 
 USER = "admin"
+_LOGIN = "airflow.api_fastapi.auth.managers.simple.simple_auth_manager.SimpleAuthManager"
 
 
 def shipped(name: str) -> Path:
-    """The ``dags`` or ``plugins`` folder: inside the package in a wheel, beside it in a checkout."""
+    """The ``dags`` or ``plugins`` folder: in the package in a wheel, beside it in a checkout."""
     inside = Path(__file__).parent / name
     return inside if inside.is_dir() else Path(__file__).parents[2] / name
 
@@ -41,7 +42,7 @@ class LocalAirflow:
             "CORE__PARALLELISM": 2,
             "CORE__DEFAULT_TIMEZONE": settings.zone.key,
             "CORE__DAGBAG_IMPORT_TIMEOUT": 120,
-            "CORE__AUTH_MANAGER": "airflow.api_fastapi.auth.managers.simple.simple_auth_manager.SimpleAuthManager",
+            "CORE__AUTH_MANAGER": _LOGIN,
             "CORE__SIMPLE_AUTH_MANAGER_USERS": f"{USER}:admin",
             "CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": self.home / "passwords.json",
             "CORE__EXECUTION_API_SERVER_URL": f"{self.url}/execution/",

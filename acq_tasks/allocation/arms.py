@@ -17,4 +17,4 @@ def is_treated(accounts: pa.Array, experiment: ExperimentSettings) -> Mask:
         for account in encoded.dictionary.to_pylist()
     )
     position = np.frombuffer(b"".join(digests), ">u4") / 2**32 * 100
-    return np.asarray(position < (experiment.percent or 0))[encoded.indices.to_numpy()]
+    return np.asarray(position[encoded.indices.to_numpy()] < (experiment.percent or 0))

@@ -54,7 +54,7 @@ class LimitTable:
         return found
 
     def unmatched(self) -> list[LimitRow]:
-        return [self.rows[at] for at in np.flatnonzero(~self._matched)]
+        return [self.rows[at] for at in np.flatnonzero(~self._matched).tolist()]
 
 
 def pair_bounds(

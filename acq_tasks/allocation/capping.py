@@ -37,7 +37,9 @@ def account_rooms(pairs: pa.Table, bounds: Bounds, caps: LimitTable, every: bool
             f"{floors[at]:,} under {floor_causes(bounds.floor_by[starts[at] : ends[at]])}. Raise "
             "the cap, or lower those."
         )
-    return np.stack([starts, ends, cap - floors], 1)[steered & (every | (ceilings > cap))]
+    return np.stack([starts, ends, cap - floors], 1).compress(
+        steered & (every | (ceilings > cap)), 0
+    )
 
 
 def route(pairs: pa.Table, units: pa.Table, split: Ints, cap: int, exempt: Mask) -> Routes:

@@ -73,7 +73,8 @@ def lower_ceilings(
 @compiled
 def _sift(heap: Ints, keys: Floats, at: int, size: int) -> None:
     """Restore a heap whose top is the steepest step; on ties, the earliest pair's."""
-    while (child := 2 * at + 1) < size:
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
         if child + 1 < size and _before(heap, keys, child + 1, child):
             child += 1
         if not _before(heap, keys, child, at):

@@ -48,9 +48,10 @@ def place(routes: Routes, pair: int, wanted: int) -> int:
         end = _find_room(routes, pair)
         if end < 0:
             break
-        amount, unit = min(wanted - placed, routes.room[end]), end
-        while (relieved := routes.scratch[unit, 2]) >= 0:
-            amount, unit = min(amount, routes.flow[relieved]), routes.unit[relieved]
+        amount, relieved = min(wanted - placed, routes.room[end]), routes.scratch[end, 2]
+        while relieved >= 0:
+            amount = min(amount, routes.flow[relieved])
+            relieved = routes.scratch[routes.unit[relieved], 2]
         routes.room[end] -= amount
         unit = end
         while True:

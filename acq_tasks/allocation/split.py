@@ -22,7 +22,7 @@ def split_quotas(quotas: Ints, pair: Ints, revenue: Floats, current: Ints) -> In
     """
 
     def total(per_unit: Floats | Ints) -> Floats:
-        return np.bincount(pair, per_unit, len(quotas))[pair]
+        return np.asarray(np.bincount(pair, per_unit, len(quotas))[pair], float)
 
     def share(weight: Floats | Ints, otherwise: Floats) -> Floats:
         sums = total(weight)

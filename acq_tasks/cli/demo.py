@@ -41,7 +41,8 @@ def demo(settings: Settings, arguments: Namespace) -> Result:
         summary = summarise(run)
         if not summary["live"]:
             raise InputError(
-                f"The demo's quotas are stored, not live: {summary['reason']}. Use a new --home, and no --redis-url."
+                f"The demo's quotas are stored, not live: {summary['reason']}. Use a new --home, "
+                f"and no --redis-url."
             )
         pairs = pa.concat_tables(map(read_table, run.files("plan_creatives", "pairs.parquet")))
         ranked = pairs.sort_by([("predicted_revenue", "descending")])
@@ -61,7 +62,8 @@ def demo(settings: Settings, arguments: Namespace) -> Result:
     closing = [
         (
             "Simulated",
-            f"true uplift over the rule {outcome.uplift:+.1%}, which is {outcome.gain_captured:.0%} of the best possible",
+            f"true uplift over the rule {outcome.uplift:+.1%}, which is "
+            f"{outcome.gain_captured:.0%} of the best possible",
         ),
         ("Report", run.report),
         ("Try", f"acq explain {shown[2]['account_id']} {shown[2]['photo_id']}{home}"),

@@ -40,9 +40,11 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
         for row in found["allocation"]
     ]
     parts = [
-        f"Trained on the earlier days, and measured on {days[0]} to {days[-1]}\n{_scores(found['models'])}",
+        f"Trained on the earlier days, and measured on {days[0]} to "
+        f"{days[-1]}\n{_scores(found['models'])}",
         *([f"Sensitivity of ubtm-sub\n{_scores(found['sensitivity'])}"] if arguments.sweep else []),
-        f"{found['model']} against the current quotas, with {'true, simulated' if basis == 'true' else basis} revenue\n"
+        f"{found['model']} against the current quotas, with "
+        f"{'true, simulated' if basis == 'true' else basis} revenue\n"
         + table(["day", "uplift", "revenue", "rule's", "creatives", "rule's"], allocation),
         facts(
             [

@@ -30,7 +30,8 @@ def experiment(settings: Settings, arguments: Namespace) -> Result:
         end: date = arguments.date or log.next_day()
         if end <= start:
             raise InputError(
-                f"The log has no day of the experiment yet: it began on {start}. Wait for that day's log."
+                f"The log has no day of the experiment yet: it began on {start}. Wait for that "
+                f"day's log."
             )
         days = log.update(end, (end - start).days + PRE_PERIOD_DAYS)["days"]
         partitions = {date.fromisoformat(day): p for day in days if (p := log.partition(day))}
@@ -64,7 +65,8 @@ def _describe(found: Json) -> str:
             name.replace("_", " "),
             *(amount(figure[arm]) for arm in ("control", "treatment")),
             change(figure["estimate"]),
-            f"{change(figure['low'])} to {'no limit' if figure['high'] is None else change(figure['high'])}",
+            f"{change(figure['low'])} to "
+            f"{'no limit' if figure['high'] is None else change(figure['high'])}",
             change(figure["detectable"]).replace("+", "±"),
         )
         for name, figure in found["figures"].items()
@@ -73,7 +75,8 @@ def _describe(found: Json) -> str:
     notes = [
         (
             "Accounts",
-            f"{accounts['treatment']:,} treated, {accounts['control']:,} in control; the sample-ratio "
+            f"{accounts['treatment']:,} treated, {accounts['control']:,} in control; the "
+            f"sample-ratio "
             f"check {'passed' if ratio['passed'] else 'failed'} (p = {ratio['p_value']:.2g})",
         ),
         (
@@ -83,7 +86,8 @@ def _describe(found: Json) -> str:
         ),
         *(("Warning", text) for text in found["warnings"]),
     ]
+    header = ["", "control", "treatment", "adjusted effect", "95% interval", "detectable"]
     return (
         f"Experiment {found['name']!r}, {found['start']} to {found['end']}: totals per account\n"
-        f"{table(['', 'control', 'treatment', 'adjusted effect', '95% interval', 'detectable'], rows)}\n\n{facts(notes)}"
+        f"{table(header, rows)}\n\n{facts(notes)}"
     )

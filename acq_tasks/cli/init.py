@@ -23,7 +23,7 @@ _OTHER_SETTINGS = """
 # max_daily_change = 10  # The most that a pair's quota may move in a day.
 
 [redis]
-# url = "redis://localhost:6379/0"  # Default: an embedded Valkey. For a password, use ACQ_REDIS_URL.
+# url = "redis://localhost:6379/0"  # Default: embedded. For a password, use ACQ_REDIS_URL.
 """
 
 
@@ -53,7 +53,8 @@ def init(settings: Settings, arguments: Namespace) -> Result:
         )
     location = os.path.relpath(arguments.path.absolute(), target.absolute().parent)
     text = [
-        f"# ACQ's settings, written from {toml(table.name)} ({table.form}). Try them with `acq check`.",
+        f"# ACQ's settings, written from {toml(table.name)} ({table.form}). Try them with `acq "
+        f"check`.",
         '# timezone = "Asia/Shanghai"  # Where a day begins. Default: UTC.',
         "",
         "[input]",
@@ -92,7 +93,7 @@ def _values(table: RawTable) -> dict[int, list[str]]:
 def _column_lines(
     table: RawTable, columns: ColumnMap, values: dict[int, list[str]], several: bool
 ) -> tuple[list[str], list[str]]:
-    # Known headers stay comments: pinned, they would refuse a later export that spells them otherwise.
+    # Known headers stay comments: pinned, they would refuse an export that spells them otherwise.
     lines = [
         f"# {name} = {toml(label)}  # Recognised by itself."
         for name, label in columns.describe().items()

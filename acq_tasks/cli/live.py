@@ -2,7 +2,7 @@
 
 import getpass
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.errors import InputError
@@ -24,9 +24,12 @@ def get(settings: Settings, arguments: Namespace) -> Result:
                 f"The live version ({live.day}) has no photo {arguments.photo!r} in account "
                 f"{arguments.account!r}. Ids must match exactly; `acq export` lists them."
             )
-    units = table(["campaign", "unit", "quota"], [vars(unit).values() for unit in found.units])
+    units = table(["campaign", "unit", "quota"], map(astuple, found.units))
     arm = f" ({found.arm} arm)" if found.arm else ""
-    text = f"{arguments.account} / {arguments.photo}: quota {found.quota} for {found.day}{arm}\n{units}"
+    text = (
+        f"{arguments.account} / {arguments.photo}: quota {found.quota} for "
+        f"{found.day}{arm}\n{units}"
+    )
     return Result(
         {"account_id": arguments.account, "photo_id": arguments.photo, **asdict(found)}, text
     )
@@ -40,7 +43,8 @@ def status(settings: Settings, arguments: Namespace) -> Result:
     if limit is None or (age is not None and age <= limit):
         return result
     problem = (
-        f"The live day, {result.data['live_day']}, began {age:,.1f} hours ago; the limit is {limit:g}. "
+        f"The live day, {result.data['live_day']}, began {age:,.1f} hours ago; the limit is "
+        f"{limit:g}. "
         "Look at the latest run of acq_daily."
         if age is not None
         else _nothing_live(settings)
@@ -95,7 +99,10 @@ def _status(settings: Settings, operations: Operations, done: str = "") -> Resul
 
 def _nothing_live(settings: Settings) -> str:
     where = "this Redis" if settings.redis.url else str(settings.home)
-    return f"No version is live in {where}. Run `acq run` or `acq demo`; if Redis was emptied, `acq restore`."
+    return (
+        f"No version is live in {where}. Run `acq run` or `acq demo`; if Redis was emptied, `acq "
+        f"restore`."
+    )
 
 
 def _user() -> str:

@@ -36,7 +36,10 @@ def check(settings: Settings, arguments: Namespace) -> Result:
             trial.summary(stage.name) for stage in stages_before("train_model")
         )
     warnings = read["warnings"] + validation["warnings"]
-    candidates = f"{features['pairs']:,} pairs for {trial.day}; default budget {features['current_creatives']:,}"
+    candidates = (
+        f"{features['pairs']:,} pairs for {trial.day}; default budget "
+        f"{features['current_creatives']:,}"
+    )
     rows = [
         *_input_facts(read, skipped=None),
         ("Candidates", candidates),
@@ -62,14 +65,18 @@ def describe_run(summary: Json, brief: bool = False) -> str:
         else f"are stored, not live: {summary['reason']}"
     )
     left = summary["budget"] - summary["creatives"]
-    revenue = f"{amount(summary['predicted_current_revenue'])} at current quotas, {amount(summary['predicted_revenue'])} at the new"
+    revenue = (
+        f"{amount(summary['predicted_current_revenue'])} at current quotas, "
+        f"{amount(summary['predicted_revenue'])} at the new"
+    )
     uplift = "" if summary["predicted_uplift"] is None else f" ({summary['predicted_uplift']:+.1%})"
     rows = [
         *_input_facts(summary["input"], skipped=3)[: 1 if brief else None],
         ("Model", summary["model"]["model"]),
         (
             "Quotas",
-            f"{summary['pairs']:,} pairs, {summary['creatives']:,} creatives of a budget of {summary['budget']:,}",
+            f"{summary['pairs']:,} pairs, {summary['creatives']:,} creatives of a budget of "
+            f"{summary['budget']:,}",
         ),
         ("Unspent", left and f"{left:,}: {summary['unspent_reason']}"),
         (

@@ -31,7 +31,8 @@ def analyse(
     sizes = {"treatment": int(treated.sum()), "control": int((~treated).sum())}
     if min(sizes.values()) < 2:
         raise InputError(
-            f"The treatment has {sizes['treatment']} account(s) and the control {sizes['control']}, "
+            f"The treatment has {sizes['treatment']} account(s) and the control "
+            f"{sizes['control']}, "
             "so they cannot be compared. Set experiment.percent nearer to 50, or add accounts."
         )
     days, figures = sorted(partitions), {}

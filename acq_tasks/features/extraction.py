@@ -15,7 +15,7 @@ from acq_tasks.features.samples import SampleRates, day_samples
 from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features
 from acq_tasks.ingest.partition import Partition
 from acq_tasks.settings import FeatureSettings
-from acq_tasks.storage import FORMAT, fingerprint, replacing_file
+from acq_tasks.storage import FORMAT, fingerprint, locked, replacing_file
 
 _UNIT_WINDOW = 7
 
@@ -75,7 +75,8 @@ def _units(
     database.register("pairs", pairs.append_column("pair", pa.arange(0, len(pairs))))
     reach = max([_UNIT_WINDOW, *candidates["days_since_seen"].unique().to_pylist()])
     days = " UNION ALL ".join(
-        f"SELECT *, {(day - each).days} AS back FROM {parquet(partitions[each].units)} WHERE {where}"
+        f"SELECT *, {(day - each).days} AS back FROM {parquet(partitions[each].units)} WHERE "
+        f"{where}"
         for each in days_before(day, reach)
         if each in partitions
     )
@@ -105,8 +106,10 @@ def _read_cached(path: Path) -> pa.Table | None:
 
 
 def _write_cached(path: Path, samples: pa.Table) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    for outdated in path.parent.glob(f"{path.name.partition('.')[0]}.*"):
-        outdated.unlink(missing_ok=True)
-    with replacing_file(path) as aside:
-        pq.write_table(samples, aside)
+    # Runs of different days share these files.
+    with locked(path.parent / ".lock"):
+        shard = path.name.partition(".")[0]
+        for outdated in (*path.parent.glob(f"{shard}.*"), *path.parent.glob(".*.parquet")):
+            outdated.unlink()
+        with replacing_file(path) as aside:
+            pq.write_table(samples, aside)

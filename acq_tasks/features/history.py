@@ -37,7 +37,8 @@ def load_history(
     database.execute(f"""
         CREATE OR REPLACE TEMP TABLE ids AS
         SELECT *, (row_number() OVER (ORDER BY bucket, account_id, photo_id) - 1)::INTEGER AS pair
-        FROM (SELECT DISTINCT bucket, account_id, photo_id FROM {parquet(files.values())} WHERE {shard})""")
+        FROM (SELECT DISTINCT bucket, account_id, photo_id FROM {parquet(files.values())}
+        WHERE {shard})""")
     ids = database.sql("""
         SELECT *, md5_number_lower(account_id || '/' || photo_id) AS lottery
         FROM ids ORDER BY pair""").to_arrow_table()

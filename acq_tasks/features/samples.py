@@ -37,7 +37,7 @@ def day_samples(history: History, day: date, candidate_days: int, rates: SampleR
     revenue, quota = history.metrics["revenue"][at, rows], history.metrics["creatives"][at, rows]
     recent = history.metrics["revenue"][at - 7 : at].max(0)[rows]
     chance = np.where(revenue > 0, rates.positive, rates.zero)
-    chance = np.minimum(chance + rates.per_revenue * np.maximum(revenue, recent), 1)
+    chance = np.minimum(chance + rates.per_revenue * np.nan_to_num(np.maximum(revenue, recent)), 1)
     switched_off = history.seen[at, rows] & (quota == 0)
     kept = (_uniform(history.lottery[rows], day) < chance) & ~switched_off
     samples = pair_features(history, day, rows[kept])

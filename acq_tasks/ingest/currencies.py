@@ -7,48 +7,17 @@ from itertools import combinations
 
 from acq_tasks.errors import InputError
 
+_SIGNS = """
+US$=USD A$=AUD AU$=AUD C$=CAD CA$=CAD NZ$=NZD S$=SGD HK$=HKD NT$=TWD MX$=MXN R$=BRL CN¥=CNY JP¥=JPY
+元=CNY RMB=CNY 人民币=CNY 美元=USD 円=JPY €=EUR £=GBP ₹=INR ₩=KRW ₽=RUB ₺=TRY ₫=VND ₪=ILS
+฿=THB ₱=PHP zł=PLN Kč=CZK Rp=IDR RM=MYR
+"""
 _MEANINGS = {
     "$": "USD AUD CAD NZD SGD HKD TWD MXN ARS CLP COP",
     "¥": "CNY JPY",
     "kr": "SEK NOK DKK ISK",
     "Rs": "INR PKR LKR NPR",
-    **dict(
-        pair.split("=")
-        for pair in [
-            "US$=USD",
-            "A$=AUD",
-            "AU$=AUD",
-            "C$=CAD",
-            "CA$=CAD",
-            "NZ$=NZD",
-            "S$=SGD",
-            "HK$=HKD",
-            "NT$=TWD",
-            "MX$=MXN",
-            "R$=BRL",
-            "CN¥=CNY",
-            "JP¥=JPY",
-            "元=CNY",
-            "RMB=CNY",
-            "人民币=CNY",
-            "美元=USD",
-            "円=JPY",
-            "€=EUR",
-            "£=GBP",
-            "₹=INR",
-            "₩=KRW",
-            "₽=RUB",
-            "₺=TRY",
-            "₫=VND",
-            "₪=ILS",
-            "฿=THB",
-            "₱=PHP",
-            "zł=PLN",
-            "Kč=CZK",
-            "Rp=IDR",
-            "RM=MYR",
-        ]
-    ),
+    **dict(pair.split("=") for pair in _SIGNS.split()),
 }
 
 

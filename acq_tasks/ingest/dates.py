@@ -59,7 +59,7 @@ def _parse(text: str, order: str | None) -> datetime | None:
     clock = _TIME.search(text)
     day = _day(_WEEKDAY.sub("", text[: clock.start()] if clock else text), order)
     if not day or not clock:
-        return day and datetime(day.year, day.month, day.day)
+        return datetime(day.year, day.month, day.day) if day else None
     hour = int(clock["hour"])
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"].lower() == "pm")

@@ -45,7 +45,9 @@ class DayColumn:
         texts, index = _texts(cells)
         first = np.empty(len(texts), np.int64)
         first[index[::-1]] = lines[::-1]
-        moments = [self._moment(text, line) for text, line in zip(texts, first, strict=True)]
+        moments = [
+            self._moment(text, line) for text, line in zip(texts, first.tolist(), strict=True)
+        ]
         days = np.array([(moment.date() - _EPOCH).days for moment in moments], np.int32)
         # The hour that daylight saving repeats is two hours, so ``fold`` tells them apart.
         seconds = np.array(

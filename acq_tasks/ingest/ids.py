@@ -34,7 +34,7 @@ def as_text(cells: pa.Array) -> pa.Array:
 
 
 def is_plain(cells: pa.Array) -> bool:
-    """True only if no cell can be blank, wrapped, padded, ruined or a totals label. One quick look."""
+    """One quick look: True if no cell can be blank, wrapped, padded, ruined or a totals label."""
     if cells.null_count or not len(cells):
         return False
     lengths = pc.min_max(pc.binary_length(cells)).as_py()
@@ -89,6 +89,7 @@ def damaged(cells: pa.Array) -> list[tuple[Mask, str]]:
         ),
         (
             long,
-            f"is longer than the limit of {MAX_ID_LENGTH:,} characters for an id. Check input.columns",
+            f"is longer than the limit of {MAX_ID_LENGTH:,} characters for an id. Check "
+            f"input.columns",
         ),
     ]

@@ -30,7 +30,7 @@ _PAIRS_COUNTED_UP_TO_ROWS = 5_000_000
 class Log:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._root = settings.home / "log"
+        self._root = settings.home / "ingested"
 
     @property
     def kept_folders(self) -> list[Path]:

@@ -86,10 +86,12 @@ def require(table: RawTable, columns: ColumnMap, needed: Sequence[str]) -> None:
     if not missing:
         return
     lines = [
-        f"{table.name} has no column for {', '.join(missing)}. Its headers: {_shown(table.headers)}."
+        f"{table.name} has no column for {', '.join(missing)}. Its headers: "
+        f"{_shown(table.headers)}."
     ]
     lines += [
-        f"In acq.toml (`acq init` writes one), under [input.columns], say where to find {'it' if len(missing) == 1 else 'them'}:"
+        f"In acq.toml (`acq init` writes one), under [input.columns], say where to find "
+        f"{'it' if len(missing) == 1 else 'them'}:"
     ]
     for name in missing:
         lines += [f"  {line}" for line in suggestions(name, table.headers)]

@@ -66,7 +66,8 @@ def resolve(database: Database, sum_repeats: bool) -> dict[str, int]:
     database.execute(f"""
         CREATE OR REPLACE TEMP VIEW resolved AS
         WITH parts AS (
-            SELECT date, {_KEY}, {labels}, {sums}, max(file) AS file, arg_max(line, (file, line)) AS line,
+            SELECT date, {_KEY}, {labels}, {sums}, max(file) AS file, arg_max(line, (file, line))
+                AS line,
                    {"sum" if sum_repeats else "max"}(creatives) AS creatives,
                    {"1" if sum_repeats else "count(*)"} AS versions
             FROM marked WHERE {kept} GROUP BY date, {part})

@@ -117,7 +117,8 @@ def _add_idle_creatives(
             UNION ALL BY NAME
             SELECT DISTINCT account_id, photo_id, {unit}, creative_id, creatives AS listed,
                    {", ".join(SPARSE)}, {", ".join(f"0.0::DOUBLE AS {name}" for name in METRICS)}
-            FROM {parquet(spool.rows for spool in inventory)} WHERE date IN ('{day}', '{UNDATED}')"""
+            FROM {parquet(spool.rows for spool in inventory)} WHERE date IN ('{day}',
+                '{UNDATED}')"""
     database.execute(f"CREATE OR REPLACE TEMP VIEW live AS {query}")
     # Without an inventory each creative has one row, and a plain count is much faster.
     count = "count(DISTINCT creative_id)" if inventory else "count(creative_id)"
@@ -144,7 +145,8 @@ def _write_tables(database: Database, partition: Partition) -> None:
 
     write(
         partition.units,
-        f"""SELECT bucket, {_UNIT}, {count("creatives")} AS creatives, {single("revenue")} AS revenue
+        f"""SELECT bucket, {_UNIT}, {count("creatives")} AS creatives, {single("revenue")}
+            AS revenue
             FROM units ORDER BY bucket""",
     )
     write(
@@ -156,18 +158,22 @@ def _write_tables(database: Database, partition: Partition) -> None:
     )
     write(
         partition.creatives,
-        f"""SELECT {BUCKET_SQL} AS bucket, {_UNIT}, creative_id, {single("sum(revenue)")} AS revenue,
+        f"""SELECT {BUCKET_SQL} AS bucket, {_UNIT}, creative_id, {single("sum(revenue)")}
+            AS revenue,
                    {single("sum(impressions)")} AS impressions
-            FROM live WHERE creative_id IS NOT NULL GROUP BY {_UNIT}, creative_id ORDER BY bucket""",
+            FROM live WHERE creative_id IS NOT NULL GROUP BY {_UNIT}, creative_id
+                ORDER BY bucket""",
     )
     shown = f"date, {', '.join(IDS)}, creatives, {', '.join(METRICS)}, versions, file, line"
     write(
         partition.audit,
         f"""SELECT * FROM (
                 (SELECT {shown} FROM resolved WHERE {_SUSPECT}
-                 QUALIFY row_number() OVER (PARTITION BY {", ".join(_SIGNS)} ORDER BY file, line) <= 20)
+                 QUALIFY row_number() OVER (PARTITION BY {", ".join(_SIGNS)} ORDER BY file,
+                     line) <= 20)
                 UNION (SELECT {shown} FROM resolved ORDER BY revenue DESC, file, line LIMIT 5)
-                UNION (SELECT {shown} FROM resolved ORDER BY hash({", ".join(IDS)}) LIMIT {_AUDIT_SAMPLE})
+                UNION (SELECT {shown} FROM resolved ORDER BY hash({", ".join(IDS)})
+                    LIMIT {_AUDIT_SAMPLE})
             ) ORDER BY file, line""",
     )
 
@@ -194,7 +200,8 @@ def _totals(database: Database, partition: Partition) -> Json:
                 count(*) FILTER (versions > 1 OR creatives != round(creatives)) AS suspects
          FROM resolved),
         (SELECT count(*) AS pairs, count(*) FILTER (revenue > 0) AS earning_pairs,
-                coalesce(fsum(revenue) FILTER (revenue > 0 AND isfinite(revenue)), 0)::FLOAT AS earned,
+                coalesce(fsum(revenue) FILTER (revenue > 0 AND isfinite(revenue)), 0)::FLOAT
+                    AS earned,
                 sum(creatives) AS creatives,
                 (SELECT sum(hash(u)) FROM {parquet(partition.units)} u)::VARCHAR
                     || (SELECT coalesce(sum(hash(c)), 0) FROM {parquet(partition.creatives)} c)

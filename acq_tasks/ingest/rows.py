@@ -77,7 +77,8 @@ class RowReader:
 
     def _convert(self, batch: Batch) -> pa.Table:
         size = len(batch.lines)
-        days, seconds = pa.repeat(UNDATED, size), np.zeros(size, np.int64)
+        days = pa.repeat(UNDATED, size)
+        seconds: Ints = np.zeros(size, np.int64)
         if "date" in self._sources:
             ends = self._cells(batch, "period_end") if "period_end" in self._sources else None
             days, seconds = self.days.read(self._cells(batch, "date"), ends, batch.lines)
@@ -136,7 +137,8 @@ class RowReader:
         if not ids.is_plain(cells) and (padded := matches(cells, r"^[\s\x{a0}]|[\s\x{a0}]$")).any():
             self.findings.warnings.setdefault(
                 f"padded {name}",
-                f"{self._locate(batch.lines[padded][0], name)}: {cells.filter(padded)[0].as_py()!r} "
+                f"{self._locate(batch.lines[padded][0], name)}: "
+                f"{cells.filter(padded)[0].as_py()!r} "
                 "keeps the spaces around it. Set input.trim_ids = true to drop them.",
             )
         return cells
@@ -145,7 +147,10 @@ class RowReader:
         cells = self._cells(batch, name)
         decimal = self._decimal if numbers.has_separators(cells) else "."
         values, bad, signs = numbers.read_numbers(cells, decimal)
-        problem = f"is not a number with {decimal!r} as its decimal mark. Correct it, or set input.decimal"
+        problem = (
+            f"is not a number with {decimal!r} as its decimal mark. Correct it, or set "
+            f"input.decimal"
+        )
         self._fault(batch, name, days, bad, problem)
         if name == "revenue":
             self._note_currencies(batch, days, signs)

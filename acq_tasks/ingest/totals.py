@@ -15,7 +15,10 @@ from acq_tasks.ingest.table import Batch, RawTable, is_text, matches
 _WORD = r"(grand |sub-?)?totals?|sum|summe|gesamt|总计|合计|汇总"
 # A label could also be someone's photo, so it counts only where the rest of the row agrees.
 _LABEL = rf"^\s*({_WORD})\s*([:：].*|[-–—] .*|\(.*\)|of [\d,]+ \w+)?\s*$|^results from [\d,]+ "
-_PLATFORM_LABEL = r"^\s*total(: (account|campaigns?|ad groups?|ads|all .*|filtered.*)| [-–—] filtered.*| of [\d,]+ \w+)\s*$"
+_PLATFORM_LABEL = (
+    r"^\s*total(: (account|campaigns?|ad groups?|ads|all .*|filtered.*)"
+    r"| [-–—] filtered.*| of [\d,]+ \w+)\s*$"
+)
 
 
 def other_rows(table: RawTable, columns: ColumnMap, batch: Batch) -> dict[str, Mask]:

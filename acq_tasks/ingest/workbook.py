@@ -37,7 +37,8 @@ def open_workbook(path: Path, name: str, sheet: str | None, score: HeaderScore) 
             }
     except (zipfile.BadZipFile, CalamineError) as error:
         raise InputError(
-            f"{name} is not a readable workbook ({error}). Unpack it if it is a zip archive, or export it again."
+            f"{name} is not a readable workbook ({error}). Unpack it if it is a zip archive, or "
+            f"export it again."
         ) from None
     scores = {title: (score(table.headers), bool(table.headers)) for title, table in tables.items()}
     best = [title for title in tables if scores[title] == max(scores.values())]

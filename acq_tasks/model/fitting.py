@@ -66,7 +66,7 @@ def fit_no_model(split: TimeSplit, candidates: Callable[[], Iterable[pa.Table]])
     model = RevenueModel(
         encoder, None, fit_presence(split.candidates, encoder.units["revenue"]), trusted
     )
-    return calibrate(model, split.training)
+    return _calibrate_level(model, split.training)
 
 
 def fit_network(
@@ -75,7 +75,7 @@ def fit_network(
     settings: ModelSettings,
     previous: RevenueModel | None = None,
 ) -> tuple[RevenueModel, Json]:
-    """``start`` is the no-model curve of the same samples. Returns the model and how training went."""
+    """``start`` is the no-model curve of the same samples. Also returns how training went."""
     samples, holdout = (
         _as_samples(start.encoder, table) for table in (split.training, split.holdout)
     )
@@ -90,7 +90,9 @@ def fit_network(
         history = (train if settings.devices == 1 else train_apart)(
             network, samples, holdout, settings
         )
-    model = calibrate(replace(start, network=network, level_factor=1.0), split.training)
+    model = _calibrate_level(replace(start, network=network, level_factor=1.0), split.training)
+    # Counts are steady enough to take from the latest days alone, which follows any drift.
+    model = _calibrate_chance(model, split.holdout)
     elasticity = _elasticity(model, split.holdout)
     if settings.kind != "paper":
         trust = float(np.interp(elasticity, _DOUBTFUL_ELASTICITY, (1, 0.1)))
@@ -106,25 +108,24 @@ def _elasticity(model: RevenueModel, samples: pa.Table) -> float:
     return float(np.nan_to_num(np.average(np.log2(doubled / now), weights=weights)))
 
 
-def calibrate(model: RevenueModel, samples: pa.Table) -> RevenueModel:
-    """Make revenue, and the number of pairs that earn, add up to what was observed."""
+def _calibrate_level(model: RevenueModel, samples: pa.Table) -> RevenueModel:
+    """Make predicted revenue add up to the observed."""
     revenue, weight = column(samples, "revenue"), column(samples, "weight")
-    if not revenue.any():
-        return model
-    prediction = model.predict(samples, column(samples, "quota"))
-    total = float(weight @ prediction.mean)
+    total = weight @ model.predict(samples, column(samples, "quota")).mean if revenue.any() else 0
     factor = float(np.clip(weight @ revenue / total, 0.25, 4)) if total > 0 else 1.0
-    shift = 0.0
-    if prediction.positive is not None:
-        odds = prediction.positive / np.maximum(1 - prediction.positive, 1e-12)
-        for step in 2.0 ** -np.arange(14):
-            too_many = weight @ (1 / (1 + np.exp(-shift) / odds)) > weight @ (revenue > 0)
-            shift += -step if too_many else step
-    return replace(
-        model,
-        level_factor=model.level_factor * factor,
-        logit_shift=model.logit_shift + float(shift),
-    )
+    return replace(model, level_factor=model.level_factor * factor)
+
+
+def _calibrate_chance(model: RevenueModel, samples: pa.Table) -> RevenueModel:
+    """Make the number of pairs predicted to earn add up to the observed."""
+    chance = model.predict(samples, column(samples, "quota")).positive
+    if chance is None:
+        return model
+    weight, odds, shift = column(samples, "weight"), chance / np.maximum(1 - chance, 1e-12), 0.0
+    observed = weight @ (column(samples, "revenue") > 0)
+    for step in 2.0 ** -np.arange(14):
+        shift += -step if weight @ (1 / (1 + np.exp(-shift) / odds)) > observed else step
+    return replace(model, logit_shift=float(shift))
 
 
 def quota_variation(samples: pa.Table) -> float:

@@ -48,7 +48,7 @@ class RevenueModel:
         return self._predict(self.encoder.encode(table), quotas)
 
     def score(self, candidates: pa.Table) -> tuple[Curves, Floats]:
-        """Each candidate's curve, and the standard error of its revenue at its current quota."""
+        """Each candidate's curve, and the uncertainty of its revenue at its current quota."""
         inputs = self.encoder.encode(candidates)
         current = np.maximum(column(candidates, "current_quota"), 1)
         if self.network is None or not len(candidates):
@@ -67,8 +67,8 @@ class RevenueModel:
         now = self._predict(inputs, current) if len(candidates) else Prediction(current, None, None)
         mean = np.maximum(now.mean, 0)
         noise = mean if now.deviation is None else np.maximum(now.deviation, 0.3 * mean)
-        # Revenue cannot be less than nothing, so an error larger than the mean is no use.
-        error = np.minimum(noise / np.sqrt(column(candidates, "days_14")), mean) * running
+        # Divided by the days, not their root: exploring pays on young pairs, and costs on old ones.
+        error = np.minimum(noise, mean) / column(candidates, "days_14") * running
         return Curves(knots, curves.values.astype(np.float32)), error.astype(np.float32)
 
     def save(self, folder: Path) -> None:

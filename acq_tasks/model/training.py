@@ -57,13 +57,14 @@ class Training(pl.LightningModule):
         self.network, self._learning_rate, self._on_epoch = network, learning_rate, on_epoch
         self.average = copy.deepcopy(network).requires_grad_(False).eval()
         self.best_state, self.losses = copy.deepcopy(network.state_dict()), list[float]()
-        self._pairs = list(self.average.parameters()), list(network.parameters())
+        self._pairs: list[list[Tensor]] = [[*self.average.parameters()], [*network.parameters()]]
 
     def training_step(self, batch: Batch) -> Tensor:
         loss = (self.network.losses(batch) * batch.weight).mean() + self.network.penalty()
         if not math.isfinite(loss.item()):
             raise InputError(
-                f"The training loss became {loss.item()} (NaN or infinite) at step {self.global_step}, so nothing "
+                f"The training loss became {loss.item()} (NaN or infinite) at step "
+                f"{self.global_step}, so nothing "
                 "was published. Lower model.learning_rate, or look for absurd values in the log."
             )
         return loss
@@ -71,7 +72,7 @@ class Training(pl.LightningModule):
     def on_train_batch_end(self, *_: object) -> None:
         share = 1 / self.trainer.num_training_batches  # Remembers about one epoch.
         with torch.no_grad():
-            torch._foreach_lerp_(*self._pairs, share)
+            torch._foreach_lerp_(self._pairs[0], self._pairs[1], share)
 
     def validation_step(self, batch: Batch) -> None:
         loss = float((self.average.losses(batch) * batch.weight).sum() / batch.weight.sum())

@@ -28,7 +28,8 @@ def explain(run: Run, account: str, photo: str) -> Json:
     )
     if not len(rows):
         raise InputError(
-            f"Photo {photo!r} of account {account!r} was no candidate for {run.day}: the log of the "
+            f"Photo {photo!r} of account {account!r} was no candidate for {run.day}: the log of "
+            f"the "
             "days before does not have it. Ids must match exactly; `acq export` lists them."
         )
     row, terms = rows[0].as_py(), run.record("allocate_quotas", "terms.json")
@@ -69,7 +70,10 @@ def explain(run: Run, account: str, photo: str) -> Json:
 def _reason(
     quota: int, last: float, following: float, price: float, limit: Limit | None, cost: float
 ) -> str:
-    bar = f"{'the cost' if cost and price <= cost else 'the price'} of {price:.4g} that a creative must earn"
+    bar = (
+        f"the {'cost' if cost and price <= cost else 'price'} of {price:.4g} that a creative "
+        f"must earn"
+    )
     more = f"One more would add {following:.4g} a day"
     if limit is Limit.CONTROL:
         return f"It keeps its {quota} because its account is in the experiment's control arm."

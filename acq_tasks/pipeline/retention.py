@@ -23,7 +23,7 @@ def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
         "dry-runs": first,
         "versions": first,
         "samples": first - timedelta(settings.features.training_days),
-        "log/days": oldest_read,
+        "ingested/days": oldest_read,
     }.items():
         for name in mirror.names(home / folder):
             with suppress(ValueError):

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import date
 from fnmatch import fnmatch
+from functools import reduce
+from operator import add
 from pathlib import Path
 
 from acq_tasks.errors import InputError
@@ -70,9 +72,7 @@ class Run:
     def summary(self, stage: str) -> Json:
         """The stage's small summary. Those of shards hold counts, which are added up."""
         first, *others = (manifest["summary"] for manifest in self.manifests(stage))
-        return first | {
-            key: first[key] + sum(each[key] for each in others) for key in first if others
-        }
+        return {key: reduce(add, (each[key] for each in others), first[key]) for key in first}
 
     def checked_digests(
         self, stages: tuple[Stage, ...], same_settings: bool = False

@@ -67,12 +67,13 @@ def render_overview(settings: Settings, may_change: bool) -> str:
 
 def render_search(settings: Settings, query: str) -> str:
     with finished(_shown_run(settings)) as run, open_database() as database:
-        matches = database.execute(
+        matches = database.sql(
             f"""FROM {parquet(run.files("plan_creatives", "pairs.parquet"))}
                 WHERE contains(lower(account_id), lower($1)) OR contains(lower(photo_id), lower($1))
-                ORDER BY $1 IN (account_id, photo_id) DESC, predicted_revenue DESC, account_id, photo_id
+                ORDER BY $1 IN (account_id, photo_id) DESC, predicted_revenue DESC, account_id,
+                    photo_id
                 LIMIT {_MATCHES_SHOWN}""",
-            [query.strip()],
+            params=[query.strip()],
         ).to_arrow_table()
     return render(
         "search.html", query=query, day=run.day, pairs=matches.to_pylist(), limit=_MATCHES_SHOWN

@@ -53,16 +53,14 @@ class Operations:
 
     def releasable(self) -> dict[str, Json]:
         """The event that stopped each version that could still go live, latest first."""
-        last = {event["version"]: event for event in self._shelf.history()}
+        last: dict[str, Json] = {}
+        for event in reversed(self._shelf.history()):
+            last.setdefault(event["version"], event)
         live = self.pointer().live
-        stopped = [
-            event
+        return {
+            name: event
             for name, event in last.items()
             if event["action"] in ("hold", "rollback") and not (live and name[:8] < live.name[:8])
-        ]
-        return {
-            event["version"]: event
-            for event in sorted(stopped[::-1], key=lambda e: e["at"], reverse=True)
         }
 
     def versions_in_use(self) -> set[str]:
@@ -80,7 +78,8 @@ class Operations:
         last = next((event for event in self._shelf.history()[::-1] if event["live"]), None)
         if last is None:
             raise InputError(
-                f"No publication is recorded in {self._settings.home}. Check --home, or run `acq run`."
+                f"No publication is recorded in {self._settings.home}. Check --home, or run `acq "
+                f"run`."
             )
         self._remember_rollbacks()
         if self.pointer().live is None and last["previous"]:

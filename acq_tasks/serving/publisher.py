@@ -19,7 +19,10 @@ from acq_tasks.serving.pointer import Pointer, Version, register, switch
 
 LOCK_SECONDS = 30.0
 _LOCK_WAIT_SECONDS = 900
-_IF_MINE = "if redis.call('GET', KEYS[1]) == ARGV[1] then return redis.call(ARGV[2], KEYS[1], unpack(ARGV, 3)) end"
+_IF_MINE = (
+    "if redis.call('GET', KEYS[1]) == ARGV[1] then return redis.call(ARGV[2], KEYS[1], "
+    "unpack(ARGV, 3)) end"
+)
 
 #: Reads the plan, a shard at a time.
 Plans = Callable[[], Iterable[pa.Table]]

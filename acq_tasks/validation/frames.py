@@ -20,10 +20,12 @@ _FEW_REFUNDS = 10
 
 
 def delivery_frame(database: Database, partitions: Mapping[date, Partition]) -> pd.DataFrame:
-    return database.sql(f"""
+    frame: pd.DataFrame = database.sql(f"""
         SELECT * REPLACE (date::VARCHAR AS date),
-               CASE WHEN isnan(creatives) THEN 1 ELSE creatives - floor(creatives) END AS creatives_fraction
+               CASE WHEN isnan(creatives) THEN 1 ELSE creatives - floor(creatives) END
+                   AS creatives_fraction
         FROM {parquet(each.audit for each in partitions.values())}""").df()
+    return frame
 
 
 def day_frame(partitions: Mapping[date, Partition]) -> pd.DataFrame:
@@ -60,7 +62,8 @@ def day_frame(partitions: Mapping[date, Partition]) -> pd.DataFrame:
 def feature_frame(database: Database, candidates: Sequence[Path]) -> pd.DataFrame:
     checked = ["days_since_seen", "current_quota", *(f"{name}_{LOOKBACK}" for name in METRICS)]
     database.execute(
-        f"CREATE OR REPLACE TEMP VIEW candidates AS SELECT account_id, photo_id, {', '.join(checked)} FROM {parquet(candidates)}"
+        f"CREATE OR REPLACE TEMP VIEW candidates AS SELECT account_id, photo_id, "
+        f"{', '.join(checked)} FROM {parquet(candidates)}"
     )
     # DuckDB sorts NaN above every number, so the top rows include any NaN.
     extremes = " UNION ALL ".join(
@@ -68,9 +71,11 @@ def feature_frame(database: Database, candidates: Sequence[Path]) -> pd.DataFram
         for name in checked
         for way in ("ASC", "DESC")
     )
-    return database.sql(f"""
+    frame: pd.DataFrame = database.sql(f"""
         SELECT * FROM candidates SEMI JOIN (
             {extremes}
             UNION ALL (SELECT account_id, photo_id FROM candidates LIMIT {_SAMPLE_ROWS})
-            UNION ALL (SELECT account_id, photo_id FROM candidates GROUP BY ALL HAVING count(*) > 1 LIMIT 5)
+            UNION ALL (SELECT account_id, photo_id FROM candidates
+                GROUP BY ALL HAVING count(*) > 1 LIMIT 5)
         ) USING (account_id, photo_id) ORDER BY account_id, photo_id""").df()
+    return frame

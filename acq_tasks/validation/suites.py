@@ -107,7 +107,8 @@ def day_rules(last_day: date, settings: ValidationSettings) -> list[Rule]:
             0.02,
             None,
             "fail" if settings.min_volume_ratio else "warn",
-            "The revenue column looks empty. If the drop is real, set validation.min_volume_ratio = 0.",
+            "The revenue column looks empty. If the drop is real, set "
+            "validation.min_volume_ratio = 0.",
         ),
         _between(
             "no day is missing",

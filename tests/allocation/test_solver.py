@@ -141,3 +141,36 @@ def test_problems_with_no_answer_are_refused(arguments, message):
 def test_no_pairs_is_an_empty_answer():
     result = solve(np.empty((0, 3)), 5)
     assert (len(result.quotas), result.value) == (0, 0)
+
+
+def sorted_steps(values, budget):
+    """The plain NumPy reference for concave curves."""
+    steps = np.sort(np.diff(values.astype(float)).ravel())[::-1][: budget - len(values)]
+    return values[:, 0].sum(dtype=float) + steps[steps > 0].sum()
+
+
+@pytest.mark.parametrize("shape", ["plain", "tied", "mostly zero", "one row in a thousand"])
+@pytest.mark.parametrize("spare", [0, 1, 30_011, 400_000, 10**7])
+def test_a_sampled_bracket_gives_the_exact_optimum(shape, spare):
+    rng = np.random.default_rng(8)
+    values = concave(rng, 45_000, 30, tied=shape == "tied").astype(float)
+    values *= (
+        rng.random(45_000) < {"mostly zero": 0.1, "one row in a thousand": 0.001}.get(shape, 1)
+    )[:, None]
+    result = solve(values, 45_000 + spare)
+    assert result.quotas.sum() <= 45_000 + spare
+    assert result.value == pytest.approx(sorted_steps(values, 45_000 + spare), rel=1e-11)
+    assert result.value == pytest.approx(values[np.arange(45_000), result.quotas - 1].sum())
+
+
+def test_a_large_bumpy_problem_meets_the_numpy_dual_bound():
+    rng, quotas = np.random.default_rng(9), np.arange(0, 90, 3)
+    values = (np.sqrt(quotas) * rng.lognormal(0, 0.5, (50_000, 30))).astype(np.float32)
+    result = solve(values, 700_001, quotas)
+    dual = (values - result.price * quotas).max(1).sum() + result.price * 700_001
+    assert result.quotas.sum() <= 700_001
+    assert result.upper_bound == pytest.approx(dual, rel=1e-10)
+    assert dual - result.value < values.max()
+    values[49_000, 7] = -np.inf
+    with pytest.raises(ValueError, match=r"values\[49000, 7\]"):
+        solve(values, 700_001, quotas)

@@ -1,4 +1,4 @@
-"""Validate the delivery rows and the features. A failure leaves no artifact, which stops the run."""
+"""Validate the delivery rows and the features. A failure leaves no artifact, and so stops."""
 
 from dataclasses import asdict
 from datetime import timedelta

@@ -1,0 +1,23 @@
+FROM python:3.11-slim
+
+WORKDIR /opt/acq
+COPY requirements.txt requirements-dev.txt ./
+RUN pip install --no-cache-dir --requirement requirements.txt
+
+COPY pyproject.toml README.md LICENSE ./
+COPY acq_tasks acq_tasks
+COPY dags dags
+COPY plugins plugins
+RUN pip install --no-cache-dir --constraint requirements.txt --constraint requirements-dev.txt ".[celery]" \
+    && useradd --create-home --uid 50000 acq \
+    && install --directory --owner acq /var/acq /var/airflow /var/airflow/logs
+
+USER acq
+WORKDIR /var/acq
+ENV AIRFLOW_HOME=/var/airflow \
+    AIRFLOW__CORE__DAGS_FOLDER=/opt/acq/dags \
+    AIRFLOW__CORE__PLUGINS_FOLDER=/opt/acq/plugins \
+    AIRFLOW__CORE__LOAD_EXAMPLES=false \
+    ACQ_HOME=/var/acq \
+    GX_ANALYTICS_ENABLED=false \
+    OTEL_SDK_DISABLED=true

@@ -1,0 +1,89 @@
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+from acq_tasks.airflow_adapter.processes import services, stop
+from acq_tasks.configuration import load_settings
+from tests.airflow_adapter.deployment import Api, local_airflow
+from tests.logs import delivery_log, exported
+from tests.servers import RedisServer, wait_for
+
+
+@pytest.mark.celery
+def test_two_workers_one_killed_give_the_single_process_quotas(acq, postgres, server, tmp_path):
+    """The run is a backfill of the day on which New York's clocks go forward."""
+    day = date(2026, 3, 8)
+    delivery_log(days=7, accounts=12, first=date(2026, 3, 1)).to_parquet("log.parquet")
+    Path("acq.toml").write_text('input.path = "log.parquet"\ntimezone = "America/New_York"')
+    alone = acq("run", "--home", "alone")
+    flags = {
+        "shards": 3,
+        "redis.url": server.url,
+        "airflow.retry_seconds": 1,
+        "airflow.wait_hours": 0,
+    }
+    settings, database = load_settings(flags=flags), postgres.replace("://", "+psycopg://")
+    with RedisServer(tmp_path / "broker") as broker:
+        airflow = local_airflow(settings)
+        options = {
+            "CORE__EXECUTOR": "CeleryExecutor",
+            "DATABASE__SQL_ALCHEMY_CONN": database,
+            "CELERY__BROKER_URL": broker.url,
+            "CELERY__RESULT_BACKEND": f"db+{database}",
+            "SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "30",
+            "SCHEDULER__TASK_QUEUED_TIMEOUT": "60",
+            "SCHEDULER__TASK_QUEUED_TIMEOUT_CHECK_INTERVAL": "10",
+        }
+        airflow.environment |= {f"AIRFLOW__{name}": value for name, value in options.items()}
+        airflow.migrate()
+        flags = "--skip-serve-logs --without-mingle --without-gossip --concurrency 1".split()
+        workers = [
+            airflow.start(
+                name, "airflow", "celery", "worker", *flags, "-H", name, "--pid", f"{name}.pid"
+            )
+            for name in ("one", "two")
+        ]
+        try:
+            with services(airflow):
+                api = Api(airflow.url, "admin", airflow.password)
+                api.unpause()
+                api.settled(1)  # Unpausing starts today's run, which has no data.
+                api.backfill(day, day, settings.zone)
+                family = wait_for(lambda: _busy_family(workers, "score_quotas", api), 300, 0.3)
+                for process in family:
+                    with suppress(psutil.NoSuchProcess):
+                        process.kill()
+                ((name, run),) = (
+                    (name, run)
+                    for name, run in api.settled(2).items()
+                    if run["run_type"] == "backfill"
+                )
+                tasks = api.tasks(name)
+        finally:
+            stop(workers)
+    assert run["state"] == "success"
+    assert sum(task["task_id"] == "score_quotas" for task in tasks) == 3
+    assert max(task["try_number"] for task in tasks) > 1
+    assert acq("status", "--redis-url", server.url)["version"] == alone["version"]
+    assert alone["model"]["source"] == "new"
+    pd.testing.assert_frame_equal(
+        exported(acq), exported(acq, "pair", "--home", "alone"), check_exact=True
+    )
+
+
+def _busy_family(workers, task_id, api):
+    """The processes of a worker that is running the task now."""
+    running = {
+        task["pid"]
+        for task in api.tasks()
+        if (task["task_id"], task["state"]) == (task_id, "running")
+    }
+    for worker in workers:
+        family = [psutil.Process(worker.pid), *psutil.Process(worker.pid).children(recursive=True)]
+        if running & {process.pid for process in family}:
+            return family
+    return None

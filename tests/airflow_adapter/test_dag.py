@@ -1,0 +1,79 @@
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import yaml
+
+from acq_tasks.airflow_adapter.local import LocalAirflow
+from acq_tasks.settings import Settings
+from tests.support import ROOT, system_program
+
+DESCRIBE = """
+import json, runpy, sys
+dag = runpy.run_path(sys.argv[1])["dag"]
+tasks = [
+    {"id": t.task_id, "after": list(t.upstream_task_ids), "mapped": t.is_mapped, "doc": t.doc_md,
+     "policy": [t.owner, t.retries, bool(t.execution_timeout), bool(t.on_failure_callback)]}
+    for t in dag.tasks
+]
+print(json.dumps([tasks, sorted(dag.params), sorted({"torch", "numba", "duckdb"} & set(sys.modules))]))
+"""
+TASKS = """wait_for_data extract_features validate_data train_model score_quotas score_exploration
+allocate_quotas plan_creatives publish_quotas write_report""".split()
+
+
+def test_the_dag_has_its_ten_tasks_in_order_and_parses_lightly(tmp_path):
+    environment = LocalAirflow(Settings(home=tmp_path, shards=4)).environment
+    command = [sys.executable, "-c", DESCRIBE, ROOT / "dags" / "acq_daily.py"]
+    tasks, params, heavy = json.loads(
+        subprocess.check_output(command, env=environment).splitlines()[-1]
+    )
+    assert [task["id"] for task in tasks] == TASKS
+    assert [task["after"] for task in tasks] == [[], *([name] for name in TASKS[:-1])]
+    assert [task["id"] for task in tasks if task["mapped"]] == [TASKS[at] for at in (1, 4, 5, 7)]
+    assert all(
+        task["policy"] == ["acq", 2, True, True] and "If it fails" in task["doc"] for task in tasks
+    )
+    assert (params, heavy) == (["budget", "day", "dry_run"], [])
+
+
+def test_the_demo_runs_from_a_wheel_as_a_manual_run_with_no_logical_date(tmp_path):
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    demo = json.loads(
+        subprocess.check_output(
+            [sys.executable, "-m", "acq_tasks", "demo", "--json"], cwd=tmp_path, env=environment
+        )
+    )
+    assert demo["live"]
+    assert demo["true_uplift"] > 0.18
+    assert len(demo["quotas"]) == 5
+    assert "Predicted uplift" in Path(demo["report"]).read_text()
+    assert (tmp_path / "site/acq_tasks/airflow_adapter/plugins/acq_plugin.py").exists()
+
+
+def test_compose_needs_every_secret_and_opens_ports_on_localhost_only(tmp_path):
+    names = "ADMIN_PASSWORD API_SECRET BROKER_PASSWORD FERNET_KEY POSTGRES_PASSWORD QUOTAS_PASSWORD"
+    secrets = dict.fromkeys(names.split(), "x") | {"DATA_FOLDER": str(tmp_path)}
+    command = [
+        system_program("docker-compose", "docker-compose"),
+        "--env-file",
+        os.devnull,
+        "-f",
+        ROOT / "docker-compose.yaml",
+        "config",
+    ]
+    assert subprocess.run(command, env={}, capture_output=True).returncode != 0
+    services = yaml.safe_load(subprocess.check_output(command, env=secrets))["services"]
+    ports = [port for service in services.values() for port in service.get("ports", [])]
+    assert len(ports) == 2
+    assert all("127.0.0.1" in str(port) for port in ports)
+    assert [name for name, service in services.items() if "healthcheck" not in service] == [
+        "migrate"
+    ]

@@ -1,0 +1,199 @@
+"""One real Airflow in Asia/Shanghai, whose Redis and SQL source come from connections.
+
+The fixture lets a backfill race the scheduled run. The tests then go on in order, as ops would.
+"""
+
+import json
+import threading
+from datetime import timedelta
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
+
+import pytest
+import sqlalchemy
+from playwright.sync_api import expect, sync_playwright
+
+from acq_tasks import QuotaClient
+from acq_tasks.airflow_adapter.processes import services
+from acq_tasks.serving.operations import operating
+from acq_tasks.settings import Settings
+from tests.airflow_adapter.deployment import Api, local_airflow
+from tests.logs import delivery_log
+from tests.servers import RedisServer, wait_for
+from tests.support import system_program
+
+pytestmark = pytest.mark.slow
+PHOTO = "<img src=x onerror=alert(1)>"
+
+
+class Webhook(BaseHTTPRequestHandler):
+    def do_POST(self):
+        self.server.messages.append(
+            json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        )
+        self.send_response(200)
+        self.end_headers()
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory, postgres):
+    folder, today = tmp_path_factory.mktemp("site"), Settings(timezone="Asia/Shanghai").today()
+    rows = delivery_log(days=8, first=today - timedelta(7)).replace({"photo_id": {"p4": PHOTO}})
+    engine = sqlalchemy.create_engine(
+        postgres.replace("://", "+psycopg://"), poolclass=sqlalchemy.NullPool
+    )
+    rows.to_sql("site", engine, index=False)
+    with (
+        RedisServer(folder / "redis", password="hush-redis") as redis,
+        HTTPServer(("127.0.0.1", 0), Webhook) as hook,
+    ):
+        hook.messages = []
+        threading.Thread(target=hook.serve_forever, daemon=True).start()
+        given = {
+            "home": folder,
+            "timezone": "Asia/Shanghai",
+            "input": {
+                "sql": {
+                    "connection": "warehouse",
+                    "query": "SELECT * FROM site WHERE CAST(date AS date) = :day",
+                }
+            },
+            "features": {"training_days": 4},
+            "model": {"kind": "none"},
+            "redis": {"connection": "quotas"},
+            "airflow": {"webhook_url": f"http://127.0.0.1:{hook.server_port}/hush-hook"},
+        }
+        airflow = local_airflow(Settings.model_validate(given))
+        airflow.environment |= {
+            "AIRFLOW_CONN_QUOTAS": redis.url,
+            "AIRFLOW_CONN_WAREHOUSE": postgres,
+        }
+        airflow.migrate()
+        direct = Settings.model_validate({"home": folder, "redis": {"url": redis.url}})
+        with services(airflow), operating(direct, "test") as operations:
+            api = Api(airflow.url, "admin", airflow.password)
+            api.unpause()
+            api.backfill(
+                today - timedelta(2), today - timedelta(1), Settings.model_validate(given).zone
+            )
+            runs = api.settled(3)
+            yield SimpleNamespace(
+                airflow=airflow,
+                api=api,
+                runs=runs,
+                today=today,
+                pointer=operations.pointer,
+                redis=redis,
+                hook=hook,
+            )
+        hook.shutdown()
+
+
+def run_of(site, kind):
+    return next(name for name, run in site.runs.items() if run["run_type"] == kind)
+
+
+def test_a_backfill_makes_exactly_its_days_and_leaves_today_live(site):
+    made = {
+        (run["run_type"], site.api.result(name, "wait_for_data")["day"], run["state"])
+        for name, run in site.runs.items()
+    }
+    kinds = ("scheduled", "backfill", "backfill")
+    assert made == {
+        (kind, str(site.today - timedelta(back)), "success") for back, kind in enumerate(kinds)
+    }
+    assert site.pointer().live.day == str(site.today)
+
+
+def test_an_old_publish_task_cleared_leaves_today_live_and_emits_no_asset(site):
+    def events():
+        return site.api.ok("GET", "/api/v2/assets/events")["asset_events"]
+
+    before, old = events(), run_of(site, "backfill")
+    assert site.pointer().live.name in [event["extra"]["version"] for event in before]
+    site.api.clear(old, "publish_quotas")
+    assert site.api.settled(3)[old]["state"] == "success"
+    assert "newer day" in site.api.result(old, "publish_quotas")["reason"]
+    assert site.pointer().live.day == str(site.today)
+    assert len(events()) == len(before)
+
+
+def test_a_manual_run_without_a_logical_date_reads_the_scheduled_runs_data(site):
+    scheduled, manual = run_of(site, "scheduled"), site.api.trigger(day=str(site.today), budget=90)
+    assert site.api.settled(4)[manual]["state"] == "success"
+    for task in ("wait_for_data", "extract_features"):
+        assert site.api.result(manual, task) == site.api.result(scheduled, task)
+    assert site.pointer().live.creatives == 90
+
+
+def test_a_cleared_task_names_the_stale_stage_calls_the_webhook_and_is_not_retried(site):
+    scheduled = run_of(site, "scheduled")
+    site.api.clear(scheduled, "publish_quotas")
+    message = wait_for(lambda: site.hook.messages, 120)[0]
+    assert "allocate_quotas is stale" in message["text"]
+    site.api.settled(4)
+    task = next(task for task in site.api.tasks(scheduled) if task["task_id"] == "publish_quotas")
+    assert (task["state"], task["try_number"]) == ("failed", 2)
+    assert site.pointer().live.creatives == 90
+
+
+def test_every_route_needs_a_login_and_changes_need_the_right_and_the_header(site):
+    live, url = site.pointer().live, site.airflow.url
+    anonymous, viewer = Api(url), Api(url, "viewer", site.airflow.password)
+    for route in ("", "?q=a0", "pair?account=a0&photo=p0", f"report?day={site.today}"):
+        assert [api.get(f"/acq/{route}").status_code for api in (anonymous, viewer)] == [401, 200]
+    assert anonymous.get("/acq/openapi.json").status_code == 404
+    for route in ("/acq/rollback", "/acq/release"):
+        change = {"json": {"version": live.name}, "headers": {"X-ACQ-Change": "1"}}
+        assert [api.post(route, **change).status_code for api in (anonymous, viewer)] == [401, 403]
+        assert site.api.post(route, json=change["json"]).status_code == 403
+        change["headers"]["Sec-Fetch-Site"] = "cross-site"
+        assert site.api.post(route, **change).status_code == 403
+    assert site.pointer().live == live
+
+
+def test_an_operator_searches_rolls_back_and_releases_in_the_browser(site):
+    live, requests, alerts = site.pointer().live, [], []
+    with sync_playwright() as playwright, QuotaClient(site.redis.url) as client:
+        page = playwright.chromium.launch(
+            executable_path=system_program("chromium", "chromium")
+        ).new_page()
+        page.set_default_timeout(60_000)
+        expect.set_options(timeout=60_000)
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("dialog", alerts.append)
+        page.goto(site.airflow.url)
+        page.fill("[name=username]", "admin")
+        page.fill("[name=password]", site.airflow.password)
+        page.press("[name=password]", "Enter")
+        page.get_by_role("link", name="ACQ").first.click()
+        frame = page.frame_locator("iframe")
+        frame.get_by_role("button", name="Roll back").click()
+        frame.get_by_role("button", name="Cancel").click()
+        assert site.pointer().live == live
+        frame.get_by_role("button", name="Roll back").click()
+        frame.get_by_role("button", name="Confirm").click()
+        expect(frame.locator("#changes tr").nth(1)).to_contain_text(f"rollback{live.name}admin")
+        assert site.pointer().live != live
+        frame.get_by_role("button", name="Release").click()
+        frame.get_by_role("button", name="Confirm").click()
+        expect(frame.locator("#changes tr").nth(1)).to_contain_text("release")
+        assert site.pointer().live == live
+        frame.get_by_role("searchbox").fill("onerror")
+        frame.get_by_role("button", name="Search").click()
+        frame.get_by_role("row", name="a1").get_by_role("link", name=PHOTO).click()
+        expect(frame.locator(".tile b").first).to_have_text(str(client.get("a1", PHOTO).quota))
+        expect(frame.locator("svg")).to_contain_text("Quota (creatives)")
+        frame.get_by_role("link", name="ACQ").click()
+        frame.get_by_role("link", name="Report").first.click()
+        expect(frame.locator("h1")).to_have_text(f"Quotas for {site.today}")
+    assert alerts == []
+    assert [
+        url for url in requests if not url.startswith((site.airflow.url, "data:", "blob:"))
+    ] == []
+
+
+def test_no_password_is_in_a_log_a_report_or_an_xcom(site):
+    files = [path for path in site.airflow.home.parent.rglob("*") if path.is_file()]
+    assert sum(path.suffix == ".log" for path in files) > 40
+    assert [path for path in files if b"hush-" in path.read_bytes()] == []

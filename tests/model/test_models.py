@@ -1,0 +1,130 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from acq_tasks.curves import KNOTS, Curves
+from acq_tasks.evaluation.comparison import MODELS, Contest
+from acq_tasks.evaluation.offline import like_for_like
+from acq_tasks.evaluation.simulator import Platform, write_log
+from acq_tasks.evaluation.truth import Truth
+from acq_tasks.evaluation.worlds import WORLDS
+from acq_tasks.model.gate import judge
+from acq_tasks.model.revenue_model import distrust
+from acq_tasks.model.tree import RevenueTree, fit_leaves
+from acq_tasks.pipeline import inputs
+from acq_tasks.settings import ModelSettings
+from tests.logs import run_until
+
+
+@pytest.fixture(scope="module")
+def world(tmp_path_factory):
+    folder, platform = tmp_path_factory.mktemp("world"), Platform(WORLDS["calibrated"], 2500, 4)
+    write_log(platform, folder / "log", 12)
+    run = run_until("validate_data", folder, folder / "log", platform.day)
+    candidates = inputs.candidates(run, 0)
+    return run, Contest.of(inputs.samples(run)), candidates, Truth(platform, candidates)
+
+
+@pytest.fixture(scope="module")
+def default_model(world):
+    return world[1].fit(ModelSettings())
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_learns_and_can_drive_the_allocation(name, world):
+    _, contest, candidates, truth = world
+    model = contest.fit(ModelSettings(**MODELS[name], max_epochs=3))
+    curves, quotas = like_for_like(model, candidates, 0.1)
+    assert contest.measure(contest.predict(model))["auc"] > 0.8
+    assert quotas.sum() <= truth.budget
+    slopes, slack = (
+        np.diff(curves.values) / np.diff(curves.knots),
+        1e-5 * np.abs(curves.values).max(1)[:, None],
+    )
+    if name[-3:] in ("mon", "sub", "smo", "per"):
+        assert (slopes >= -slack).all()
+    if name[-3:] in ("sub", "smo", "per"):
+        assert (np.diff(slopes) <= slack).all()
+
+
+def test_the_default_model_is_calibrated_and_beats_the_rule(world, default_model):
+    _, contest, candidates, truth = world
+    assert contest.measure(contest.predict(default_model))["positive_ratio"] == pytest.approx(
+        1, abs=0.15
+    )
+    assert truth.outcome(like_for_like(default_model, candidates, 0.1)[1]).gain_captured > 0.8
+
+
+def test_a_checkpoint_scores_the_same_in_a_new_process(world, default_model, tmp_path):
+    default_model.save(tmp_path)
+    script = (
+        "import sys, pathlib, numpy, pyarrow.parquet as pq\n"
+        "from acq_tasks.model.revenue_model import RevenueModel\n"
+        "model = RevenueModel.load(pathlib.Path())\n"
+        "numpy.save('curves', model.score(pq.read_table(sys.argv[1]))[0].values)"
+    )
+    table = world[0].folder("extract_features") / "candidates.parquet"
+    subprocess.run([sys.executable, "-c", script, table], cwd=tmp_path, check=True)
+    assert (np.load(tmp_path / "curves.npy") == default_model.score(world[2])[0].values).all()
+
+
+def test_cents_instead_of_dollars_change_revenue_by_under_one_percent(
+    world, default_model, tmp_path
+):
+    run, _, candidates, truth = world
+    cents = run_until(
+        "validate_data", tmp_path, run.settings.input.path, run.day, input={"revenue_scale": 100}
+    )
+    model = Contest.of(inputs.samples(cents)).fit(ModelSettings())
+    in_dollars = truth.revenue(like_for_like(default_model, candidates, 0.1)[1])
+    assert truth.revenue(
+        like_for_like(model, inputs.candidates(cents, 0), 0.1)[1]
+    ) == pytest.approx(in_dollars, rel=0.01)
+
+
+def test_two_cpu_processes_train_one_model(world):
+    contest = world[1]
+    model = contest.fit(ModelSettings(devices=2, accelerator="cpu", max_epochs=3))
+    assert contest.measure(contest.predict(model))["auc"] > 0.9
+    assert model.network.level.weight.abs().sum() > 0
+
+
+@pytest.mark.parametrize(
+    ("factor", "failed"),
+    [
+        (1, set()),
+        (float("nan"), {"finite"}),
+        (4, {"calibrated", "no worse than the naive forecast", "no worse than the incumbent"}),
+    ],
+)
+def test_the_gate_stops_broken_models(factor, failed, world, default_model):
+    contest, new = (
+        world[1],
+        replace(default_model, level_factor=default_model.level_factor * factor),
+    )
+    checks = judge(new, contest.naive, default_model, contest.split.holdout)
+    assert {check.name for check in checks if not check.passed} == failed
+
+
+def test_the_tree_multiplies_its_branches():
+    tree = RevenueTree([0.0, 2.0], [0.0, 1.0, 5.0])
+    leaves = tree.leaf_log_probabilities(torch.logit(torch.tensor([[0.2, 0.75]])))
+    assert leaves.exp()[0].tolist() == pytest.approx([0.8, 0.05, 0.15])
+    assert float(tree.deviation(leaves)) == pytest.approx((0.05 + 0.15 * 25 - 0.8**2) ** 0.5)
+    assert float(tree.path_loss(leaves, torch.tensor([2.0]))) == pytest.approx(-np.log(0.05))
+
+
+def test_tied_revenue_leaves_no_leaf_empty():
+    revenue = np.array([0.0] * 90 + [5.0] * 9 + [20.0])
+    assert fit_leaves(revenue, np.ones(100), 16, midpoints=False) == ([0, 5], [0, 5, 20])
+
+
+def test_gains_far_beyond_the_quotas_seen_are_damped():
+    straight = Curves(KNOTS, KNOTS[None].astype(float))
+    slopes = np.diff(distrust(straight, 8).values[0]) / np.diff(KNOTS)
+    assert slopes[:5].tolist() == [1] * 5
+    assert slopes[-1] < 0.25

@@ -1,0 +1,44 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from acq_tasks.model.gate import Check
+from acq_tasks.model.ubtm import CurveNetwork
+from tests.logs import delivery_log
+
+
+@pytest.fixture
+def run(acq):
+    delivery_log(days=9, photos=10).to_csv("log.csv", index=False)
+    Path("acq.toml").write_text('input.path = "log.csv"\nmodel.max_epochs = 2')
+    return lambda day: acq("run", "--date", f"2026-03-{day}")
+
+
+def test_a_failed_model_gives_way_to_the_incumbent_or_the_no_model_curve(run, monkeypatch):
+    assert run(18)["model"]["source"] == "new"
+    monkeypatch.setattr(
+        "acq_tasks.pipeline.steps.train_model.judge",
+        lambda *_: [Check("calibrated", False, "far off")],
+    )
+    later = run(19)
+    assert later["model"] == {
+        "model": "ubtm-sub",
+        "source": "incumbent",
+        "trained_for": "2026-03-18",
+    }
+    assert "The incumbent serves" in Path(later["report"]).read_text()
+    assert json.loads(Path(".acq/days/2026-03-19/train_model/manifest.json").read_text())[
+        "summary"
+    ]["warm_start"]
+    assert run(17)["model"]["source"] == "no-model"
+
+
+def test_quotas_that_never_vary_are_warned_of(run):
+    assert "vary too little" in " ".join(run(18)["warnings"])
+
+
+def test_a_nan_loss_publishes_nothing(run, acq, monkeypatch):
+    monkeypatch.setattr(CurveNetwork, "penalty", lambda _: float("nan"))
+    assert "NaN" in acq.fails("run")
+    assert acq("status")["live_day"] is None

@@ -1,0 +1,72 @@
+import errno
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from acq_tasks.pipeline import runner
+from acq_tasks.pipeline.stages import BY_NAME
+from tests.serving.versions import versions_in
+from tests.support import ROOT
+
+
+def leftovers():
+    return [
+        path for path in Path(".acq").rglob(".*") if path.suffix != ".lock" and path.name != ".lock"
+    ]
+
+
+def test_kill_9_in_each_stage_leaves_the_live_version_and_a_rerun_finishes(
+    acq, project, server, redis
+):
+    expected = acq("run", "--home", "undisturbed")["version"]
+    project(f'redis.url = "{server.url}"')
+    yesterday = acq("run", "--date", "2026-03-16")["version"]
+    for stage in BY_NAME:
+        before = acq("get", "a1", "p3")
+        command = [sys.executable, "-m", "tests.pipeline.crash", stage]
+        assert (
+            subprocess.run(command, env=os.environ | {"PYTHONPATH": str(ROOT)}).returncode
+            == -signal.SIGKILL
+        )
+        assert leftovers()
+        assert acq("get", "a1", "p3") == before
+        acq("run", "--stage", stage, "--date", "2026-03-17")
+        assert leftovers() == []
+    assert acq("status")["version"] == expected
+    assert versions_in(redis) == {yesterday, expected}
+
+
+def test_a_disk_that_fills_in_each_stage_gives_a_clear_error(acq, project, monkeypatch):
+    version = acq("run")["version"]
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(runner, "write_record", full)
+        for stage in BY_NAME:
+            assert "free space" in acq.fails("run", "--stage", stage)
+            assert leftovers() == []
+    assert acq("run", "--stage", "publish_quotas")["version"] == version
+
+
+@pytest.mark.parametrize("limit", [100, 3_000, 30_000])
+def test_writes_that_the_kernel_refuses_leave_the_live_version(limit, acq, project, server):
+    """A limit on file size stands in for a full disk: it fails the real writes of every library."""
+    project(f'redis.url = "{server.url}"')
+    acq("run", "--date", "2026-03-16")
+    script = (
+        "import resource, sys; from acq_tasks.cli.main import main\n"
+        f"resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); sys.exit(main(['run', "
+        f"'--dry-run']))"
+    )
+    result = subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, text=True)
+    assert "free space" in result.stderr
+    assert "Traceback" not in result.stderr
+    assert leftovers() == []
+    assert acq("status")["live_day"] == "2026-03-16"
+    assert acq("run")["live"]

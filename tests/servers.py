@@ -1,0 +1,147 @@
+"""Real servers on loopback, each stopped by the test that started it."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import psycopg
+import redis
+
+from acq_tasks.serving.embedded import free_port, server_program
+from tests.support import system_program
+
+
+def wait_for(condition, seconds=60, pause=0.05):
+    deadline = time.monotonic() + seconds
+    while True:
+        with suppress(OSError, redis.ConnectionError, psycopg.OperationalError):
+            if found := condition():
+                return found
+        assert time.monotonic() < deadline, f"Still false after {seconds} s: {condition}"
+        time.sleep(pause)
+
+
+class RedisServer:
+    def __init__(self, folder, *options, program=None, password=None, tls=False):
+        self.folder, self.port = folder, free_port()
+        folder.mkdir(parents=True, exist_ok=True)
+        self.command = [program or server_program(), "--bind", "127.0.0.1", "--save", "", *options]
+        self.url = (
+            f"redis{'s' * tls}://{f':{password}@' if password else ''}127.0.0.1:{self.port}/0"
+        )
+        if password:
+            self.command += ["--requirepass", password]
+        if tls:
+            self.command += ["--port", "0", "--tls-port", self.port, *self._certificate()]
+        else:
+            self.command += ["--port", self.port]
+
+    def __enter__(self):
+        words = [str(word) for word in self.command]
+        self.process = subprocess.Popen(words, cwd=self.folder, stdout=subprocess.DEVNULL)
+        with redis.Redis.from_url(self.url) as client:
+            wait_for(client.ping)
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    def restart(self):
+        self.__exit__()
+        self.__enter__()
+
+    def _certificate(self):
+        key, certificate = self.folder / "key.pem", self.folder / "certificate.pem"
+        request = (
+            "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+        )
+        command = [
+            system_program("openssl", "openssl"),
+            *request.split(),
+            "-keyout",
+            key,
+            "-out",
+            certificate,
+        ]
+        subprocess.run(command, check=True, capture_output=True)
+        self.url += f"?ssl_ca_certs={certificate}"
+        return ["--tls-key-file", key, "--tls-cert-file", certificate, "--tls-auth-clients", "no"]
+
+
+@contextmanager
+def redis_cluster(folder, password):
+    with ExitStack() as stack:
+        nodes, buses = [], [free_port() for _ in range(3)]
+        for at, bus in enumerate(buses):
+            options = "--cluster-enabled", "yes", "--cluster-port", bus
+            node = stack.enter_context(RedisServer(folder / str(at), *options, password=password))
+            nodes.append((node, stack.enter_context(redis.Redis.from_url(node.url))))
+        for at, (_, client) in enumerate(nodes):
+            client.execute_command(
+                "CLUSTER", "ADDSLOTSRANGE", at * 16384 // 3, (at + 1) * 16384 // 3 - 1
+            )
+            client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0][0].port, buses[0])
+        wait_for(
+            lambda: all(
+                b"cluster_state:ok" in c.execute_command("CLUSTER", "INFO") for _, c in nodes
+            )
+        )
+        yield nodes[0][0].url
+
+
+@contextmanager
+def postgres():
+    """Yields the URL of an empty database whose password is "hush-pg"."""
+    programs = Path(
+        system_program("initdb", "postgresql", Path("/usr/lib/postgresql").glob("*/bin"))
+    ).parent
+    # PostgreSQL refuses to run as root.
+    user = "postgres" if os.geteuid() == 0 else None
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, port = Path(scratch), free_port()
+        folder.chmod(0o777)
+        (folder / "password").write_text("hush-pg")
+        quietly = {
+            "user": user,
+            "cwd": folder,
+            "stdout": subprocess.DEVNULL,
+            "stderr": subprocess.DEVNULL,
+        }
+        create = "-D data -U acq -A scram-sha-256 --pwfile password -E UTF8 --no-locale --no-sync"
+        subprocess.run([programs / "initdb", *create.split()], check=True, **quietly)
+        start = f"-D data -h 127.0.0.1 -p {port} -k {folder} -F"
+        with subprocess.Popen([programs / "postgres", *start.split()], **quietly) as process:
+            url = f"postgresql://acq:hush-pg@127.0.0.1:{port}/postgres"
+            try:
+                wait_for(lambda: psycopg.connect(url)).close()
+                yield url
+            finally:
+                process.send_signal(2)
+
+
+@contextmanager
+def s3_bucket():
+    """Yields the URL of an empty bucket on a moto server, and the variables that log in to it."""
+    import boto3
+
+    port, login = free_port(), {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test"}
+    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            wait_for(lambda: not free_port(port))
+            credentials = {name.lower(): value for name, value in login.items()}
+            client = boto3.client(
+                "s3", "us-east-1", endpoint_url=f"http://127.0.0.1:{port}", **credentials
+            )
+            client.create_bucket(Bucket="quotas")
+            yield (
+                f"s3://quotas/acq?endpoint_override=127.0.0.1:{port}&scheme=http&region=us-east-1",
+                login,
+            )
+        finally:
+            process.kill()
