@@ -133,7 +133,7 @@ class ModelSettings(Section):
 
 
 class ExplorationSettings(Section):
-    weight: Weight = 0.3
+    weight: Weight = 0.6
 
 
 class AllocationSettings(Section):

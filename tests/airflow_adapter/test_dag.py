@@ -19,7 +19,8 @@ tasks = [
      "policy": [t.owner, t.retries, bool(t.execution_timeout), bool(t.on_failure_callback)]}
     for t in dag.tasks
 ]
-print(json.dumps([tasks, sorted(dag.params), sorted({"torch", "numba", "duckdb"} & set(sys.modules))]))
+heavy = sorted({"torch", "numba", "duckdb"} & set(sys.modules))
+print(json.dumps([tasks, sorted(dag.params), heavy]))
 """
 TASKS = """wait_for_data extract_features validate_data train_model score_quotas score_exploration
 allocate_quotas plan_creatives publish_quotas write_report""".split()

@@ -32,12 +32,12 @@ def test_meta_half_year_runs_across_its_gap(acq):
 
 
 def test_ids_stay_text_in_redis_html_and_spreadsheets(acq, project):
-    photos = ["1202350000000000123", "007", "NA", "=cmd()|{a}:b", "<script>alert(1)</script>"]
+    photos = ["1202350000000000123", "007", "NA", "=cmd()|{a}:b", "x"]
     delivery_log().replace(
         {"photo_id": {f"p{at}": photo for at, photo in enumerate(photos)}}
-    ).to_csv("log.csv", index=False)
+    ).assign(account_id="<script>alert(1)</script>").to_csv("log.csv", index=False)
     report = Path(acq("run", "--budget", 900)["report"]).read_text()
-    assert all(acq("get", "a0", photo)["quota"] for photo in photos)
+    assert all(acq("get", "<script>alert(1)</script>", photo)["quota"] for photo in photos)
     assert "<script>alert" not in report
     assert "&lt;script&gt;alert" in report
     assert set(exported(acq).photo_id) == set(photos)

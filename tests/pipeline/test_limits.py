@@ -125,7 +125,7 @@ def test_whatif_predicts_what_a_run_at_that_budget_gives(acq, project):
 
 def test_explain_agrees_with_the_price_and_names_the_limit(acq, project):
     project("allocation.max_quota = 8", "exploration.weight = 0")
-    acq("run")
+    acq("run", "--budget", 45)
     limits = {}
     for pair, quota in quotas(acq).items():
         found = acq("explain", *pair)
