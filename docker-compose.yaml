@@ -40,7 +40,7 @@ x-redis: &redis
   command:
     - sh
     - -c
-    - exec docker-entrypoint.sh redis-server --appendonly yes --maxmemory-policy noeviction --requirepass "$$REDISCLI_AUTH"
+    - exec docker-entrypoint.sh redis-server --appendonly yes --hash-max-listpack-value 256 --maxmemory-policy noeviction --requirepass "$$REDISCLI_AUTH"
   healthcheck:
     <<: *checked
     test: ["CMD-SHELL", "redis-cli ping | grep -q PONG"]

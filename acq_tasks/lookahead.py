@@ -1,7 +1,7 @@
 """Overlap slow steps that release the GIL, without holding all their results at once."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -9,7 +9,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
-def ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
+def ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:
     """Like ``map``, with up to ``threads`` more items in the making."""
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[R]] = deque()

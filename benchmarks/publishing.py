@@ -41,7 +41,7 @@ def measure(redis: Redis, plan: pa.Table) -> list[str]:
     ):
         times = []
         for _ in range(2):
-            redis.flushall()
+            redis.execute_command("FLUSHALL", "SYNC")
             empty = redis.info("memory")["used_memory"]
             times.append(best_of(1, work)[0])
         results.append((PAIRS / min(times), (redis.info("memory")["used_memory"] - empty) / PAIRS))

@@ -8,7 +8,7 @@ under these ceilings is exactly optimal under the caps.
 import numpy as np
 
 from acq_tasks.allocation.hulls import QUOTA, SLOPE, VALUE, height, hull, new_corners
-from acq_tasks.allocation.kernels import compiled
+from acq_tasks.allocation.kernels import borrowing, compiled
 from acq_tasks.allocation.routing import Routes, place
 from acq_tasks.arrays import Floats, Ints
 
@@ -70,7 +70,7 @@ def lower_ceilings(
     return lost
 
 
-@compiled
+@borrowing
 def _sift(heap: Ints, keys: Floats, at: int, size: int) -> None:
     """Restore a heap whose top is the steepest step; on ties, the earliest pair's."""
     while 2 * at + 1 < size:
@@ -83,6 +83,6 @@ def _sift(heap: Ints, keys: Floats, at: int, size: int) -> None:
         at = child
 
 
-@compiled
+@borrowing
 def _before(heap: Ints, keys: Floats, one: int, other: int) -> bool:
     return bool(keys[one] > keys[other] or (keys[one] == keys[other] and heap[one] < heap[other]))

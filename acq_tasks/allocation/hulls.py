@@ -7,7 +7,7 @@ A pair's value is ``curves + weight * bonus``, straight between knots and 0 at a
 
 import numpy as np
 
-from acq_tasks.allocation.kernels import compiled
+from acq_tasks.allocation.kernels import borrowing, compiled
 from acq_tasks.arrays import Floats, Ints
 
 #: A bin is the exponent and the first 8 bits of the fraction of a slope as a float32.
@@ -21,7 +21,7 @@ def new_corners(knots: Ints) -> Floats:
     return np.empty((4, len(knots) + 2))
 
 
-@compiled
+@borrowing
 def height(table: Floats, row: int, knots: Ints, quota: int) -> float:
     """One curve at one quota."""
     if quota == 0:
@@ -35,7 +35,7 @@ def height(table: Floats, row: int, knots: Ints, quota: int) -> float:
     return float(float(table[row, right - 1]) * (1 - share) + float(table[row, right]) * share)
 
 
-@compiled
+@borrowing
 def hull(
     curves: Floats,
     bonus: Floats,

@@ -13,6 +13,8 @@ import numpy as np
 
 from acq_tasks.arrays import Floats, Ints
 
+_STRETCH = 24
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -20,7 +22,15 @@ def compiled(function: F) -> F:
     return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
-@compiled
+def borrowing(function: F) -> F:
+    """For an inner function that makes no array, and so need not count references to its own.
+
+    Those counts are atomic, and threads that share an array would queue up on them.
+    """
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
+@borrowing
 def bracket_options(
     values: Floats, quotas: Ints, low: float, high: float, first: Ints, last: Ints
 ) -> tuple[int, int, int]:
@@ -34,10 +44,14 @@ def bracket_options(
         for option in range(values.shape[1]):
             broken += values[row, option] - values[row, option] != 0
         best, top = 0, -np.inf
-        for option in range(values.shape[1]):
-            profit = values[row, option] - low * quotas[own, option]
-            if profit > top:
-                best, top = option, profit
+        for start in range(0, values.shape[1], _STRETCH):
+            # A vector comparison rules out the rest of most rows far faster than a search could.
+            if start and not _any_above(values[row], start, top + low * quotas[own, start]):
+                break
+            for option in range(start, min(start + _STRETCH, values.shape[1])):
+                profit = values[row, np.uint64(option)] - low * quotas[own, np.uint64(option)]
+                if profit > top:
+                    best, top = option, profit
         last[row], top = best, -np.inf
         most += quotas[own, best]
         for option in range(best + 1):
@@ -47,6 +61,14 @@ def bracket_options(
         first[row] = best
         fewest += quotas[own, best]
     return fewest, most, broken
+
+
+@borrowing
+def _any_above(values: Floats, start: int, level: float) -> bool:
+    count = 0
+    for at in range(np.uint64(start), np.uint64(len(values))):
+        count += values[at] >= level
+    return count > 0
 
 
 @compiled

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acq_tasks.allocation.kernels import compiled
+from acq_tasks.allocation.kernels import borrowing, compiled
 from acq_tasks.arrays import Ints
 
 _SEALED = np.iinfo(np.int64).max
@@ -40,7 +40,7 @@ def new_routes(pair: Ints, unit: Ints, pairs: int, cap: int) -> Routes:
     )
 
 
-@compiled
+@borrowing
 def place(routes: Routes, pair: int, wanted: int) -> int:
     """Place up to ``wanted`` more of a pair's creatives, moving others' to make room."""
     placed = 0
@@ -65,7 +65,7 @@ def place(routes: Routes, pair: int, wanted: int) -> int:
     return placed
 
 
-@compiled
+@borrowing
 def _find_room(routes: Routes, pair: int) -> int:
     """The nearest unit with room, breadth first; -1 if there is none."""
     routes.searches[0] += 1
@@ -85,7 +85,7 @@ def _find_room(routes: Routes, pair: int) -> int:
     return -1
 
 
-@compiled
+@borrowing
 def _visit(routes: Routes, pair: int, relieved: int, queued: int) -> int:
     scratch = routes.scratch
     for edge in range(routes.pair_starts[pair], routes.pair_starts[pair + 1]):

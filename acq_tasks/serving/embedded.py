@@ -107,6 +107,7 @@ def _start(folder: Path) -> subprocess.Popen[bytes] | None:
             "save": "",
             "appendonly": "yes",
             "loglevel": "warning",
+            "hash-max-listpack-value": 256,  # Keeps hashes compact when ids are long.
         }
         return subprocess.Popen(
             [

@@ -26,13 +26,12 @@ class Round:
     offsets: Ints  #: Command i has the fields from offsets[i] to offsets[i + 1]
     fields: pa.Array
     values: pa.Array
-    entries: pa.Array  #: Each field and its value, in Redis's protocol
 
-    def joined(self, texts: pa.Array) -> list[memoryview]:
-        """Each command's part of ``texts``, end to end, without a copy."""
+    def joined(self, texts: pa.Array) -> list[bytes]:
+        """Each command's part of ``texts``, end to end."""
         _, offsets, data = texts.buffers()
-        cuts, view = np.frombuffer(offsets, np.int32)[self.offsets], memoryview(data).cast("B")
-        return [view[start:end] for start, end in pairwise(cuts.tolist())]
+        cuts, text = np.frombuffer(offsets, np.int32)[self.offsets], data.to_pybytes()
+        return [text[start:end] for start, end in pairwise(cuts.tolist())]
 
 
 def whole_accounts(plan: pa.Table) -> Iterator[pa.Table]:
@@ -91,10 +90,13 @@ def build_round(plan: pa.Table) -> Round:
         np.append(starts, len(order)),
         fields,
         values,
-        pc.binary_join_element_wise(
-            _bulk_header(fields), fields, _bulk_header(values), values, "", "\r\n"
-        ),
     )
+
+
+def encoded(*columns: pa.Array) -> pa.Array:
+    """Each row's texts as arguments of a command, in Redis's protocol."""
+    parts = [part for texts in columns for part in (_bulk_header(texts), texts)]
+    return pc.binary_join_element_wise(*parts, "", "\r\n")
 
 
 def _groups(outer: Ints, ids: pa.Array) -> tuple[Ints, Ints]:

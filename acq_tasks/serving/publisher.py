@@ -3,7 +3,7 @@
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -14,7 +14,7 @@ from acq_tasks.lookahead import ahead
 from acq_tasks.progress import log
 from acq_tasks.serving import keys, transfer
 from acq_tasks.serving.connection import Redis
-from acq_tasks.serving.payload import build_round, whole_accounts
+from acq_tasks.serving.payload import Round, build_round, whole_accounts
 from acq_tasks.serving.pointer import Pointer, Version, register, switch
 
 LOCK_SECONDS = 30.0
@@ -70,12 +70,19 @@ def _refusal(pointer: Pointer, version: Version, release: bool) -> str | None:
 
 def _store(redis: Redis, version: Version, plans: Plans, lock: "_Lock") -> None:
     register(redis, version)
+
+    def send(part: pa.Table) -> tuple[Round, bool]:
+        batch = build_round(part)
+        lock.renew()
+        return batch, transfer.write(redis, version.name, batch)
+
     sizes, intact = dict[str, int](), True
     parts = (part for plan in plans() for part in whole_accounts(plan))
-    for batch in ahead(build_round, parts, threads=1):
-        lock.renew()
-        intact = intact and transfer.write(redis, version.name, batch)
-        sizes.update(zip(batch.accounts, batch.sizes, strict=True))
+    # One round is encoded while Redis works on another.
+    with closing(ahead(send, parts, threads=3)) as sent:
+        for batch, reads_back in sent:
+            intact = intact and reads_back
+            sizes.update(zip(batch.accounts, batch.sizes, strict=True))
     # Counted again at the end, in case Redis lost an earlier round since.
     if not (intact and transfer.is_whole(redis, version.name, sizes)):
         raise UnavailableError(

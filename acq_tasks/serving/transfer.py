@@ -9,10 +9,11 @@ from redis.exceptions import AskError, ClusterError, TryAgainError
 
 from acq_tasks.serving import keys
 from acq_tasks.serving.connection import Redis
-from acq_tasks.serving.payload import Round
+from acq_tasks.serving.payload import Round, encoded
 
 _KEYS_PER_TRIP = 1_000
 _WRITE = b"*%d\r\n$4\r\nHSET\r\n$%d\r\n%b\r\n%b"
+_READ = b"*%d\r\n$5\r\nHMGET\r\n$%d\r\n%b\r\n%b"
 _ON_KEY = b"*2\r\n$%d\r\n%b\r\n$%d\r\n%b\r\n"
 
 
@@ -21,7 +22,7 @@ def write(redis: Redis, version: str, batch: Round) -> bool:
     names = [keys.account_key(version, account).encode() for account in batch.accounts]
     redis.sadd(keys.accounts_key(version), *batch.accounts)
     spans = list(pairwise(batch.offsets.tolist()))
-    entries, values = batch.joined(batch.entries), batch.joined(batch.values)
+    entries, values = batch.joined(encoded(batch.fields, batch.values)), batch.joined(batch.values)
     writes = [
         _WRITE % (2 + 2 * (end - start), len(name), name, own)
         for name, (start, end), own in zip(names, spans, entries, strict=True)
@@ -32,10 +33,13 @@ def write(redis: Redis, version: str, batch: Round) -> bool:
     replies = _exchange(redis, names + [names[at] for at in whole], writes + reads)[len(names) :]
     equal = {at for at, reply in zip(whole, replies, strict=True) if b"".join(reply) == values[at]}
     others = [at for at in range(len(names)) if at not in equal]
-    pipeline = redis.pipeline(transaction=False)
-    for at in others:
-        pipeline.execute_command("HMGET", names[at], *batch.fields[slice(*spans[at])].to_pylist())
-    stored = (b"".join(value or b"?" for value in reply) for reply in pipeline.execute())
+    fields = batch.joined(encoded(batch.fields)) if others else []
+    reads = [
+        _READ % (2 + spans[at][1] - spans[at][0], len(names[at]), names[at], fields[at])
+        for at in others
+    ]
+    replies = _exchange(redis, [names[at] for at in others], reads) if others else []
+    stored = (b"".join([value or b"?" for value in reply]) for reply in replies)
     return all(found == values[at] for at, found in zip(others, stored, strict=True))
 
 
