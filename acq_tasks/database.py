@@ -42,12 +42,17 @@ def parquet(paths: Path | Iterable[Path]) -> str:
     return f"read_parquet([{names}], hive_partitioning = false)"
 
 
+def shard_buckets(shard: int, shards: int) -> range:
+    return range(shard * BUCKETS // shards, (shard + 1) * BUCKETS // shards)
+
+
 def shard_filter(shard: int, shards: int) -> str:
-    return f"bucket BETWEEN {shard * BUCKETS // shards} AND {(shard + 1) * BUCKETS // shards - 1}"
+    buckets = shard_buckets(shard, shards)
+    return f"bucket BETWEEN {buckets[0]} AND {buckets[-1]}"
 
 
 def shard_of(account_id: str, shards: int) -> int:
     with open_database() as database:
         query = f"SELECT {BUCKET_SQL} FROM (SELECT ? AS account_id)"
         bucket = database.execute(query, [account_id]).fetchall()[0][0]
-    return next(shard for shard in range(shards) if bucket < (shard + 1) * BUCKETS // shards)
+    return next(shard for shard in range(shards) if bucket in shard_buckets(shard, shards))

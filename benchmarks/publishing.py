@@ -1,5 +1,6 @@
 """Publishing a million pairs, against one key per pair through pipelined redis-py."""
 
+import gc
 import json
 import tempfile
 from pathlib import Path
@@ -34,13 +35,14 @@ def measure(redis: Redis, plan: pa.Table) -> list[str]:
     for account, campaign, unit, photo, quota in zip(*plan.to_pydict().values(), strict=True):
         units.setdefault((account, photo), []).append([campaign, unit, quota])
     pairs = [(*ids, sum(unit[2] for unit in own), own) for ids, own in units.items()]
+    gc.freeze()  # Else the collector would keep walking those lists, at both sides' cost.
     version, results = Version("20200101-00000000", "2020-01-01", PAIRS, 0, ""), []
     for work in (
         lambda: publish(redis, version, lambda: [plan]),
         lambda: one_key_per_pair(redis, pairs),
     ):
         times = []
-        for _ in range(2):
+        for _ in range(3):
             redis.execute_command("FLUSHALL", "SYNC")
             empty = redis.info("memory")["used_memory"]
             times.append(best_of(1, work)[0])

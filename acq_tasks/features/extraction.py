@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from acq_tasks.database import Database, open_database, parquet, shard_filter
+from acq_tasks.database import Database, open_database, parquet, shard_buckets, shard_filter
 from acq_tasks.features.history import days_before, load_history
 from acq_tasks.features.samples import SampleRates, day_samples
 from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features
@@ -47,7 +47,9 @@ def extract(
     first, where = min([*missing, day]) - timedelta(LOOKBACK), shard_filter(shard, shards)
     with open_database() as database:
         pairs = {each: partition.pairs for each, partition in partitions.items()}
-        history = load_history(database, pairs, first, day - timedelta(1), where)
+        history = load_history(
+            database, pairs, first, day - timedelta(1), shard_buckets(shard, shards)
+        )
         for each in missing:
             totals = partitions[each].totals
             size = settings.max_samples / settings.training_days

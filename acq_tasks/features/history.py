@@ -7,10 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from acq_tasks.arrays import Floats, Ints, Mask
-from acq_tasks.database import Database, parquet
+from acq_tasks.database import Database
 from acq_tasks.ingest.schema import METRICS, SPARSE
+
+_ORDER = ["bucket", "account_id", "photo_id"]
 
 
 @dataclass(frozen=True)
@@ -30,18 +34,11 @@ class History:
 
 
 def load_history(
-    database: Database, pairs: Mapping[date, Path], first: date, last: date, shard: str
+    database: Database, pairs: Mapping[date, Path], first: date, last: date, buckets: range
 ) -> History:
-    """``pairs`` has the pair table of each logged day; ``shard`` is a SQL filter."""
-    files = {day: path for day, path in pairs.items() if first <= day <= last}
-    database.execute(f"""
-        CREATE OR REPLACE TEMP TABLE ids AS
-        SELECT *, (row_number() OVER (ORDER BY bucket, account_id, photo_id) - 1)::INTEGER AS pair
-        FROM (SELECT DISTINCT bucket, account_id, photo_id FROM {parquet(files.values())}
-        WHERE {shard})""")
-    ids = database.sql("""
-        SELECT *, md5_number_lower(account_id || '/' || photo_id) AS lottery
-        FROM ids ORDER BY pair""").to_arrow_table()
+    """``pairs`` has the pair table of each logged day; ``buckets`` is the shard."""
+    tables = {day: _read(path, buckets) for day, path in pairs.items() if first <= day <= last}
+    ids, numbers = _number_pairs(database, list(tables.values()))
     shape = (last - first).days + 1, len(ids)
     logged, seen = np.zeros(shape[0], bool), np.zeros(shape, bool)
     metrics: dict[str, Floats] = {
@@ -49,27 +46,21 @@ def load_history(
     }
     labels: dict[str, Ints] = {name: np.zeros(shape, np.int32) for name in SPARSE}
     codes: dict[str | None, int] = {None: 0}
-    for day, path in files.items():
-        rows = database.sql(f"""
-            SELECT pair, {", ".join([*metrics, *labels])}
-            FROM (SELECT * FROM {parquet(path)} WHERE {shard}) JOIN ids USING (account_id, photo_id)
-            """).to_arrow_table()
-        at, pair = (day - first).days, rows["pair"].to_numpy()
-        logged[at], seen[at, pair] = True, True
+    for (day, rows), pair in zip(tables.items(), numbers, strict=True):
+        at = (day - first).days
+        logged[at], seen[at][pair] = True, True
         for name, values in metrics.items():
             # A refund can outweigh a day's revenue. Validation reports it; here it counts as none.
-            values[at, pair] = np.maximum(rows[name].to_numpy(), 0)
+            values[at][pair] = np.maximum(rows[name].to_numpy(), 0)
         for name, indices in labels.items():
             if rows[name].null_count < len(rows):
-                encoded = rows[name].combine_chunks().dictionary_encode(null_encoding="encode")
-                known = [
-                    codes.setdefault(text, len(codes)) for text in encoded.dictionary.to_pylist()
-                ]
-                indices[at, pair] = np.array(known)[encoded.indices.to_numpy()]
+                encoded = rows[name].combine_chunks()
+                known = [codes.setdefault(x, len(codes)) for x in encoded.dictionary.to_pylist()]
+                indices[at][pair] = np.array([*known, 0])[encoded.indices.fill_null(-1).to_numpy()]
     return History(
         first,
         logged,
-        ids.select(["bucket", "account_id", "photo_id"]),
+        ids.select(_ORDER),
         ids["account_id"].combine_chunks().dictionary_encode().indices.to_numpy(),
         ids["lottery"].to_numpy(),
         seen,
@@ -77,6 +68,42 @@ def load_history(
         labels,
         list(codes),
     )
+
+
+def _read(path: Path, buckets: range) -> pa.Table:
+    """The file is sorted by bucket, so a shard is one stretch of it."""
+    with pq.ParquetFile(path, read_dictionary=SPARSE) as file:
+        spans = [
+            file.metadata.row_group(at).column(0).statistics for at in range(file.num_row_groups)
+        ]
+        groups = [
+            at for at, s in enumerate(spans) if s.min < buckets.stop and s.max >= buckets.start
+        ]
+        rows = file.read_row_groups(groups)
+    start, end = np.searchsorted(rows["bucket"].to_numpy(), [buckets.start, buckets.stop])
+    return rows.slice(start, end - start)
+
+
+def _number_pairs(database: Database, tables: list[pa.Table]) -> tuple[pa.Table, list[Ints]]:
+    """The distinct pairs in order, and for each table its rows' places among them."""
+    rows = pa.concat_tables(table.select(_ORDER) for table in tables)
+    # No UTF-8 text holds this byte, so two different pairs never join to the same key.
+    keys = pc.binary_join_element_wise(
+        *(rows[name].cast(pa.binary()) for name in _ORDER[1:]), b"\xff"
+    )
+    found = [chunk.indices.to_numpy() for chunk in keys.dictionary_encode().chunks]
+    code = np.concatenate([np.empty(0, np.int32), *found])
+    example = np.empty(code.max(initial=-1) + 1, np.int64)
+    example[code] = np.arange(len(code))
+    database.register(
+        "distinct_pairs", rows.take(example).append_column("code", pa.arange(0, len(example)))
+    )
+    ids = database.sql(f"""
+        SELECT *, md5_number_lower(account_id || '/' || photo_id) AS lottery
+        FROM distinct_pairs ORDER BY {", ".join(_ORDER)}""").to_arrow_table()
+    place = np.empty(len(ids), np.int64)
+    place[ids["code"].to_numpy()] = np.arange(len(ids))
+    return ids, np.split(place[code], np.cumsum([len(table) for table in tables])[:-1])
 
 
 def days_before(day: date, count: int) -> list[date]:

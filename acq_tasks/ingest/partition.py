@@ -133,7 +133,7 @@ def _add_idle_creatives(
 
 def _write_tables(database: Database, partition: Partition) -> None:
     def write(path: Path, query: str) -> None:
-        database.execute(f"COPY ({query}) TO {quoted(path)} (FORMAT parquet)")
+        database.execute(f"COPY ({query}) TO {quoted(path)} (FORMAT parquet, ROW_GROUP_SIZE 40960)")
 
     # Sums are taken in double and stored in single precision. That rounds away the last bits,
     # which depend on the order and the breakdown of the rows.

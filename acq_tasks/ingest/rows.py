@@ -118,9 +118,10 @@ class RowReader:
         return cells
 
     def _text(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
-        cells = ids.clean_ids(self._cells(batch, name), self._trim or name in SPARSE)
         if name in SPARSE:
-            return cells
+            labels = ids.as_text(self._cells(batch, name)).dictionary_encode()
+            return ids.clean_ids(labels.dictionary, trim=True).take(labels.indices)
+        cells = ids.clean_ids(self._cells(batch, name), self._trim)
         if cells.null_count and name in ("account_id", "photo_id", "creative_id"):
             pattern = self._sources[name].pattern
             problem = (

@@ -1,9 +1,10 @@
 """Run one stage: check its inputs, let it write aside, record what it was made from, rename."""
 
+import os
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import date
 from importlib import import_module
 from pathlib import Path
@@ -12,11 +13,12 @@ import duckdb
 
 from acq_tasks.errors import UnavailableError
 from acq_tasks.ingest.log import Log
+from acq_tasks.lookahead import ahead
 from acq_tasks.mirror import Mirror
 from acq_tasks.pipeline.inputs import partitions
 from acq_tasks.pipeline.run import MANIFEST, Run
 from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage, stages_before
-from acq_tasks.progress import log, track
+from acq_tasks.progress import log, progress_bar
 from acq_tasks.settings import Settings
 from acq_tasks.storage import (
     Json,
@@ -27,6 +29,8 @@ from acq_tasks.storage import (
     replacing_folder,
     write_record,
 )
+
+_SHARDS_AT_ONCE = min(os.cpu_count() or 1, 4)
 
 
 def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
@@ -84,10 +88,20 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
             return _run_part(run, stage, None, inputs)
         if shard is not None and run.shards != run.settings.shards:
             raise run.stale("wait_for_data", "the number of shards has changed")
-        for each in track(range(run.shards), name) if shard is None else [shard]:
+
+        def run_shard(each: int) -> Json:
             with locked(run.root / f".shard-{each}.lock"):
-                summary = _run_part(run, stage, each, inputs)
-        return run.summary(name) if shard is None else summary
+                return _run_part(run, stage, each, inputs)
+
+        if shard is not None:
+            return run_shard(shard)
+        with (
+            progress_bar(name, run.shards) as advance,
+            closing(ahead(run_shard, range(run.shards), _SHARDS_AT_ONCE)) as results,
+        ):
+            for _ in results:
+                advance()
+        return run.summary(name)
 
 
 def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str]) -> Json:
