@@ -35,7 +35,7 @@ PAIRS, HISTORY, DAYS, RETRAIN_EVERY = 5_000, 21, 30, 3
 POLICIES: dict[str, Row] = {
     "no exploration": {"exploration": {"weight": 0}},
     "default": {},
-    "creative_cost = 0.02": {"allocation": {"creative_cost": 0.02}},
+    "creative_cost = 0.05": {"allocation": {"creative_cost": 0.05}},
 }
 #: A new photo is strong if the true optimum gives it this many creatives. It is found on the first
 #: day that it has half of its optimal quota; one that never does counts its days in the test.

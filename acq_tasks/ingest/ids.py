@@ -1,6 +1,7 @@
 """Keep ids as exact text, and notice those that were damaged on the way."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pyarrow as pa
@@ -41,9 +42,9 @@ def is_plain(cells: pa.Array) -> bool:
     if not 0 < lengths["min"] <= lengths["max"] <= MAX_ID_LENGTH:
         return False
     text = cells.buffers()[2].to_pybytes().lower()
-    if not text.isascii() or any(
-        mark in text for mark in (b" ", b"\t", b"+", b"=", b"'", b"total", b"sum", b"\n")
-    ):
+    # A search for one byte is far quicker than for a word, so the word's last letter comes first.
+    marks = (b" ", b"\t", b"+", b"=", b"'", b"\n", b"total", b"sum")
+    if not text.isascii() or any(mark[-1:] in text and mark in text for mark in marks):
         return False
     return b"-" not in text or not pc.any(pc.is_in(cells, pa.array(["-", "--", "---"]))).as_py()
 
@@ -93,3 +94,13 @@ def damaged(cells: pa.Array) -> list[tuple[Mask, str]]:
             f"input.columns",
         ),
     ]
+
+
+def look_alikes(cells: pa.Array) -> tuple[str, str] | None:
+    """Two ids that differ only in their kind of space, or in how an accent is encoded."""
+    names = cells.unique().drop_null()
+    odd = names.filter(matches(names, r"[\x{a0}\x{300}-\x{36f}]")).to_pylist()
+    plain = [unicodedata.normalize("NFC", name).replace("\xa0", " ") for name in odd]
+    known = pc.is_in(pa.array(plain, pa.string()), names).to_pylist()
+    twins = zip(odd, plain, known, strict=True)
+    return next(((name, twin) for name, twin, found in twins if found and twin != name), None)

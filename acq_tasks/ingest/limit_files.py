@@ -120,8 +120,9 @@ def _count(text: str | None, where: str, most: int) -> int | None:
     if text is None or _NONE.fullmatch(text):
         return None
     # A count has no fraction, so of "1,000" and "1.000" the larger reading is the one meant.
+    # The exception is "1.200E+03".
     readings = [found[0] for mark in ".," if (found := parse_number(text, mark))]
-    value = max(readings, default=-1.0)
+    value = (min if re.search(r"\d[eE]", text) else max)(readings, default=-1.0)
     if not (0 <= value <= most and value.is_integer()):
         raise InputError(
             f"{where}: {text[:60]!r} is not a whole number from 0 to {most:,}. Correct it, or "

@@ -33,7 +33,7 @@ def rank_exports(spools: Sequence[Spool]) -> dict[str, int]:
 
 
 def resolve(database: Database, sum_repeats: bool) -> dict[str, int]:
-    """Make ``resolved``, one row per creative (or per unit and photo), from the view ``incoming``.
+    """Make ``resolved``, one row per creative (or per unit and photo), from ``incoming``.
 
     Its ``versions`` is above 1 where rows contradict each other. Returns how many rows were
     dropped as ``copies`` and how many a newer export ``restated``.
@@ -66,15 +66,16 @@ def resolve(database: Database, sum_repeats: bool) -> dict[str, int]:
     database.execute(f"""
         CREATE OR REPLACE TEMP VIEW resolved AS
         WITH parts AS (
-            SELECT date, {_KEY}, {labels}, {sums}, max(file) AS file, arg_max(line, (file, line))
+            SELECT date, bucket, {_KEY}, {labels}, {sums}, max(file) AS file, arg_max(line,
+                (file, line))
                 AS line,
                    {"sum" if sum_repeats else "max"}(creatives) AS creatives,
                    {"1" if sum_repeats else "count(*)"} AS versions
-            FROM marked WHERE {kept} GROUP BY date, {part})
-        SELECT date, {_KEY}, {labels}, max(creatives) AS creatives, {sums},
+            FROM marked WHERE {kept} GROUP BY date, bucket, {part})
+        SELECT date, bucket, {_KEY}, {labels}, max(creatives) AS creatives, {sums},
                arg_max(line, (versions, file, line)) AS line,
                arg_max(file, (versions, file, line)) AS file, max(versions)::INTEGER AS versions
-        FROM parts GROUP BY date, {_KEY}""")
+        FROM parts GROUP BY date, bucket, {_KEY}""")
     dropped = database.execute(f"""
         SELECT count(*) FILTER (copy), count(*) FILTER (NOT copy)
         FROM marked WHERE NOT ({kept})""").fetchall()[0]

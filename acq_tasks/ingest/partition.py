@@ -1,15 +1,20 @@
 """One day of the log in canonical form: its units, its pairs and its creatives."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
 from typing import Self
 
-from acq_tasks.database import BUCKET_SQL, Database, parquet, quoted
+import numpy as np
+import pyarrow.parquet as pq
+
+from acq_tasks.database import BUCKETS, Database, parquet, quoted, shard_filter
+from acq_tasks.ingest.day_tables import day_tables, day_totals
 from acq_tasks.ingest.overlap import resolve
 from acq_tasks.ingest.rows import UNDATED
-from acq_tasks.ingest.schema import DEFAULT_ID, IDS, METRICS, SPARSE
+from acq_tasks.ingest.schema import SPARSE
 from acq_tasks.ingest.spool import Spool
 from acq_tasks.storage import (
     Json,
@@ -21,8 +26,8 @@ from acq_tasks.storage import (
     write_record,
 )
 
-_UNIT = "account_id, photo_id, campaign_id, unit_id"
-_AUDIT_SAMPLE = 500
+_ROWS_PER_PART = 600_000
+_LAYOUT = {"use_dictionary": ["bucket", "account_id", *SPARSE], "write_statistics": ["bucket"]}
 
 
 @dataclass(frozen=True)
@@ -75,19 +80,34 @@ def build_partition(
     )
     if (stored := Partition.load(folder)) and stored.key == key:
         return stored
-    selects = [
-        f"SELECT *, {quoted(s.name)} AS file, {quoted(s.grain)} AS grain, {ranks[s.name]} AS rank "
-        f"FROM {parquet(s.rows)} WHERE date = '{day}'"
-        for s in spools
-    ]
-    database.execute(f"CREATE OR REPLACE TEMP VIEW incoming AS {_union(selects)}")
-    dropped = resolve(database, sum_repeats)
+    # A part at a time, each small enough to stay in memory.
+    parts = min(-(-sum(spool.days[day]["rows"] for spool in spools) // _ROWS_PER_PART), BUCKETS)
+    has_units = any({"campaign_id", "unit_id"} & spool.mapping.keys() for spool in spools)
+    sums: Counter[str] = Counter()
     with replacing_folder(folder) as aside:
-        draft = Partition(aside, key, "", {})
-        has_units = any({"campaign_id", "unit_id"} & spool.mapping.keys() for spool in spools)
-        _add_idle_creatives(database, date.fromisoformat(day), inventory, has_units)
-        _write_tables(database, draft)
-        totals = _totals(database, draft) | dropped | {"inventory": bool(inventory)}
+        with ExitStack() as files:
+            writers: dict[str, pq.ParquetWriter] = {}
+            for part in range(parts):
+                where = shard_filter(part, parts)
+                selects = [
+                    f"SELECT *, {quoted(s.name)} AS file, {quoted(s.grain)} AS grain, "
+                    f"{ranks[s.name]} AS rank FROM {parquet(s.rows)} WHERE date = '{day}' AND "
+                    f"{where}"
+                    for s in spools
+                ]
+                database.execute(f"CREATE OR REPLACE TEMP TABLE incoming AS {_union(selects)}")
+                sums.update(resolve(database, sum_repeats))
+                tables = day_tables(database, day, inventory, has_units, where, parts)
+                sums.update(day_totals(database, tables))
+                for name, table in tables.items():
+                    if name not in writers:
+                        writer = pq.ParquetWriter(
+                            aside / f"{name}.parquet", table.schema, **_LAYOUT
+                        )
+                        writers[name] = files.enter_context(writer)
+                    writers[name].write_table(table, 40_960)
+        # Single precision rounds away the last bits, which depend on the order of the rows.
+        totals = {**sums, "earned": float(np.float32(sums["earned"])), "inventory": bool(inventory)}
         digest = fingerprint(totals.pop("content"), totals["suspects"])
         record = {"key": key, "digest": digest, "totals": totals, "files": file_sizes(aside)}
         write_record(aside / "day.json", record)
@@ -100,111 +120,3 @@ def _union(selects: Sequence[str]) -> str:
         return selects[0]
     half = len(selects) // 2
     return f"({_union(selects[:half])}) UNION ALL ({_union(selects[half:])})"
-
-
-def _add_idle_creatives(
-    database: Database, day: date, inventory: Sequence[Spool], has_units: bool
-) -> None:
-    """Make ``live``: the resolved rows, and the inventory's that the log does not have."""
-    query = "SELECT *, NULL::DOUBLE AS listed FROM resolved"
-    if inventory:
-        unit = (
-            "campaign_id, unit_id"
-            if has_units
-            else f"'{DEFAULT_ID}' AS campaign_id, '{DEFAULT_ID}' AS unit_id"
-        )
-        query += f"""
-            UNION ALL BY NAME
-            SELECT DISTINCT account_id, photo_id, {unit}, creative_id, creatives AS listed,
-                   {", ".join(SPARSE)}, {", ".join(f"0.0::DOUBLE AS {name}" for name in METRICS)}
-            FROM {parquet(spool.rows for spool in inventory)} WHERE date IN ('{day}',
-                '{UNDATED}')"""
-    database.execute(f"CREATE OR REPLACE TEMP VIEW live AS {query}")
-    # Without an inventory each creative has one row, and a plain count is much faster.
-    count = "count(DISTINCT creative_id)" if inventory else "count(creative_id)"
-    database.execute(f"""
-        CREATE OR REPLACE TEMP TABLE units AS
-        SELECT {BUCKET_SQL} AS bucket, {_UNIT},
-               greatest({count}, sum(creatives), sum(listed)) AS creatives,
-               {", ".join(f"sum({name}) AS {name}" for name in METRICS)},
-               {", ".join(f"max({name}) AS {name}" for name in SPARSE)}
-        FROM live GROUP BY {_UNIT}""")
-
-
-def _write_tables(database: Database, partition: Partition) -> None:
-    def write(path: Path, query: str) -> None:
-        database.execute(f"COPY ({query}) TO {quoted(path)} (FORMAT parquet, ROW_GROUP_SIZE 40960)")
-
-    # Sums are taken in double and stored in single precision. That rounds away the last bits,
-    # which depend on the order and the breakdown of the rows.
-    def single(value: str) -> str:
-        return f"coalesce(TRY_CAST({value} AS FLOAT), 'inf') + 0::FLOAT"
-
-    def count(value: str) -> str:
-        return f"coalesce(TRY_CAST({value} AS INTEGER), 0)"
-
-    write(
-        partition.units,
-        f"""SELECT bucket, {_UNIT}, {count("creatives")} AS creatives, {single("revenue")}
-            AS revenue
-            FROM units ORDER BY bucket""",
-    )
-    write(
-        partition.pairs,
-        f"""SELECT bucket, account_id, photo_id, {count("sum(creatives)")} AS creatives,
-                   {", ".join(f"{single(f'sum({name})')} AS {name}" for name in METRICS)},
-                   {", ".join(f"max({name}) AS {name}" for name in SPARSE)}
-            FROM units GROUP BY bucket, account_id, photo_id ORDER BY bucket""",
-    )
-    write(
-        partition.creatives,
-        f"""SELECT {BUCKET_SQL} AS bucket, {_UNIT}, creative_id, {single("sum(revenue)")}
-            AS revenue,
-                   {single("sum(impressions)")} AS impressions
-            FROM live WHERE creative_id IS NOT NULL GROUP BY {_UNIT}, creative_id
-                ORDER BY bucket""",
-    )
-    shown = f"date, {', '.join(IDS)}, creatives, {', '.join(METRICS)}, versions, file, line"
-    write(
-        partition.audit,
-        f"""SELECT * FROM (
-                (SELECT {shown} FROM resolved WHERE {_SUSPECT}
-                 QUALIFY row_number() OVER (PARTITION BY {", ".join(_SIGNS)} ORDER BY file,
-                     line) <= 20)
-                UNION (SELECT {shown} FROM resolved ORDER BY revenue DESC, file, line LIMIT 5)
-                UNION (SELECT {shown} FROM resolved ORDER BY hash({", ".join(IDS)})
-                    LIMIT {_AUDIT_SAMPLE})
-            ) ORDER BY file, line""",
-    )
-
-
-#: Each way in which a row can be out of range. The audit keeps some rows of every combination.
-_SIGNS = [
-    "versions > 1",
-    "creatives != round(creatives)",
-    "creatives > 200",
-    "creatives > 1e9",
-    *(f"{name} < 0" for name in ("creatives", *METRICS)),
-    *(f"NOT abs({name}) <= 1e15" for name in METRICS),
-]
-_SUSPECT = " OR ".join(f"({sign})" for sign in _SIGNS)
-
-
-def _totals(database: Database, partition: Partition) -> Json:
-    relation = database.sql(f"""
-        SELECT * FROM
-        (SELECT count(*) AS rows, coalesce(fsum(revenue) FILTER (isfinite(revenue)), 0) AS revenue,
-                count(*) FILTER (revenue < 0) AS negative_rows,
-                count(*) FILTER (revenue > 0) AS earning_rows,
-                count(*) FILTER (revenue = 0 AND impressions = 0) AS idle_rows,
-                count(*) FILTER (versions > 1 OR creatives != round(creatives)) AS suspects
-         FROM resolved),
-        (SELECT count(*) AS pairs, count(*) FILTER (revenue > 0) AS earning_pairs,
-                coalesce(fsum(revenue) FILTER (revenue > 0 AND isfinite(revenue)), 0)::FLOAT
-                    AS earned,
-                sum(creatives) AS creatives,
-                (SELECT sum(hash(u)) FROM {parquet(partition.units)} u)::VARCHAR
-                    || (SELECT coalesce(sum(hash(c)), 0) FROM {parquet(partition.creatives)} c)
-                    || sum(hash(p))::VARCHAR AS content
-         FROM {parquet(partition.pairs)} p)""")
-    return dict(zip(relation.columns, relation.fetchall()[0], strict=True))

@@ -135,7 +135,15 @@ class RowReader:
             self._fault(batch, name, days, ids.blank(cells), f"{problem} {cure}")
         for mask, problem in ids.damaged(cells):
             self._fault(batch, name, days, mask, problem)
-        if not ids.is_plain(cells) and (padded := matches(cells, r"^[\s\x{a0}]|[\s\x{a0}]$")).any():
+        if ids.is_plain(cells):
+            return cells
+        if twins := ids.look_alikes(cells):
+            self.findings.warnings.setdefault(
+                f"twin {name}",
+                f"{self._table.name}: the {name}s {twins[0]!a} and {twins[1]!a} look alike, and "
+                "count as two. If they are one, make them the same.",
+            )
+        if (padded := matches(cells, r"^[\s\x{a0}]|[\s\x{a0}]$")).any():
             self.findings.warnings.setdefault(
                 f"padded {name}",
                 f"{self._locate(batch.lines[padded][0], name)}: "

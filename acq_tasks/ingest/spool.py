@@ -1,20 +1,22 @@
 """One source's canonical rows, kept so that an unchanged source is read only once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
-from acq_tasks.database import Database, parquet
+from acq_tasks.database import BUCKET_SQL, Database, parquet
 from acq_tasks.errors import InputError
 from acq_tasks.ingest.headers import ALIASES, normal, positions
 from acq_tasks.ingest.mapping import BY_DAY, ColumnMap, recognise, require
 from acq_tasks.ingest.rows import RowReader
-from acq_tasks.ingest.schema import IDS, ROWS
+from acq_tasks.ingest.schema import IDS, ROWS, SPARSE
 from acq_tasks.ingest.table import RawTable
 from acq_tasks.settings import Settings
 from acq_tasks.storage import (
@@ -68,12 +70,7 @@ def write_spool(
         require(table, columns, needed)
     reader = RowReader(table, columns, settings, database)
     with replacing_folder(folder) as aside:
-        with pq.ParquetWriter(
-            aside / "rows.parquet", ROWS, write_statistics=["date"], use_dictionary=False
-        ) as writer:
-            for rows in reader.read():
-                mixed = len(rows["date"].unique()) > 1
-                writer.write_table(rows.sort_by("date") if mixed else rows, row_group_size=120_000)
+        _write_rows(database, reader.read(), aside / "rows.parquet")
         days = _day_totals(database, aside / "rows.parquet")
         _check_daily(table, sorted(map(date.fromisoformat, days)))
         found = reader.findings
@@ -82,6 +79,16 @@ def write_spool(
             for kind, count in found.skipped.items()
         ]
         warnings = [*found.warnings.values(), *_revenue_doubt(table, columns, settings)]
+        # Chinese headers confirm the guess. Names alone do not: Korean text has the same bytes.
+        if (
+            "gb18030" in table.form
+            and not settings.input.encoding
+            and "".join(table.headers).isascii()
+        ):
+            warnings.append(
+                f"{table.name} was taken to be GB18030. If its names look wrong, or to stop this "
+                "warning, set input.encoding."
+            )
         breakdown = sorted(normal(table.headers[at]) for at in columns.breakdown)
         spool = Spool(
             folder,
@@ -101,6 +108,22 @@ def write_spool(
         record = {key: value for key, value in asdict(spool).items() if key != "folder"}
         write_record(aside / "source.json", {**record, "files": file_sizes(aside)})
     return spool
+
+
+def _write_rows(database: Database, batches: Iterable[pa.Table], path: Path) -> None:
+    """Each batch is sorted, so that one day or one range of buckets can be read by itself."""
+    schema = ROWS.append(pa.field("bucket", pa.int16()))
+    with pq.ParquetWriter(
+        path, schema, write_statistics=["date", "bucket"], use_dictionary=SPARSE
+    ) as writer:
+        for rows in batches:
+            accounts = rows["account_id"].combine_chunks().fill_null("").dictionary_encode()
+            names = database.from_arrow(pa.table({"account_id": accounts.dictionary}))
+            bucket = names.project(f"{BUCKET_SQL} AS b").fetchnumpy()["b"][
+                accounts.indices.to_numpy()
+            ]
+            order = np.lexsort((bucket, rows["date"].cast(pa.int32()).to_numpy()))
+            writer.write_table(rows.append_column("bucket", [bucket]).take(order), 20_480)
 
 
 def _day_totals(database: Database, rows: Path) -> dict[str, Json]:

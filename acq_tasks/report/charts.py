@@ -2,6 +2,7 @@
 
 import io
 import re
+import threading
 from collections.abc import Callable, Mapping, Sequence
 
 import matplotlib as mpl
@@ -32,10 +33,12 @@ _STYLE = {
     **dict.fromkeys(("axes.edgecolor", "grid.color"), _COLOURS["line"]),
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
 }
+# The style is global while a chart is drawn, and the Airflow page draws in many threads.
+_DRAWING = threading.Lock()
 
 
 def chart(x_label: str, y_label: str, draw: Callable[[Axes], object]) -> Markup:
-    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
+    with _DRAWING, mpl.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(5.6, 3.1), layout="constrained")
         axes = figure.subplots()
         draw(axes)
@@ -43,7 +46,7 @@ def chart(x_label: str, y_label: str, draw: Callable[[Axes], object]) -> Markup:
         axes.yaxis.set_major_formatter(FuncFormatter(_short))
         axes.yaxis.set_minor_locator(NullLocator())
         if len(axes.get_legend_handles_labels()[1]) > 1:
-            axes.legend(fontsize=8)
+            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=8, borderpad=0)
         text = io.StringIO()
         figure.savefig(
             text,
@@ -113,7 +116,7 @@ def lines(
 
 
 def _short(value: float, _: object) -> str:
-    for size, suffix in ((1e9, "B"), (1e6, "M"), (1e4, "k")):
+    for size, suffix in ((1e9, "B"), (1e6, "M"), (1e3, "k")):
         if abs(value) >= size:
-            return f"{value / (1e3 if suffix == 'k' else size):.4g}{suffix}"
+            return f"{value / size:.4g}{suffix}"
     return f"{value:.4g}"

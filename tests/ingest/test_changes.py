@@ -1,13 +1,16 @@
 """Late, restated and overlapping data, and the inventory."""
 
 import os
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from acq_tasks.ingest import sources
+from acq_tasks.pipeline.inputs import partitions
 from tests.ingest.reading import assert_reads_as
-from tests.logs import delivery_log, exported
+from tests.logs import delivery_log, exported, run_until
 
 ROWS = delivery_log()
 
@@ -18,6 +21,21 @@ def test_overlapping_exports_count_once_and_the_newer_wins(tmp_path):
     restated[ROWS.date >= "2026-03-13"].to_csv(tmp_path / "a-new.csv", index=False)
     os.utime(tmp_path / "z-old.csv", (1e9, 1e9))
     assert "a-new.csv" in assert_reads_as(tmp_path, restated)["warnings"][-1]
+
+
+def test_a_day_built_in_parts_equals_the_day_built_whole(tmp_path, monkeypatch):
+    pd.concat([ROWS, ROWS[:9]]).to_csv(tmp_path / "log.csv", index=False)
+    days = []
+    for rows_per_part in (1000, 12):
+        monkeypatch.setattr("acq_tasks.ingest.partition._ROWS_PER_PART", rows_per_part)
+        run = run_until(
+            "extract_features",
+            tmp_path / str(rows_per_part),
+            tmp_path / "log.csv",
+            date(2026, 3, 14),
+        )
+        days.append([(each.digest, each.totals) for each in partitions(run).values()])
+    assert days[1] == [(digest, pytest.approx(totals)) for digest, totals in days[0]]
 
 
 def test_a_copy_of_a_file_changes_nothing(tmp_path):

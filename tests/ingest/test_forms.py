@@ -120,6 +120,16 @@ def test_legacy_encodings_keep_names(encoding, photo, csv):
     assert_reads_as(csv(rows, encoding=encoding), rows)
 
 
+def test_a_doubtful_encoding_and_look_alike_ids_warn(csv):
+    korean = ROWS.assign(photo_id="가나다" + ROWS.photo_id)
+    assert "input.encoding" in read(csv(korean, encoding="cp949"))[1]["warnings"][0]
+    assert (
+        assert_reads_as(csv(korean, encoding="cp949"), korean, encoding="cp949")["warnings"] == []
+    )
+    twins = ROWS.replace({"photo_id": {"p0": "Big sale", "p1": "Big\xa0sale"}})
+    assert "look alike" in assert_reads_as(csv(twins, encoding="utf-8"), twins)["warnings"][0]
+
+
 def test_hive_folders_give_the_day(tmp_path):
     for day, rows in ROWS.groupby("date"):
         folder = tmp_path / f"dt={day.replace('-', '')}"

@@ -18,7 +18,7 @@ def test_all_limits_hold_together_and_the_budget_is_still_spent(acq, project):
         "quota\na0;;2;3\na0;p1;9;9\n;;;\na1;p4;;0\nzz;p1;1;2\n",
         encoding="utf-16",
     )
-    pd.DataFrame({"account_id": ["a2", "gone"], "max_creatives": ["15", "1,000"]}).to_excel(
+    pd.DataFrame({"account_id": ["a2", "gone"], "max_creatives": ["1.500E+01", "1,000"]}).to_excel(
         "caps.xlsx", index=False
     )
     project(

@@ -1,0 +1,117 @@
+"""From a day's resolved rows to its tables and totals."""
+
+from collections.abc import Mapping, Sequence
+
+import pyarrow as pa
+
+from acq_tasks.database import Database, parquet
+from acq_tasks.ingest.rows import UNDATED
+from acq_tasks.ingest.schema import DEFAULT_ID, IDS, METRICS, SPARSE
+from acq_tasks.ingest.spool import Spool
+from acq_tasks.storage import Json
+
+_UNIT = "bucket, account_id, photo_id, campaign_id, unit_id"
+_LABELS = ", ".join(f"max({name}) AS {name}" for name in SPARSE)
+_AUDIT_SAMPLE = 500
+#: Each way in which a row can be out of range. The audit keeps some rows of every combination.
+_SIGNS = [
+    "versions > 1",
+    "creatives != round(creatives)",
+    "creatives > 200",
+    "creatives > 1e9",
+    *(f"{name} < 0" for name in ("creatives", *METRICS)),
+    *(f"NOT abs({name}) <= 1e15" for name in METRICS),
+]
+
+
+def day_tables(
+    database: Database,
+    day: str,
+    inventory: Sequence[Spool],
+    has_units: bool,
+    where: str,
+    parts: int,
+) -> dict[str, pa.Table]:
+    """For the buckets ``where``, which are one of ``parts``."""
+    live = "SELECT *, NULL::DOUBLE AS listed FROM resolved"
+    if inventory:
+        unit = ", ".join(
+            name if has_units else f"'{DEFAULT_ID}' AS {name}"
+            for name in ("campaign_id", "unit_id")
+        )
+        zeros = ", ".join(f"0.0::DOUBLE AS {name}" for name in METRICS)
+        live += f"""
+            UNION ALL BY NAME
+            SELECT DISTINCT bucket, account_id, photo_id, {unit}, creative_id, creatives AS listed,
+                   {", ".join(SPARSE)}, {zeros}
+            FROM {parquet(spool.rows for spool in inventory)}
+            WHERE date IN ('{day}', '{UNDATED}') AND {where}"""
+    # Without an inventory each creative has one row, and a plain count is much faster.
+    count = "count(DISTINCT creative_id)" if inventory else "count(creative_id)"
+    database.execute(f"""
+        CREATE OR REPLACE TEMP TABLE units AS
+        SELECT {_UNIT}, greatest({count}, sum(creatives), sum(listed)) AS creatives,
+               {", ".join(f"sum({name}) AS {name}" for name in METRICS)}, {_LABELS}
+        FROM ({live}) GROUP BY {_UNIT}""")
+    shown = f"SELECT date, {', '.join(IDS)}, creatives, {', '.join(METRICS)}, versions, file, line"
+    queries = {
+        "units": f"""
+            SELECT {_UNIT}, {_whole("creatives")} AS creatives, {_single("revenue")} AS revenue
+            FROM units ORDER BY bucket""",
+        "pairs": f"""
+            SELECT bucket, account_id, photo_id, {_whole("sum(creatives)")} AS creatives,
+                   {", ".join(f"{_single(f'sum({name})')} AS {name}" for name in METRICS)},
+                       {_LABELS}
+            FROM units GROUP BY bucket, account_id, photo_id ORDER BY bucket""",
+        "creatives": f"""
+            SELECT {_UNIT}, creative_id, {_single("sum(revenue)")} AS revenue,
+                   {_single("sum(impressions)")} AS impressions
+            FROM ({live}) WHERE creative_id IS NOT NULL
+            GROUP BY {_UNIT}, creative_id ORDER BY bucket""",
+        "audit": f"""
+            FROM (
+                ({shown} FROM resolved WHERE {" OR ".join(f"({sign})" for sign in _SIGNS)}
+                 QUALIFY row_number() OVER (
+                    PARTITION BY {", ".join(_SIGNS)} ORDER BY file, line) <= 20)
+                UNION ({shown} FROM resolved ORDER BY revenue DESC, file, line LIMIT 5)
+                UNION ({shown} FROM resolved ORDER BY hash({", ".join(IDS)})
+                       LIMIT {_AUDIT_SAMPLE // parts})
+            ) ORDER BY file, line""",
+    }
+    return {name: database.sql(query).to_arrow_table() for name, query in queries.items()}
+
+
+def day_totals(database: Database, tables: Mapping[str, pa.Table]) -> Json:
+    """Those of several parts add up. ``content`` digests the tables, in any order of rows."""
+    names = ("units", "pairs", "creatives")
+    for name in names:
+        database.register(f"built_{name}", tables[name])
+    content = " + ".join(
+        f"(SELECT coalesce(sum(hash(t)), 0) FROM built_{name} t)" for name in names
+    )
+    relation = database.sql(f"""
+        FROM (SELECT count(*) AS rows, fsum(revenue) FILTER (isfinite(revenue)) AS revenue,
+                count(*) FILTER (revenue < 0) AS negative_rows,
+                count(*) FILTER (revenue > 0) AS earning_rows,
+                count(*) FILTER (revenue = 0 AND impressions = 0) AS idle_rows,
+                count(*) FILTER (versions > 1 OR creatives != round(creatives)) AS suspects
+              FROM resolved),
+             (SELECT count(*) AS pairs, count(*) FILTER (revenue > 0) AS earning_pairs,
+                fsum(revenue) FILTER (revenue > 0 AND isfinite(revenue)) AS earned,
+                sum(creatives) AS creatives
+              FROM built_pairs),
+             (SELECT {content} AS content)""")
+    values = zip(relation.columns, relation.fetchall()[0], strict=True)
+    return {name: value or 0 for name, value in values}
+
+
+def _single(value: str) -> str:
+    """Sums are taken in double and stored in single precision.
+
+    That rounds away the last bits, which depend on the order and the breakdown of the rows.
+    """
+    return f"coalesce(TRY_CAST({value} AS FLOAT), 'inf') + 0::FLOAT"
+
+
+def _whole(value: str) -> str:
+    return f"coalesce(TRY_CAST({value} AS INTEGER), 0)"
