@@ -137,7 +137,7 @@ class ExplorationSettings(Section):
 
 
 class AllocationSettings(Section):
-    budget: Annotated[int, Field(ge=0)] | None = None
+    budget: Annotated[int, Field(ge=0, le=10**15)] | None = None
     min_quota: Annotated[int, Field(ge=0, le=MAX_QUOTA)] = 1
     max_quota: Annotated[int, Field(ge=1, le=MAX_QUOTA)] = MAX_QUOTA
     max_daily_change: Annotated[int, Field(ge=0, le=10**9)] | None = None

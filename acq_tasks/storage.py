@@ -110,3 +110,9 @@ def damaged_files(folder: Path, sizes: dict[str, int]) -> list[str]:
     """Names of the recorded files that are gone or no longer of their recorded size."""
     found = file_sizes(folder)
     return [name for name, size in sizes.items() if found.get(name) != size]
+
+
+def read_whole(path: Path) -> Json | None:
+    """The record at ``path`` without its list of ``files``; None unless those are all whole."""
+    record = read_record(path)
+    return None if record is None or damaged_files(path.parent, record.pop("files")) else record

@@ -176,10 +176,17 @@ def print_worlds(keep: Path | None) -> None:
 
 def print_models(keep: Path | None) -> None:
     seeds = [resumed(keep, f"models-{seed}", partial(model_rows, seed)) for seed in SEEDS]
-    forms = {"auc": ".4f", "mse": ".0f", "pauc": ".3f", "gauc": ".3f", "gain": ".3f"}
+    forms = {
+        "auc": ".4f",
+        "mse": ".0f",
+        "pauc": ".3f",
+        "gauc": ".3f",
+        "positive_ratio": ".2f",
+        "gain": ".3f",
+    }
     print_table(
         "The paper's prediction table, on the calibrated world",
-        ["Model", "AUC", "MSE", "PAUC", "GAUC", "Gain captured"],
+        ["Model", "AUC", "MSE", "PAUC", "GAUC", "P(revenue > 0) / observed", "Gain captured"],
         [
             [name, *(spread((s[name][key] for s in seeds), form) for key, form in forms.items())]
             for name in seeds[0]

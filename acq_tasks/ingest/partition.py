@@ -18,10 +18,9 @@ from acq_tasks.ingest.schema import SPARSE
 from acq_tasks.ingest.spool import Spool
 from acq_tasks.storage import (
     Json,
-    damaged_files,
     file_sizes,
     fingerprint,
-    read_record,
+    read_whole,
     replacing_folder,
     write_record,
 )
@@ -56,10 +55,8 @@ class Partition:
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
-        record = read_record(folder / "day.json")
-        if record is None or damaged_files(folder, record.pop("files")):
-            return None
-        return cls(folder, **record)
+        record = read_whole(folder / "day.json")
+        return cls(folder, **record) if record else None
 
 
 def build_partition(

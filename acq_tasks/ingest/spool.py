@@ -21,10 +21,9 @@ from acq_tasks.ingest.table import RawTable
 from acq_tasks.settings import Settings
 from acq_tasks.storage import (
     Json,
-    damaged_files,
     file_sizes,
     fingerprint,
-    read_record,
+    read_whole,
     replacing_folder,
     write_record,
 )
@@ -51,10 +50,8 @@ class Spool:
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
-        record = read_record(folder / "source.json")
-        if record is None or damaged_files(folder, record.pop("files")):
-            return None
-        return cls(folder, **record)
+        record = read_whole(folder / "source.json")
+        return cls(folder, **record) if record else None
 
 
 def write_spool(

@@ -85,6 +85,7 @@ def site(tmp_path_factory, postgres):
                 pointer=operations.pointer,
                 redis=redis,
                 hook=hook,
+                rows=rows,
             )
         hook.shutdown()
 
@@ -103,6 +104,12 @@ def test_a_backfill_makes_exactly_its_days_and_leaves_today_live(site):
         (kind, str(site.today - timedelta(back)), "success") for back, kind in enumerate(kinds)
     }
     assert site.pointer().live.day == str(site.today)
+    for read in (site.api.result(name, "wait_for_data") for name in site.runs):
+        earlier = site.rows[site.rows.date < read["day"]]
+        assert (read["rows"], read["revenue"]) == (
+            len(earlier),
+            pytest.approx(earlier.revenue.sum()),
+        )
 
 
 def test_an_old_publish_task_cleared_leaves_today_live_and_emits_no_asset(site):
