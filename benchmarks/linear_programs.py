@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from acq_tasks.arrays import Floats
 
 
-def highs_price(values: Floats, budget: int, seconds: float) -> float | None:
+def highs_price(values: Floats, budget: float, seconds: float) -> float | None:
     pairs, options = values.shape
     result = linprog(
         -values.ravel().astype(float),
@@ -22,7 +22,7 @@ def highs_price(values: Floats, budget: int, seconds: float) -> float | None:
     return -float(result.ineqlin.marginals[0]) if result.success else None
 
 
-def glpk_price(values: Floats, budget: int, seconds: float) -> float | None:
+def glpk_price(values: Floats, budget: float, seconds: float) -> float | None:
     pairs, options = values.shape
     program = glpk.glp_create_prob()
     glpk.glp_set_obj_dir(program, glpk.GLP_MAX)

@@ -133,7 +133,8 @@ def against_linear_programs(seconds: float) -> None:
     peers, rows = {"GLPK": glpk_price, "HiGHS": highs_price}, []
     late: set[str] = set()
     for pairs in (100, 300, 1_000, 3_000, 100_000, 200_000, 500_000):
-        values, budget = curves(pairs, EVERY), MEAN_QUOTA * pairs
+        # At a whole budget, any price between two steps is a dual. The half makes it unique.
+        values, budget = curves(pairs, EVERY), MEAN_QUOTA * pairs + 0.5
         took, result = best_of(3, partial(solve, values, budget))
         row = [f"{pairs:,}", f"{result.price:.6g}", f"{took:.3f} s"]
         for name, peer in peers.items():
