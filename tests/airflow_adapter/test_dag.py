@@ -61,11 +61,12 @@ def test_the_demo_runs_from_a_wheel_as_a_manual_run_with_no_logical_date(tmp_pat
 
 def test_compose_needs_every_secret_and_opens_ports_on_localhost_only(tmp_path):
     names = "ADMIN_PASSWORD API_SECRET BROKER_PASSWORD FERNET_KEY POSTGRES_PASSWORD QUOTAS_PASSWORD"
+    (tmp_path / "empty").touch()
     secrets = dict.fromkeys(names.split(), "x") | {"DATA_FOLDER": str(tmp_path)}
     command = [
         system_program("docker-compose", "docker-compose"),
         "--env-file",
-        os.devnull,
+        tmp_path / "empty",
         "-f",
         ROOT / "docker-compose.yaml",
         "config",

@@ -124,19 +124,16 @@ def test_whatif_predicts_what_a_run_at_that_budget_gives(acq, project):
 
 
 def test_explain_agrees_with_the_price_and_names_the_limit(acq, project):
-    project("allocation.max_quota = 8", "exploration.weight = 0")
-    acq("run", "--budget", 45)
-    limits = {}
+    project("allocation.min_quota = 2", "allocation.max_quota = 6", "exploration.weight = 0")
+    acq("run", "--budget", 50)
+    limits = set()
     for pair, quota in quotas(acq).items():
         found = acq("explain", *pair)
-        limits[quota] = found["limit"]
         assert found["quota"] == quota
-        assert quota == 8 or found["next_revenue"] <= found["price"] * (1 + 1e-6)
-    assert (limits.pop(8), limits.pop(1), set(limits.values())) == (
-        "allocation.max_quota",
-        "allocation.min_quota",
-        {None},
-    )
+        assert quota == 6 or found["next_revenue"] <= found["price"] * (1 + 1e-6)
+        if found["limit"]:
+            limits.add((quota, found["limit"]))
+    assert limits == {(2, "allocation.min_quota"), (6, "allocation.max_quota")}
     assert "because" in acq.text("explain", "a0", "p0")
     assert "no candidate" in acq.fails("explain", "a0", "p99")
 
