@@ -2,8 +2,9 @@
 
 import glob
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 
 import duckdb
@@ -40,6 +41,14 @@ def parquet(paths: Path | Iterable[Path]) -> str:
     files = [paths] if isinstance(paths, Path) else paths
     names = ", ".join(quoted(glob.escape(str(path))) for path in files)
     return f"read_parquet([{names}], hive_partitioning = false)"
+
+
+def past_days(files: Mapping[date, Path], day: date, where: str) -> str:
+    """SQL for the rows of each day's file, with ``back``: how many days before ``day`` it is."""
+    return " UNION ALL ".join(
+        f"SELECT *, {(day - each).days} AS back FROM {parquet(path)} WHERE {where}"
+        for each, path in files.items()
+    )
 
 
 def shard_buckets(shard: int, shards: int) -> range:

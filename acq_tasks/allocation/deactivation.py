@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from acq_tasks.database import Database, parquet
+from acq_tasks.database import Database, past_days
 
 WINDOW_DAYS = 7
 #: A creative first seen this recently has not had its chance yet.
@@ -20,10 +20,7 @@ def choose_creatives(
 ) -> pa.Table:
     """``plan`` has the four ids, ``deactivate`` and ``days_since_seen``; ``where`` is the shard."""
     database.register("plan", plan)
-    days = " UNION ALL ".join(
-        f"SELECT *, {(day - each).days} AS back FROM {parquet(path)} WHERE {where}"
-        for each, path in creatives.items()
-    )
+    days = past_days(creatives, day, where)
     oldest = (day - min(creatives)).days
     return database.sql(f"""
         WITH live AS (

@@ -7,7 +7,6 @@ from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.errors import InputError
 from acq_tasks.evaluation.experiment import PRE_PERIOD_DAYS, analyse
 from acq_tasks.ingest.log import Log
-from acq_tasks.mirror import Mirror
 from acq_tasks.pipeline.run import Run, stored_days
 from acq_tasks.pipeline.runner import scratch_home
 from acq_tasks.report.pages import amount, change
@@ -16,12 +15,13 @@ from acq_tasks.storage import Json
 
 
 def experiment(settings: Settings, arguments: Namespace) -> Result:
-    design, ramp = settings.experiment, _ramp(settings)
+    design = settings.experiment
     if design.percent is None:
         raise InputError(
             "No experiment is set. Under [experiment] in acq.toml, set percent, the share of "
             "accounts that get ACQ's quotas; then run some days."
         )
+    ramp = _ramp(settings)
     start = arguments.start or design.start or min(ramp, default=None)
     if start is None:
         raise InputError("No stored run has this experiment. Give its first day with --start.")
@@ -51,7 +51,7 @@ def _ramp(settings: Settings) -> dict[date, float]:
     ramp = {}
     for day in stored_days(settings):
         run = Run(settings, day)
-        Mirror(settings).pull(run.root, only="allocate_quotas")
+        run.fetch("allocate_quotas")
         if run.has_run("allocate_quotas"):
             design = run.record("allocate_quotas", "terms.json")["experiment"]
             if design and design["name"] == settings.experiment.name:
@@ -76,8 +76,8 @@ def _describe(found: Json) -> str:
         (
             "Accounts",
             f"{accounts['treatment']:,} treated, {accounts['control']:,} in control; the "
-            f"sample-ratio "
-            f"check {'passed' if ratio['passed'] else 'failed'} (p = {ratio['p_value']:.2g})",
+            f"sample-ratio check {'passed' if ratio['passed'] else 'failed'} "
+            f"(p = {ratio['p_value']:.2g})",
         ),
         (
             "Adjusted",

@@ -35,7 +35,7 @@ def export(settings: Settings, arguments: Namespace) -> Result:
     output: Path = arguments.output
     if output.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"Cannot tell the format of {output}. End its name in .csv or .parquet.")
-    run = stored_run(settings, arguments.date, "plan_creatives")
+    run = stored_run(settings, arguments.date)
     name, columns = _LEVELS[arguments.level]
     as_csv, rows, marked = output.suffix.lower() == ".csv", 0, False
     output.parent.mkdir(parents=True, exist_ok=True)

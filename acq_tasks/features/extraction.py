@@ -9,7 +9,13 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from acq_tasks.database import Database, open_database, parquet, shard_buckets, shard_filter
+from acq_tasks.database import (
+    Database,
+    open_database,
+    past_days,
+    shard_buckets,
+    shard_filter,
+)
 from acq_tasks.features.history import days_before, load_history
 from acq_tasks.features.samples import SampleRates, day_samples
 from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features
@@ -76,12 +82,8 @@ def _units(
     pairs = candidates.select(["account_id", "photo_id", "days_since_seen"])
     database.register("pairs", pairs.append_column("pair", pa.arange(0, len(pairs))))
     reach = max([_UNIT_WINDOW, *candidates["days_since_seen"].unique().to_pylist()])
-    days = " UNION ALL ".join(
-        f"SELECT *, {(day - each).days} AS back FROM {parquet(partitions[each].units)} WHERE "
-        f"{where}"
-        for each in days_before(day, reach)
-        if each in partitions
-    )
+    files = {each: partitions[each].units for each in days_before(day, reach) if each in partitions}
+    days = past_days(files, day, where)
     return database.sql(f"""
         SELECT pair, campaign_id, unit_id,
                max(creatives) FILTER (back = days_since_seen) AS current_quota,

@@ -50,9 +50,9 @@ class Run:
             raise self._missing(stage)
         return record
 
-    def fetch(self) -> None:
-        """Bring the artifacts here, if they live on S3."""
-        Mirror(self.settings).pull(self.root)
+    def fetch(self, stage: str | None = None) -> None:
+        """Bring the artifacts here, if they live on S3: all, or those of one unsharded stage."""
+        Mirror(self.settings).pull(self.root, only=stage)
 
     def has_run(self, stage: str) -> bool:
         return (self.folder(stage) / MANIFEST).exists()
@@ -116,13 +116,13 @@ def stored_days(settings: Settings) -> list[date]:
     return sorted(date.fromisoformat(name) for name in names if fnmatch(name, "????-??-??"))
 
 
-def stored_run(settings: Settings, day: date | None, stage: str = "plan_creatives") -> Run:
-    """The run of ``day``, or else the latest that got as far as ``stage``."""
+def stored_run(settings: Settings, day: date | None) -> Run:
+    """The run of ``day``, or else the latest that has a plan."""
     days = stored_days(settings)
     for each in [day] if day else days[::-1]:
         run = Run(settings, each)
         run.fetch()
-        if run.has_run(stage):
+        if run.has_run("plan_creatives"):
             return run
     stored = f"The latest run is for {days[-1]}." if days else "Check --home, or run `acq run`."
     raise InputError(

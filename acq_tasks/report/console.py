@@ -36,7 +36,6 @@ def render_overview(settings: Settings, may_change: bool) -> str:
     with suppress(AcqError), finished(_shown_run(settings, pointer)) as run:
         checks = run.record("validate_data", "results.json")["results"]
         latest = {
-            "day": run.day,
             "model": run.summary("train_model"),
             "checks": checks,
             "budget": budget_section(run),
@@ -109,7 +108,7 @@ def render_pair(settings: Settings, account: str, photo: str) -> str:
 
 def stored_report(settings: Settings, day: date, dry_run: bool) -> str:
     run = Run(settings, day, dry_run)
-    Mirror(settings).pull(run.root, only="write_report")
+    run.fetch("write_report")
     try:
         return run.report.read_text(encoding="utf-8")
     except FileNotFoundError:
@@ -135,7 +134,7 @@ def _day_row(run: Run) -> Json:
     row: Json = {"day": run.day}
     with suppress(AcqError):
         # The report's stage keeps the figures of the whole run, so one small artifact is enough.
-        Mirror(run.settings).pull(run.root, only="write_report")
+        run.fetch("write_report")
         return run.record("write_report", "summary.json") | row
     return row | {
         "stage": next(

@@ -1,7 +1,5 @@
 """The Redis keys and values. docs/redis.md is the reference for readers in other languages."""
 
-import json
-
 #: Version of this layout.
 FORMAT = 1
 
@@ -19,9 +17,3 @@ def account_key(version: str, account_id: str) -> str:
 def accounts_key(version: str) -> str:
     """A set of the version's accounts, by which it is removed without scanning Redis."""
     return f"acq:{version}:accounts"
-
-
-def unit_field(campaign_id: str, unit_id: str) -> str:
-    return UNIT_PREFIX + json.dumps(
-        [campaign_id, unit_id], separators=(",", ":"), ensure_ascii=False
-    )
