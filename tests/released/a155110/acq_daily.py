@@ -1,0 +1,73 @@
+"""
+### ACQ: the day's creative quotas
+
+Predicts each (account, photo) pair's revenue at each quota, shares out the budget of creatives,
+and publishes the quotas to Redis.
+
+A run for day D makes the quotas to serve on D, from the days before D. D is the `day` param, or
+else the date of the run in the configured time zone.
+
+- **Backfill** any range: both dates count. An older day is stored, and never replaces a newer
+  live one.
+- **Clear** any task to rerun it. If an earlier result has changed, the task fails and names the
+  stale one.
+- **Roll back** from the ACQ page, or with `acq rollback`.
+
+**When a task fails**, the live quotas stay whole and keep serving. Each task's documentation says
+what to do.
+"""
+
+from datetime import timedelta
+
+import pendulum
+from airflow.sdk import DAG, Param, chain
+
+from acq_tasks.airflow_adapter.alerts import alert
+from acq_tasks.airflow_adapter.tasks import stage_task
+from acq_tasks.configuration import load_settings
+from acq_tasks.pipeline.stages import STAGES
+
+# The time zone and the number of shards shape the DAG. Tasks load the settings again as they run.
+settings = load_settings()
+
+with DAG(
+    "acq_daily",
+    description="Predict, allocate and publish the day's creative quotas",
+    doc_md=__doc__,
+    schedule="0 0 * * *",
+    start_date=pendulum.datetime(2019, 1, 1, tz=settings.zone.key),
+    catchup=False,
+    # One more than a scheduled run that waits for its data, so that ops can always trigger one.
+    max_active_runs=2,
+    tags={"acq"},
+    params={
+        "day": Param(
+            None,
+            type=["null", "string"],
+            format="date",
+            title="Day",
+            description="The day to serve. Empty: the run's date.",
+        ),
+        "budget": Param(
+            None,
+            type=["null", "integer"],
+            minimum=0,
+            title="Budget",
+            description="Creatives in all. Empty: the setting, or as many as are live now.",
+        ),
+        "dry_run": Param(
+            False,
+            type="boolean",
+            title="Dry run",
+            description="Write the report, but publish nothing.",
+        ),
+    },
+    default_args={
+        "owner": "acq",
+        "retries": 2,
+        "retry_delay": timedelta(seconds=settings.airflow.retry_seconds),
+        "execution_timeout": timedelta(minutes=settings.airflow.task_timeout_minutes),
+        "on_failure_callback": alert,
+    },
+) as dag:
+    chain(*(stage_task(stage, settings) for stage in STAGES))
