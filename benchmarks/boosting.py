@@ -8,8 +8,8 @@ import lightgbm as lgb
 import numpy as np
 import pyarrow as pa
 
-from acq_tasks.arrays import Floats
-from acq_tasks.curves import KNOTS, Curves
+from acq_tasks.core.arrays import Floats
+from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.model.deviance import TWEEDIE_POWER
 from acq_tasks.model.encoder import Inputs, column
 from acq_tasks.model.fitting import TimeSplit

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from acq_tasks import solve
-from acq_tasks.arrays import Floats, Ints
-from acq_tasks.curves import KNOTS
+from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.curves import KNOTS
 from acq_tasks.evaluation.inference import estimate_effect
 from acq_tasks.evaluation.simulator import Platform
 from acq_tasks.evaluation.worlds import WORLDS

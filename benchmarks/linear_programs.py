@@ -5,7 +5,7 @@ import swiglpk as glpk
 from scipy import sparse
 from scipy.optimize import linprog
 
-from acq_tasks.arrays import Floats
+from acq_tasks.core.arrays import Floats
 
 
 def highs_price(values: Floats, budget: float, seconds: float) -> float | None:

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from acq_tasks.allocation.market import allocate_curves
+from acq_tasks.configuration.settings import ModelSettings, Settings
 from acq_tasks.evaluation.comparison import MODELS, Contest
 from acq_tasks.evaluation.offline import like_for_like
 from acq_tasks.evaluation.simulator import Platform, write_log
@@ -24,7 +25,6 @@ from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
-from acq_tasks.settings import ModelSettings, Settings
 from benchmarks.boosting import Boosted
 from benchmarks.tables import Row, print_table, resumed, spread
 

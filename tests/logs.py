@@ -5,10 +5,10 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from acq_tasks.configuration.settings import Settings
 from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
-from acq_tasks.settings import Settings
 
 FIRST = date(2026, 3, 11)
 

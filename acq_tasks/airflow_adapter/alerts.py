@@ -5,9 +5,9 @@ import urllib.request
 from typing import Any
 
 from acq_tasks.configuration import load_settings
-from acq_tasks.errors import AcqError
+from acq_tasks.core.errors import AcqError
+from acq_tasks.core.progress import log
 from acq_tasks.pipeline.stages import BY_NAME
-from acq_tasks.progress import log
 
 
 def alert(context: Any) -> None:

@@ -9,8 +9,8 @@ from airflow.sdk.exceptions import AirflowNotFoundException
 from airflow.sdk.log import mask_secret
 
 from acq_tasks.configuration import load_settings
-from acq_tasks.errors import InputError
-from acq_tasks.settings import Settings
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
 
 _TLS_OPTIONS = (
     "ssl_cert_reqs",

@@ -8,12 +8,12 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from acq_tasks.configuration import as_variables
-from acq_tasks.errors import AcqError
-from acq_tasks.progress import log
+from acq_tasks.configuration.loading import as_variables
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import AcqError
+from acq_tasks.core.progress import log
 from acq_tasks.serving.embedded import LOOPBACK
-from acq_tasks.settings import Settings
-from acq_tasks.storage import locked
+from acq_tasks.storage.files import locked
 
 USER = "admin"
 _LOGIN = "airflow.api_fastapi.auth.managers.simple.simple_auth_manager.SimpleAuthManager"

@@ -12,8 +12,8 @@ from airflow.configuration import conf
 from fastapi import Body, Depends, FastAPI, HTTPException, Request
 from fastapi.responses import HTMLResponse, JSONResponse
 
-from acq_tasks.errors import AcqError
-from acq_tasks.settings import Settings
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import AcqError
 
 PREFIX = "/acq"
 DAG_ID = "acq_daily"

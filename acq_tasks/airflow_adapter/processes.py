@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 import psutil
 
 from acq_tasks.airflow_adapter.local import LocalAirflow
-from acq_tasks.errors import AcqError
+from acq_tasks.core.errors import AcqError
 
 Process = subprocess.Popen[bytes]
 

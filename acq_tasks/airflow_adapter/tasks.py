@@ -10,12 +10,12 @@ from airflow.sdk import Asset, AssetAlias, PokeReturnValue, get_current_context,
 from airflow.sdk.exceptions import AirflowFailException
 
 from acq_tasks.airflow_adapter.connections import airflow_settings, mask_secrets
-from acq_tasks.errors import AcqError, MissingDayError, UnavailableError
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
+from acq_tasks.core.progress import log
+from acq_tasks.core.records import Json
 from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.stages import Stage
-from acq_tasks.progress import log
-from acq_tasks.settings import Settings
-from acq_tasks.storage import Json
 
 #: Gets an event whenever a run makes a version live. Other DAGs can be scheduled on it.
 LIVE_QUOTAS = Asset("acq_live_quotas")

@@ -5,8 +5,8 @@ import hashlib
 import numpy as np
 import pyarrow as pa
 
-from acq_tasks.arrays import Mask
-from acq_tasks.settings import ExperimentSettings
+from acq_tasks.configuration.settings import ExperimentSettings
+from acq_tasks.core.arrays import Mask
 
 
 def is_treated(accounts: pa.Array, experiment: ExperimentSettings) -> Mask:

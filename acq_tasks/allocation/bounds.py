@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.allocation.limit import Limit
-from acq_tasks.arrays import Ints, Mask
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import AllocationSettings
+from acq_tasks.core.arrays import Ints, Mask
+from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.limit_files import LimitRow
-from acq_tasks.settings import AllocationSettings
 
 
 @dataclass(frozen=True)

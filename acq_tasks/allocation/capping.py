@@ -9,9 +9,9 @@ from acq_tasks.allocation.caps import lower_ceilings
 from acq_tasks.allocation.limit import Limit
 from acq_tasks.allocation.market import Shard
 from acq_tasks.allocation.routing import Routes, new_routes, place_all
-from acq_tasks.allocation.threads import in_blocks
-from acq_tasks.arrays import Ints, Mask
-from acq_tasks.errors import InputError
+from acq_tasks.core.arrays import Ints, Mask
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.threads import in_blocks
 
 _NO_CAP = 2**62
 

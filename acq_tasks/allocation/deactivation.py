@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from acq_tasks.database import Database, past_days
+from acq_tasks.storage.database import Database, past_days
 
 WINDOW_DAYS = 7
 #: A creative first seen this recently has not had its chance yet.

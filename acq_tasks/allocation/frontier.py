@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acq_tasks.arrays import Floats
+from acq_tasks.core.arrays import Floats
 
 
 @dataclass(frozen=True)

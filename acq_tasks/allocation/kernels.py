@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from acq_tasks.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints
 
 _STRETCH = 24
 

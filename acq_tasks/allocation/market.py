@@ -8,10 +8,9 @@ import numpy as np
 from acq_tasks.allocation import hulls
 from acq_tasks.allocation.frontier import Frontier
 from acq_tasks.allocation.solver import solve
-from acq_tasks.allocation.threads import in_blocks
-from acq_tasks.arrays import Floats, Ints
-from acq_tasks.curves import Curves
-from acq_tasks.limits import MAX_QUOTA
+from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.curves import MAX_QUOTA, Curves
+from acq_tasks.core.threads import in_blocks
 
 #: Steps this many creatives either side of the budget are sorted exactly.
 _MARGIN = 4 * MAX_QUOTA

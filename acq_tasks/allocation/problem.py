@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from acq_tasks.arrays import Floats, Ints
-from acq_tasks.errors import InputError
+from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.errors import InputError
 
 # Sums of quotas must stay exact in 64-bit integers and in doubles.
 _LARGEST_TOTAL = 2**53

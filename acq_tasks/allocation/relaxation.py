@@ -11,8 +11,8 @@ import numpy as np
 
 from acq_tasks.allocation import kernels
 from acq_tasks.allocation.problem import Problem, refuse_non_finite
-from acq_tasks.allocation.threads import in_blocks
-from acq_tasks.arrays import Ints
+from acq_tasks.core.arrays import Ints
+from acq_tasks.core.threads import in_blocks
 
 _SAMPLE_VALUES = 300_000
 _FEW_OPTIONS = 50_000  # Sorting this many steps is cheaper than another bisection step.

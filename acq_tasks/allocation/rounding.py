@@ -4,7 +4,7 @@ import numpy as np
 
 from acq_tasks.allocation import kernels
 from acq_tasks.allocation.problem import Problem
-from acq_tasks.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints
 
 _CORE_ROWS = 64
 _MAX_STATES = 2_000

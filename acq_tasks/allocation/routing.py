@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acq_tasks.allocation.kernels import borrowing, compiled
-from acq_tasks.arrays import Ints
+from acq_tasks.core.arrays import Ints
 
 _SEALED = np.iinfo(np.int64).max
 

@@ -9,8 +9,8 @@ from acq_tasks.allocation.kernels import chosen_totals
 from acq_tasks.allocation.problem import Problem
 from acq_tasks.allocation.relaxation import relax
 from acq_tasks.allocation.rounding import spend_remainder
-from acq_tasks.allocation.threads import in_blocks
-from acq_tasks.arrays import Ints
+from acq_tasks.core.arrays import Ints
+from acq_tasks.core.threads import in_blocks
 
 
 @dataclass(frozen=True, eq=False)

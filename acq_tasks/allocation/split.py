@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from acq_tasks.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints
 
 # One bad week should not strip a unit: this part of the share follows its present creatives.
 _INERTIA = 0.25

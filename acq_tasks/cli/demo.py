@@ -13,7 +13,9 @@ from acq_tasks.airflow_adapter.local import LocalAirflow
 from acq_tasks.airflow_adapter.processes import stop
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.cli.run import describe_run
-from acq_tasks.errors import AcqError, InputError
+from acq_tasks.configuration.settings import AirflowSettings, InputSettings, RedisSettings, Settings
+from acq_tasks.core.errors import AcqError, InputError
+from acq_tasks.core.progress import log
 from acq_tasks.evaluation.simulator import FIRST_DAY, Platform, write_log
 from acq_tasks.evaluation.truth import Truth
 from acq_tasks.evaluation.worlds import WORLDS
@@ -22,10 +24,8 @@ from acq_tasks.pipeline.run import MANIFEST, Run, stored_days
 from acq_tasks.pipeline.runner import stage_line
 from acq_tasks.pipeline.stages import STAGES
 from acq_tasks.pipeline.summary import summarise
-from acq_tasks.progress import log
 from acq_tasks.serving.client import QuotaClient
 from acq_tasks.serving.embedded import redis_url
-from acq_tasks.settings import AirflowSettings, InputSettings, RedisSettings, Settings
 
 _PAIRS, _DAYS, _SEED = 8_000, 21, 0
 

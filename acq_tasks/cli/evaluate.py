@@ -5,14 +5,15 @@ from argparse import Namespace
 from pathlib import Path
 
 from acq_tasks.cli.result import Result, facts, table
-from acq_tasks.database import open_database, parquet
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 from acq_tasks.evaluation.recording import record
 from acq_tasks.evaluation.worlds import WORLDS
 from acq_tasks.pipeline.runner import trial_run
 from acq_tasks.report.pages import amount, change, fixed
-from acq_tasks.settings import Settings
-from acq_tasks.storage import Json, replacing_file
+from acq_tasks.storage.database import open_database, parquet
+from acq_tasks.storage.files import replacing_file
 
 
 def evaluate(settings: Settings, arguments: Namespace) -> Result:

@@ -9,13 +9,13 @@ import pyarrow.parquet as pq
 from pyarrow import csv
 
 from acq_tasks.cli.result import Result
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.progress import log
 from acq_tasks.pipeline.inputs import read_table
 from acq_tasks.pipeline.run import stored_run
 from acq_tasks.pipeline.runner import finished
-from acq_tasks.progress import log
-from acq_tasks.settings import Settings
-from acq_tasks.storage import replacing_file
+from acq_tasks.storage.files import replacing_file
 
 _UNIT = ["account_id", "campaign_id", "unit_id", "photo_id", "quota", "current_quota"]
 _LEVELS = {

@@ -6,7 +6,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from acq_tasks.cli.result import Result, facts
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
 from acq_tasks.ingest import mapping
 from acq_tasks.ingest.dates import needs_order, possible_orders
 from acq_tasks.ingest.files import find_files, open_table
@@ -14,7 +15,6 @@ from acq_tasks.ingest.headers import normal
 from acq_tasks.ingest.ids import as_text
 from acq_tasks.ingest.mapping import ColumnMap, toml
 from acq_tasks.ingest.table import RawTable, distinct
-from acq_tasks.settings import Settings
 
 _PHOTO_IN_NAME = r"(?i)(?:image|video|photo|img|vid)[ _-]*\d+"
 _OTHER_SETTINGS = """

@@ -5,11 +5,11 @@ from argparse import Namespace
 from dataclasses import asdict, astuple
 
 from acq_tasks.cli.result import Result, facts, table
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
 from acq_tasks.serving.client import QuotaClient
 from acq_tasks.serving.embedded import redis_url
 from acq_tasks.serving.operations import Operations, operating
-from acq_tasks.settings import Settings
 
 
 def get(settings: Settings, arguments: Namespace) -> Result:

@@ -10,7 +10,7 @@ from importlib import import_module
 
 from acq_tasks.cli.arguments import SETTING_FLAGS, build_parser
 from acq_tasks.cli.result import Result
-from acq_tasks.errors import AcqError
+from acq_tasks.core.errors import AcqError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -57,7 +57,7 @@ def _print(result: Result, as_json: bool) -> int:
 
 class _Console(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        from acq_tasks.progress import console
+        from acq_tasks.core.progress import console
 
         console.print(record.getMessage())
 

@@ -3,11 +3,11 @@
 from argparse import Namespace
 
 from acq_tasks.cli.result import Result, facts, table
+from acq_tasks.configuration.settings import Settings
 from acq_tasks.pipeline import answers
 from acq_tasks.pipeline.run import stored_run
 from acq_tasks.pipeline.runner import finished
 from acq_tasks.report.pages import amount, change
-from acq_tasks.settings import Settings
 
 
 def explain(settings: Settings, arguments: Namespace) -> Result:

@@ -11,12 +11,12 @@ from datetime import date, timedelta
 from acq_tasks.airflow_adapter.local import USER, LocalAirflow
 from acq_tasks.airflow_adapter.processes import check_alive, services
 from acq_tasks.cli.result import Result, facts
-from acq_tasks.errors import InputError
-from acq_tasks.progress import log
+from acq_tasks.configuration.settings import InputSettings, Settings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.progress import log
 from acq_tasks.serving.connection import address
 from acq_tasks.serving.embedded import free_port, redis_url
-from acq_tasks.settings import InputSettings, Settings
-from acq_tasks.storage import locked
+from acq_tasks.storage.files import locked
 
 _DEMO_PAIRS, _DEMO_DAYS = 5_000, 21
 

@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import ModelSettings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 from acq_tasks.evaluation import metrics
 from acq_tasks.model.encoder import column
 from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model
 from acq_tasks.model.revenue_model import Prediction, RevenueModel
-from acq_tasks.settings import ModelSettings
-from acq_tasks.storage import Json
 
 _VARIANTS = ("control", "mon", "sub", "smo")
 #: The paper's prediction table, and two more rows, as changes to the settings.

@@ -9,12 +9,12 @@ import pyarrow as pa
 from scipy.stats import binomtest
 
 from acq_tasks.allocation.arms import is_treated
-from acq_tasks.database import open_database, parquet
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import ExperimentSettings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 from acq_tasks.evaluation.inference import estimate_effect
 from acq_tasks.ingest.partition import Partition
-from acq_tasks.settings import ExperimentSettings
-from acq_tasks.storage import Json
+from acq_tasks.storage.database import open_database, parquet
 
 #: The paper's five. Each is summed over the days; active means that it earned on the day.
 FIGURES = ("revenue", "creatives", "active_creatives", "photos", "active_photos")

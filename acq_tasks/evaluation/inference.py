@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acq_tasks.arrays import Floats, Mask
+from acq_tasks.core.arrays import Floats, Mask
 
 LEVEL = 0.95
 _DRAWS = 1999

@@ -6,7 +6,7 @@
 import numpy as np
 
 from acq_tasks.allocation.kernels import compiled
-from acq_tasks.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints
 
 
 def mse(revenue: Floats, predicted: Floats, weight: Floats) -> float:

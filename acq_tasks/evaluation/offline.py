@@ -6,9 +6,12 @@ from datetime import date
 import pyarrow as pa
 
 from acq_tasks.allocation.market import allocate_curves
-from acq_tasks.arrays import Ints
-from acq_tasks.curves import Curves
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import ModelSettings
+from acq_tasks.core.arrays import Ints
+from acq_tasks.core.curves import Curves
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.progress import log
+from acq_tasks.core.records import Json
 from acq_tasks.evaluation.comparison import MODELS, SWEEP, Contest
 from acq_tasks.evaluation.recording import replay
 from acq_tasks.evaluation.truth import Truth
@@ -17,10 +20,7 @@ from acq_tasks.features.windows import past_quotas
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
-from acq_tasks.progress import log
 from acq_tasks.scoring.exploration import ucb_bonus
-from acq_tasks.settings import ModelSettings
-from acq_tasks.storage import Json
 
 
 def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Json:

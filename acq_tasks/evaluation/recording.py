@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from acq_tasks.errors import InputError
+from acq_tasks.core.errors import InputError
 from acq_tasks.evaluation.simulator import Platform, write_log
 from acq_tasks.evaluation.worlds import WORLDS
-from acq_tasks.storage import read_record, write_record
+from acq_tasks.storage.files import read_record, write_record
 
 _NOTE = ".simulation.json"
 

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from acq_tasks.allocation.solver import solve
-from acq_tasks.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.evaluation.simulator import Platform
-from acq_tasks.limits import MAX_QUOTA
 
 
 @dataclass(frozen=True)

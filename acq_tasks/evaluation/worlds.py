@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from acq_tasks.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -9,19 +9,20 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from acq_tasks.database import (
+from acq_tasks.configuration.settings import FeatureSettings
+from acq_tasks.core.records import fingerprint
+from acq_tasks.features.history import days_before, load_history
+from acq_tasks.features.samples import SampleRates, day_samples
+from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features
+from acq_tasks.ingest.partition import Partition
+from acq_tasks.storage.database import (
     Database,
     open_database,
     past_days,
     shard_buckets,
     shard_filter,
 )
-from acq_tasks.features.history import days_before, load_history
-from acq_tasks.features.samples import SampleRates, day_samples
-from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features
-from acq_tasks.ingest.partition import Partition
-from acq_tasks.settings import FeatureSettings
-from acq_tasks.storage import FORMAT, fingerprint, locked, replacing_file
+from acq_tasks.storage.files import FORMAT, locked, replacing_file
 
 _UNIT_WINDOW = 7
 

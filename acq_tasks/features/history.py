@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from acq_tasks.arrays import Floats, Ints, Mask
-from acq_tasks.database import Database
-from acq_tasks.ingest.schema import METRICS, SPARSE
+from acq_tasks.core.arrays import Floats, Ints, Mask
+from acq_tasks.core.columns import METRICS, SPARSE
+from acq_tasks.storage.database import Database
 
 _ORDER = ["bucket", "account_id", "photo_id"]
 

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
-from acq_tasks.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.features.history import History
 from acq_tasks.features.windows import candidate_rows, pair_features
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 from itertools import combinations
 
-from acq_tasks.errors import InputError
+from acq_tasks.core.errors import InputError
 
 _SIGNS = """
 US$=USD A$=AUD AU$=AUD C$=CAD CA$=CAD NZ$=NZD S$=SGD HK$=HKD NT$=TWD MX$=MXN R$=BRL CN¥=CNY JP¥=JPY

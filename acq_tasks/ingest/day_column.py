@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pyarrow as pa
 
-from acq_tasks.arrays import Ints
-from acq_tasks.errors import InputError
+from acq_tasks.core.arrays import Ints
+from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.dates import needs_order, parse_moment, parse_period, possible_orders
 from acq_tasks.ingest.mapping import BY_DAY
 from acq_tasks.ingest.table import distinct

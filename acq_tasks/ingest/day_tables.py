@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
-from acq_tasks.database import Database, parquet
+from acq_tasks.core.columns import DEFAULT_ID, IDS, METRICS, SPARSE
+from acq_tasks.core.records import Json
 from acq_tasks.ingest.rows import UNDATED
-from acq_tasks.ingest.schema import DEFAULT_ID, IDS, METRICS, SPARSE
 from acq_tasks.ingest.spool import Spool
-from acq_tasks.storage import Json
+from acq_tasks.storage.database import Database, parquet
 
 _UNIT = "bucket, account_id, photo_id, campaign_id, unit_id"
 _LABELS = ", ".join(f"max({name}) AS {name}" for name in SPARSE)

@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from acq_tasks.errors import InputError
+from acq_tasks.core.errors import InputError
+from acq_tasks.ingest.formats.sizes import MAX_LINE_BYTES
 from acq_tasks.ingest.table import (
     TITLE_ROWS,
     Batch,
@@ -20,7 +21,6 @@ from acq_tasks.ingest.table import (
     find_header,
     text_batches,
 )
-from acq_tasks.limits import MAX_LINE_BYTES
 
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
 

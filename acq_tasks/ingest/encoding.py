@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from acq_tasks.errors import InputError
-from acq_tasks.limits import MAX_LINE_BYTES
+from acq_tasks.core.errors import InputError
+from acq_tasks.ingest.formats.sizes import MAX_LINE_BYTES
 
 _CHUNK = 1 << 20
 _MARKS = {

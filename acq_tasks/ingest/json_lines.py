@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from acq_tasks.errors import InputError
+from acq_tasks.core.errors import InputError
+from acq_tasks.ingest.formats.sizes import MAX_COLUMNS
 from acq_tasks.ingest.table import Batch, RawTable, number_text, text_batches
-from acq_tasks.limits import MAX_COLUMNS
 
 # Numbers stay text, so that a 19-digit id never passes through a float.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=number_text, parse_constant=str)

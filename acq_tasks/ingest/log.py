@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from datetime import date, timedelta
 from pathlib import Path
 
-from acq_tasks.database import Database, open_database, parquet
-from acq_tasks.errors import InputError, MissingDayError
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError, MissingDayError
+from acq_tasks.core.progress import track
+from acq_tasks.core.records import Json
 from acq_tasks.ingest.currencies import check_one_currency
 from acq_tasks.ingest.overlap import rank_exports
 from acq_tasks.ingest.partition import Partition, build_partition
@@ -19,9 +21,8 @@ from acq_tasks.ingest.sources import (
     read_query,
 )
 from acq_tasks.ingest.spool import Spool
-from acq_tasks.progress import track
-from acq_tasks.settings import Settings
-from acq_tasks.storage import Json, locked
+from acq_tasks.storage.database import Database, open_database, parquet
+from acq_tasks.storage.files import locked
 
 MIN_HISTORY_DAYS = 3
 _PAIRS_COUNTED_UP_TO_ROWS = 5_000_000

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.arrays import Floats, Mask
+from acq_tasks.core.arrays import Floats, Mask
 from acq_tasks.ingest.table import distinct, is_text
 
 _ZERO = {"", "-", "--", "---", "–", "—", "n/a", "na", "null", "none", "\\n"}

@@ -10,20 +10,14 @@ from typing import Self
 import numpy as np
 import pyarrow.parquet as pq
 
-from acq_tasks.database import BUCKETS, Database, parquet, quoted, shard_filter
+from acq_tasks.core.columns import SPARSE
+from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.ingest.day_tables import day_tables, day_totals
 from acq_tasks.ingest.overlap import resolve
 from acq_tasks.ingest.rows import UNDATED
-from acq_tasks.ingest.schema import SPARSE
 from acq_tasks.ingest.spool import Spool
-from acq_tasks.storage import (
-    Json,
-    file_sizes,
-    fingerprint,
-    read_whole,
-    replacing_folder,
-    write_record,
-)
+from acq_tasks.storage.database import BUCKETS, Database, parquet, quoted, shard_filter
+from acq_tasks.storage.files import file_sizes, read_whole, replacing_folder, write_record
 
 _ROWS_PER_PART = 600_000
 _LAYOUT = {"use_dictionary": ["bucket", "account_id", *SPARSE], "write_statistics": ["bucket"]}

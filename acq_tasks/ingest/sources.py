@@ -7,19 +7,20 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from acq_tasks.database import Database
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.columns import METRICS
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.progress import track
+from acq_tasks.core.records import fingerprint
 from acq_tasks.ingest.dates import parse_moment
 from acq_tasks.ingest.files import find_files, folder_columns, open_table
 from acq_tasks.ingest.headers import ALIASES, normal, positions
 from acq_tasks.ingest.mapping import INVENTORY_COLUMNS, LOG_COLUMNS, header_score
 from acq_tasks.ingest.rows import UNDATED
-from acq_tasks.ingest.schema import METRICS
 from acq_tasks.ingest.spool import Spool, write_spool
 from acq_tasks.ingest.table import RawTable
-from acq_tasks.progress import track
-from acq_tasks.settings import Settings
-from acq_tasks.storage import fingerprint, replacing_folder
+from acq_tasks.storage.database import Database
+from acq_tasks.storage.files import replacing_folder
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import pyarrow as pa
 import sqlalchemy
 from sqlalchemy import exc
 
-from acq_tasks.errors import InputError, UnavailableError
+from acq_tasks.configuration.settings import SqlSettings
+from acq_tasks.core.errors import InputError, UnavailableError
 from acq_tasks.ingest.files import plain_cells
 from acq_tasks.ingest.table import BATCH_ROWS, Batch, RawTable
-from acq_tasks.settings import SqlSettings
 
 
 @contextmanager

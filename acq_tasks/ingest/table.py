@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.arrays import Ints, Mask
-from acq_tasks.errors import InputError
-from acq_tasks.limits import MAX_COLUMNS
+from acq_tasks.core.arrays import Ints, Mask
+from acq_tasks.core.errors import InputError
+from acq_tasks.ingest.formats.sizes import MAX_COLUMNS
 
 BATCH_ROWS = 100_000
 TITLE_ROWS = 50

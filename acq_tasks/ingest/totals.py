@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.arrays import Mask
+from acq_tasks.core.arrays import Mask
+from acq_tasks.core.columns import IDS
 from acq_tasks.ingest.ids import blank, is_plain
 from acq_tasks.ingest.mapping import ColumnMap
-from acq_tasks.ingest.schema import IDS
 from acq_tasks.ingest.table import Batch, RawTable, is_text, matches
 
 _WORD = r"(grand |sub-?)?totals?|sum|summe|gesamt|总计|合计|汇总"

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from acq_tasks.errors import InputError
+from acq_tasks.core.errors import InputError
+from acq_tasks.ingest.formats.sizes import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
 from acq_tasks.ingest.table import (
     TITLE_ROWS,
     HeaderScore,
@@ -16,7 +17,6 @@ from acq_tasks.ingest.table import (
     number_text,
     text_batches,
 )
-from acq_tasks.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
 
 # A spreadsheet keeps 15 digits of a number.
 _EXACT_BELOW = 1e15

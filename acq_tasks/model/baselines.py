@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, huber_loss, relu
 
-from acq_tasks.curves import KNOTS
+from acq_tasks.core.curves import KNOTS
 from acq_tasks.model.backbone import Batch, Blueprint, Forecast, Network, QuotaHead
 
 # exp(sigma^2 / 2) is what overflowed in the paper's table.

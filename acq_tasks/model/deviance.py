@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from acq_tasks.arrays import Floats
+from acq_tasks.core.arrays import Floats
 
 #: Variance grows as mean^1.3: between counts (1) and amounts with a constant relative error (2).
 TWEEDIE_POWER = 1.3

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.columns import METRICS, SPARSE
 from acq_tasks.features.windows import WINDOWS
-from acq_tasks.ingest.schema import METRICS, SPARSE
 
 LABELS = (*SPARSE, "weekday")
 

@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import torch
 
-from acq_tasks.limits import MAX_QUOTA
+from acq_tasks.configuration.settings import ModelSettings
+from acq_tasks.core.curves import MAX_QUOTA
+from acq_tasks.core.records import Json
 from acq_tasks.model.backbone import Batch, Network
 from acq_tasks.model.distributed import train_apart
 from acq_tasks.model.encoder import Encoder, column
@@ -17,8 +19,6 @@ from acq_tasks.model.networks import as_batch, build_network, draw_blueprint
 from acq_tasks.model.presence import fit_presence
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.model.training import train
-from acq_tasks.settings import ModelSettings
-from acq_tasks.storage import Json
 
 _MIN_POSITIVE_SAMPLES = 20
 # Advertisers add creatives when demand rises, which makes a log's curves too steep and never too

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from acq_tasks.arrays import Floats
+from acq_tasks.core.arrays import Floats
 from acq_tasks.model.deviance import tweedie_deviance
 from acq_tasks.model.encoder import column
 from acq_tasks.model.revenue_model import RevenueModel

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from acq_tasks.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.model.encoder import column
 
 _GAPS, _TIERS = 3, 3

@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 import torch
 
-from acq_tasks.arrays import Floats
-from acq_tasks.curves import KNOTS, Curves
-from acq_tasks.errors import InputError
+from acq_tasks.core.arrays import Floats
+from acq_tasks.core.curves import KNOTS, Curves
+from acq_tasks.core.errors import InputError
 from acq_tasks.model.backbone import Batch, Blueprint, Network
 from acq_tasks.model.encoder import Encoder, Inputs, column
 from acq_tasks.model.networks import as_batch, build_network, infer
 from acq_tasks.model.presence import presence
-from acq_tasks.storage import read_record, write_record
+from acq_tasks.storage.files import read_record, write_record
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from acq_tasks.curves import KNOTS
-from acq_tasks.limits import MAX_QUOTA
+from acq_tasks.core.curves import KNOTS, MAX_QUOTA
 
 # Prior standard deviations of the pooled shape's tilt, bend and single knots.
 _POOLED_PRIOR = (0.5, 0.3, 0.3)

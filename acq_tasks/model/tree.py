@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import logsigmoid
 
-from acq_tasks.arrays import Floats
+from acq_tasks.core.arrays import Floats
 
 
 class RevenueTree(nn.Module):

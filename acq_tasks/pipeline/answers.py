@@ -6,13 +6,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from acq_tasks.allocation.limit import Limit
-from acq_tasks.curves import KNOTS, Curves
-from acq_tasks.database import shard_of
-from acq_tasks.errors import InputError
-from acq_tasks.limits import MAX_QUOTA
+from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
-from acq_tasks.storage import Json
+from acq_tasks.storage.database import shard_of
 
 _BUDGET_FACTORS = (0.5, 0.8, 0.9, 1, 1.1, 1.2, 1.5, 2)
 

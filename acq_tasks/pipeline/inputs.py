@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from acq_tasks.allocation.frontier import Frontier
-from acq_tasks.arrays import Floats
-from acq_tasks.curves import Curves
+from acq_tasks.core.arrays import Floats
+from acq_tasks.core.curves import Curves
 from acq_tasks.ingest.log import Log
 from acq_tasks.ingest.partition import Partition
 from acq_tasks.pipeline.run import Run

@@ -4,9 +4,9 @@ from collections.abc import Collection
 from contextlib import suppress
 from datetime import date, timedelta
 
+from acq_tasks.configuration.settings import Settings
 from acq_tasks.features.windows import LOOKBACK
-from acq_tasks.mirror import Mirror
-from acq_tasks.settings import Settings
+from acq_tasks.storage.mirror import Mirror
 
 
 def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:

@@ -7,11 +7,12 @@ from functools import reduce
 from operator import add
 from pathlib import Path
 
-from acq_tasks.errors import InputError
-from acq_tasks.mirror import Mirror
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.pipeline.stages import BY_NAME, Stage
-from acq_tasks.settings import Settings
-from acq_tasks.storage import Json, damaged_files, fingerprint, read_record
+from acq_tasks.storage.files import damaged_files, read_record
+from acq_tasks.storage.mirror import Mirror
 
 MANIFEST = "manifest.json"
 

@@ -11,24 +11,17 @@ from pathlib import Path
 
 import duckdb
 
-from acq_tasks.errors import UnavailableError
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import UnavailableError
+from acq_tasks.core.progress import log, progress_bar
+from acq_tasks.core.records import Json, fingerprint
+from acq_tasks.core.threads import ahead
 from acq_tasks.ingest.log import Log
-from acq_tasks.lookahead import ahead
-from acq_tasks.mirror import Mirror
 from acq_tasks.pipeline.inputs import partitions
 from acq_tasks.pipeline.run import MANIFEST, Run
 from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage, stages_before
-from acq_tasks.progress import log, progress_bar
-from acq_tasks.settings import Settings
-from acq_tasks.storage import (
-    Json,
-    file_digest,
-    file_sizes,
-    fingerprint,
-    locked,
-    replacing_folder,
-    write_record,
-)
+from acq_tasks.storage.files import file_digest, file_sizes, locked, replacing_folder, write_record
+from acq_tasks.storage.mirror import Mirror
 
 _SHARDS_AT_ONCE = min(os.cpu_count() or 1, 4)
 

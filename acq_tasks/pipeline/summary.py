@@ -1,7 +1,7 @@
 """A finished run in a few figures: what ``acq run --json`` prints, and the report opens with."""
 
+from acq_tasks.core.records import Json
 from acq_tasks.pipeline.run import Run
-from acq_tasks.storage import Json
 
 
 def summarise(run: Run) -> Json:

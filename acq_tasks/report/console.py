@@ -3,9 +3,9 @@
 from contextlib import suppress
 from datetime import date
 
-from acq_tasks.database import open_database, parquet
-from acq_tasks.errors import AcqError, InputError
-from acq_tasks.mirror import Mirror
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import AcqError, InputError
+from acq_tasks.core.records import Json
 from acq_tasks.pipeline import answers
 from acq_tasks.pipeline.run import Run, stored_days, stored_run
 from acq_tasks.pipeline.runner import finished
@@ -18,8 +18,8 @@ from acq_tasks.serving.embedded import redis_url
 from acq_tasks.serving.operations import operating
 from acq_tasks.serving.pointer import Pointer
 from acq_tasks.serving.shelf import Shelf
-from acq_tasks.settings import Settings
-from acq_tasks.storage import Json
+from acq_tasks.storage.database import open_database, parquet
+from acq_tasks.storage.mirror import Mirror
 
 _DAYS_SHOWN, _EVENTS_SHOWN, _MATCHES_SHOWN = 30, 15, 50
 

@@ -2,9 +2,9 @@
 
 from markupsafe import Markup
 
+from acq_tasks.core.records import Json
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
-from acq_tasks.storage import Json
 
 
 def render_evaluation(found: Json) -> str:

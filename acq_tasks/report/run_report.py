@@ -3,14 +3,14 @@
 import numpy as np
 from markupsafe import Markup
 
-from acq_tasks.database import Database, open_database, parquet
+from acq_tasks.core.records import Json
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.answers import what_if
 from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.summary import summarise
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
-from acq_tasks.storage import Json
+from acq_tasks.storage.database import Database, open_database, parquet
 
 _BINS = {
     "0": 0,

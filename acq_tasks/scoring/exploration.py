@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from acq_tasks.arrays import Floats, Ints
-from acq_tasks.limits import MAX_QUOTA
+from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.curves import MAX_QUOTA
 
 _DAILY_DISCOUNT = 0.85
 _NEAR = 0.5  # In log(quota): a day at 8 creatives says much about 6 and 12, and little about 24.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from acq_tasks.errors import AcqError, UnavailableError
+from acq_tasks.core.errors import AcqError, UnavailableError
 from acq_tasks.serving import keys
 from acq_tasks.serving.connection import Redis, connect, explained
 

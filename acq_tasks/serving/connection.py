@@ -10,7 +10,7 @@ from redis.backoff import NoBackoff
 from redis.exceptions import RedisClusterException
 from redis.retry import Retry
 
-from acq_tasks.errors import AcqError, InputError, UnavailableError
+from acq_tasks.core.errors import AcqError, InputError, UnavailableError
 
 #: ``redis.Redis`` or ``redis.RedisCluster``; their stubs also cover asyncio, which makes them moot.
 Redis = Any

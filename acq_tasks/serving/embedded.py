@@ -13,9 +13,9 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from acq_tasks.errors import AcqError, InputError
-from acq_tasks.settings import Settings
-from acq_tasks.storage import locked
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import AcqError, InputError
+from acq_tasks.storage.files import locked
 
 LOOPBACK = "127.0.0.1"
 _START_SECONDS = 300

@@ -1,8 +1,8 @@
 """Hold back a version that moves too much, until an operator has looked at it."""
 
+from acq_tasks.configuration.settings import GuardSettings
+from acq_tasks.core.records import Json
 from acq_tasks.serving.pointer import Version
-from acq_tasks.settings import GuardSettings
-from acq_tasks.storage import Json
 
 
 def objections(plan: Json, live: Version | None, limits: GuardSettings) -> list[str]:

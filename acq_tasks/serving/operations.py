@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 from acq_tasks.serving import keys
 from acq_tasks.serving.connection import Redis, connect, explained
 from acq_tasks.serving.embedded import redis_url
 from acq_tasks.serving.guard import objections
 from acq_tasks.serving.pointer import Pointer, Version, roll_back
 from acq_tasks.serving.shelf import Shelf, now
-from acq_tasks.settings import Settings
-from acq_tasks.storage import Json
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.arrays import Ints, Mask
+from acq_tasks.core.arrays import Ints, Mask
 from acq_tasks.serving import keys
 
 #: A bigger command would stall the readers that share the server.

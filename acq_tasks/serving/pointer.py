@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from typing import Self
 
-from acq_tasks.errors import AcqError, InputError
+from acq_tasks.core.errors import AcqError, InputError
 from acq_tasks.serving import keys
 from acq_tasks.serving.connection import Redis
 

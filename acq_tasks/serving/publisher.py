@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import pyarrow as pa
 from redis import RedisError
 
-from acq_tasks.errors import InputError, UnavailableError
-from acq_tasks.lookahead import ahead
-from acq_tasks.progress import log
+from acq_tasks.core.errors import InputError, UnavailableError
+from acq_tasks.core.progress import log
+from acq_tasks.core.threads import ahead
 from acq_tasks.serving import keys, transfer
 from acq_tasks.serving.connection import Redis
 from acq_tasks.serving.payload import Round, build_round, whole_accounts

@@ -10,11 +10,10 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from acq_tasks.errors import InputError
-from acq_tasks.mirror import Mirror
-from acq_tasks.settings import Settings
-from acq_tasks.storage import (
-    Json,
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
+from acq_tasks.storage.files import (
     damaged_files,
     file_sizes,
     locked,
@@ -22,6 +21,7 @@ from acq_tasks.storage import (
     replacing_folder,
     write_record,
 )
+from acq_tasks.storage.mirror import Mirror
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -7,10 +7,10 @@ from statistics import median
 
 import pandas as pd
 
-from acq_tasks.database import Database, parquet
+from acq_tasks.core.columns import METRICS
 from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.ingest.partition import Partition
-from acq_tasks.ingest.schema import METRICS
+from acq_tasks.storage.database import Database, parquet
 
 _RECENT_DAYS = 7
 _SAMPLE_ROWS = 10_000

@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import great_expectations.expectations as gx
 
+from acq_tasks.configuration.settings import ValidationSettings
+from acq_tasks.core.columns import METRICS
+from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.features.windows import WINDOWS
-from acq_tasks.ingest.schema import METRICS
-from acq_tasks.limits import MAX_QUOTA
-from acq_tasks.settings import ValidationSettings
 
 _LARGEST = 1e15
 _MOST_CREATIVES = 1e9

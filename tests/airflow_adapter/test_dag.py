@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from acq_tasks.airflow_adapter.local import LocalAirflow
-from acq_tasks.settings import Settings
+from acq_tasks.configuration.settings import Settings
 from tests.support import ROOT, system_program
 
 DESCRIBE = """

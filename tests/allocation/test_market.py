@@ -9,9 +9,9 @@ from acq_tasks.allocation.bounds import LimitTable, pair_bounds
 from acq_tasks.allocation.capping import account_rooms, apply_caps, route
 from acq_tasks.allocation.market import Shard, allocate
 from acq_tasks.allocation.split import split_quotas
-from acq_tasks.curves import KNOTS, Curves
+from acq_tasks.configuration.settings import AllocationSettings
+from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.ingest.limit_files import LimitRow
-from acq_tasks.settings import AllocationSettings
 
 TOP = 20
 

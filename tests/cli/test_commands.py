@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from acq_tasks.configuration import as_variables, load_settings, setting_keys
+from acq_tasks.configuration import load_settings
+from acq_tasks.configuration.loading import as_variables, setting_keys
 from tests.logs import delivery_log, exported
 from tests.support import ROOT, public_data
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from acq_tasks.errors import InputError
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.log import Log
-from acq_tasks.settings import Settings
 
 UNIT = ["date", "account_id", "campaign_id", "unit_id", "photo_id"]
 

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 import sqlalchemy
 
-from acq_tasks.errors import UnavailableError
+from acq_tasks.core.errors import UnavailableError
 from tests.ingest.reading import assert_reads_as, read, refusal
 from tests.logs import delivery_log
 

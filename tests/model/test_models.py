@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import torch
 
-from acq_tasks.curves import KNOTS, Curves
+from acq_tasks.configuration.settings import ModelSettings
+from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.evaluation.comparison import MODELS, Contest
 from acq_tasks.evaluation.offline import like_for_like
 from acq_tasks.evaluation.simulator import Platform, write_log
@@ -16,7 +17,6 @@ from acq_tasks.model.gate import judge
 from acq_tasks.model.revenue_model import distrust
 from acq_tasks.model.tree import RevenueTree, fit_leaves
 from acq_tasks.pipeline import inputs
-from acq_tasks.settings import ModelSettings
 from tests.logs import run_until
 
 

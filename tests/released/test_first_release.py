@@ -12,8 +12,8 @@ import pytest
 import acq_tasks
 from acq_tasks import QuotaClient
 from acq_tasks.airflow_adapter.local import LocalAirflow
-from acq_tasks.configuration import setting_keys
-from acq_tasks.settings import Settings
+from acq_tasks.configuration.loading import setting_keys
+from acq_tasks.configuration.settings import Settings
 from tests.released import surface
 
 FROZEN = Path(__file__).parent / "a155110"

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 import pytest
 
 from acq_tasks import QuotaClient
-from acq_tasks.errors import AcqError, InputError, UnavailableError
+from acq_tasks.core.errors import AcqError, InputError, UnavailableError
 from acq_tasks.serving import transfer
 from acq_tasks.serving.connection import connect, explained
 from acq_tasks.serving.pointer import roll_back

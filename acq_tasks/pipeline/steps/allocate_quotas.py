@@ -11,12 +11,13 @@ from acq_tasks.allocation.bounds import Bounds, LimitTable, floor_causes, pair_b
 from acq_tasks.allocation.capping import account_rooms, apply_caps, route
 from acq_tasks.allocation.limit import Limit
 from acq_tasks.allocation.market import Allocation, Shard, allocate
-from acq_tasks.errors import InputError
+from acq_tasks.core.curves import MAX_QUOTA
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 from acq_tasks.ingest.limit_files import read_account_caps, read_overrides
-from acq_tasks.limits import MAX_QUOTA
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
-from acq_tasks.storage import Json, write_record
+from acq_tasks.storage.files import write_record
 
 
 @dataclass(frozen=True)

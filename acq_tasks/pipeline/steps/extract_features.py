@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from acq_tasks.core.records import Json
 from acq_tasks.features.extraction import extract
 from acq_tasks.pipeline.inputs import partitions, write_table
 from acq_tasks.pipeline.run import Run
-from acq_tasks.storage import Json
 
 
 def extract_features(run: Run, out: Path, shard: int) -> Json:

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 from acq_tasks.allocation import deactivation
 from acq_tasks.allocation.limit import Limit
 from acq_tasks.allocation.split import split_quotas
-from acq_tasks.arrays import Ints
-from acq_tasks.database import open_database, shard_filter
+from acq_tasks.core.arrays import Ints
+from acq_tasks.core.records import Json
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
-from acq_tasks.storage import Json
+from acq_tasks.storage.database import open_database, shard_filter
 
 
 def plan_creatives(run: Run, out: Path, shard: int) -> Json:

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+from acq_tasks.core.records import Json
 from acq_tasks.pipeline.retention import prune
 from acq_tasks.pipeline.run import Run
 from acq_tasks.serving.operations import operating
 from acq_tasks.serving.shelf import Shelf
-from acq_tasks.storage import Json, write_record
+from acq_tasks.storage.files import write_record
 
 
 def publish_quotas(run: Run, out: Path) -> Json:

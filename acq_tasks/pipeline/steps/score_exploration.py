@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from acq_tasks.core.records import Json
 from acq_tasks.features.windows import PAST_QUOTAS, past_quotas
 from acq_tasks.pipeline.inputs import candidates, curves
 from acq_tasks.pipeline.run import Run
 from acq_tasks.scoring.exploration import ucb_bonus
-from acq_tasks.storage import Json
 
 
 def score_exploration(run: Run, out: Path, shard: int) -> Json:

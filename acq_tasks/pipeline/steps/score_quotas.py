@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from acq_tasks.errors import InputError
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.pipeline.inputs import candidates
 from acq_tasks.pipeline.run import Run
-from acq_tasks.storage import Json
 
 
 def score_quotas(run: Run, out: Path, shard: int) -> Json:

@@ -4,14 +4,15 @@ from dataclasses import asdict
 from datetime import date, timedelta
 from pathlib import Path
 
-from acq_tasks.errors import InputError
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model, quota_variation
 from acq_tasks.model.gate import judge
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.stages import BY_NAME, stages_before
-from acq_tasks.storage import Json, locked
+from acq_tasks.storage.files import locked
 
 _MAX_MODEL_AGE_DAYS = 14
 _LITTLE_VARIATION = 0.1

@@ -4,11 +4,12 @@ from dataclasses import asdict
 from datetime import timedelta
 from pathlib import Path
 
-from acq_tasks.database import open_database
-from acq_tasks.errors import InputError
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 from acq_tasks.pipeline.inputs import partitions
 from acq_tasks.pipeline.run import Run
-from acq_tasks.storage import Json, write_record
+from acq_tasks.storage.database import open_database
+from acq_tasks.storage.files import write_record
 from acq_tasks.validation import frames, suites
 from acq_tasks.validation.checks import validate
 

@@ -4,10 +4,11 @@ import math
 import shutil
 from pathlib import Path
 
+from acq_tasks.core.records import Json
 from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.ingest.log import Log
 from acq_tasks.pipeline.run import Run
-from acq_tasks.storage import Json, write_record
+from acq_tasks.storage.files import write_record
 
 _PAIRS_PER_SHARD = 250_000
 

@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+from acq_tasks.core.records import Json
 from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.summary import summarise
 from acq_tasks.report.run_report import render_run
-from acq_tasks.storage import Json, write_record
+from acq_tasks.storage.files import write_record
 
 
 def write_report(run: Run, out: Path) -> Json:

@@ -10,9 +10,9 @@ from typing import Any, get_args
 
 from pydantic import SecretStr, ValidationError
 
-from acq_tasks.errors import InputError
-from acq_tasks.settings import ColumnName, Section, Settings
-from acq_tasks.storage import fingerprint
+from acq_tasks.configuration.settings import ColumnName, Section, Settings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import fingerprint
 
 CONFIG_VARIABLE = "ACQ_CONFIG"
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acq_tasks.arrays import Floats, Ints
-from acq_tasks.limits import MAX_QUOTA
+from acq_tasks.core.arrays import Floats, Ints
 
+MAX_QUOTA = 200
 KNOTS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, MAX_QUOTA])
 
 

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from acq_tasks.limits import MAX_QUOTA
+from acq_tasks.core.curves import MAX_QUOTA
 
 Positive = Annotated[int, Field(ge=1)]
 Weight = Annotated[float, Field(ge=0)]

@@ -13,9 +13,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from acq_tasks.errors import InputError, UnavailableError
-from acq_tasks.settings import Settings
-from acq_tasks.storage import locked, read_record, replacing_folder, write_record
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError, UnavailableError
+from acq_tasks.storage.files import locked, read_record, replacing_folder, write_record
 
 _SUFFIX = ".tar"
 

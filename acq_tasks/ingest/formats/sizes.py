@@ -1,6 +1,4 @@
-"""Fixed limits. Those on input are far above real use; docs/input.md states them."""
-
-MAX_QUOTA = 200
+"""The largest input that is read. These are far above real use; docs/input.md states them."""
 
 MAX_LINE_BYTES = 4 << 20
 MAX_COLUMNS = 2_000

@@ -1,5 +1,6 @@
-"""Overlap slow steps that release the GIL, without holding all their results at once."""
+"""Spread work that releases the GIL over the cores."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -7,6 +8,20 @@ from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+# The cuts do not depend on the machine, so neither do sums of floats.
+_MAX_BLOCKS = 16
+_MIN_BLOCK_ROWS = 16_384
+
+
+def in_blocks(work: Callable[[slice], T], count: int) -> list[T]:
+    """The results of ``work`` on consecutive slices of ``range(count)``, in order."""
+    size = max(-(-count // _MAX_BLOCKS), _MIN_BLOCK_ROWS)
+    blocks = [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]
+    if len(blocks) == 1:
+        return [work(blocks[0])]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(work, blocks))
 
 
 def ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:

@@ -8,20 +8,12 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-from acq_tasks.errors import InputError
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 
 #: Version of everything stored under the home. docs/operations.md describes the layout.
 FORMAT = 1
-
-Json = dict[str, Any]
-
-
-def fingerprint(*parts: object) -> str:
-    """A short, stable digest of JSON-like values."""
-    text = json.dumps(parts, sort_keys=True, default=str)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def file_digest(path: Path) -> str:
