@@ -14,7 +14,7 @@ from acq_tasks.allocation.market import Shard, allocate
 from acq_tasks.configuration.settings import AllocationSettings
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS, Curves
-from acq_tasks.ingest.limit_files import LimitRow
+from acq_tasks.ingest.columns.steering import LimitRow
 from benchmarks.linear_programs import glpk_price, highs_price
 from benchmarks.tables import print_table
 from benchmarks.timing import best_of

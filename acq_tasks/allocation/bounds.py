@@ -11,7 +11,7 @@ from acq_tasks.allocation.limit import Limit
 from acq_tasks.configuration.settings import AllocationSettings
 from acq_tasks.core.arrays import Ints, Mask
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest.limit_files import LimitRow
+from acq_tasks.ingest.columns.steering import LimitRow
 
 
 @dataclass(frozen=True)

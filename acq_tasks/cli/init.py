@@ -8,13 +8,13 @@ from pathlib import Path
 from acq_tasks.cli.result import Result, facts
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest import mapping
-from acq_tasks.ingest.dates import needs_order, possible_orders
-from acq_tasks.ingest.files import find_files, open_table
-from acq_tasks.ingest.headers import normal
-from acq_tasks.ingest.ids import as_text
-from acq_tasks.ingest.mapping import ColumnMap, toml
-from acq_tasks.ingest.table import RawTable, distinct
+from acq_tasks.ingest.columns import mapping
+from acq_tasks.ingest.columns.dates import needs_order, possible_orders
+from acq_tasks.ingest.columns.headers import normal
+from acq_tasks.ingest.columns.ids import as_text
+from acq_tasks.ingest.columns.mapping import ColumnMap, toml
+from acq_tasks.ingest.formats.files import find_files, open_table
+from acq_tasks.ingest.formats.table import RawTable, distinct
 
 _PHOTO_IN_NAME = r"(?i)(?:image|video|photo|img|vid)[ _-]*\d+"
 _OTHER_SETTINGS = """

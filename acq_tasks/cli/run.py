@@ -5,7 +5,7 @@ from argparse import Namespace
 from acq_tasks.cli.result import Result, facts
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.records import Json
-from acq_tasks.ingest.log import Log
+from acq_tasks.ingest.store.log import Log
 from acq_tasks.pipeline.run import Run, stored_days
 from acq_tasks.pipeline.runner import run_stages, trial_run
 from acq_tasks.pipeline.stages import BY_NAME, stages_before

@@ -13,7 +13,7 @@ from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
 from acq_tasks.evaluation.inference import estimate_effect
-from acq_tasks.ingest.partition import Partition
+from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.storage.database import open_database, parquet
 
 #: The paper's five. Each is summed over the days; active means that it earned on the day.

@@ -14,7 +14,7 @@ from acq_tasks.core.records import fingerprint
 from acq_tasks.features.history import days_before, load_history
 from acq_tasks.features.samples import SampleRates, day_samples
 from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features
-from acq_tasks.ingest.partition import Partition
+from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.storage.database import (
     Database,
     open_database,

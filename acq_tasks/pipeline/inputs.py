@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from acq_tasks.allocation.frontier import Frontier
 from acq_tasks.core.arrays import Floats
 from acq_tasks.core.curves import Curves
-from acq_tasks.ingest.log import Log
-from acq_tasks.ingest.partition import Partition
+from acq_tasks.ingest.store.log import Log
+from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.pipeline.run import Run
 
 #: What the allocation stores for each pair: its quota and its ``Bounds``.

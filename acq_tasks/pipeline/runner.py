@@ -16,7 +16,7 @@ from acq_tasks.core.errors import UnavailableError
 from acq_tasks.core.progress import log, progress_bar
 from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.core.threads import ahead
-from acq_tasks.ingest.log import Log
+from acq_tasks.ingest.store.log import Log
 from acq_tasks.pipeline.inputs import partitions
 from acq_tasks.pipeline.run import MANIFEST, Run
 from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage, stages_before

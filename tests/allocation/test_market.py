@@ -11,7 +11,7 @@ from acq_tasks.allocation.market import Shard, allocate
 from acq_tasks.allocation.split import split_quotas
 from acq_tasks.configuration.settings import AllocationSettings
 from acq_tasks.core.curves import KNOTS, Curves
-from acq_tasks.ingest.limit_files import LimitRow
+from acq_tasks.ingest.columns.steering import LimitRow
 
 TOP = 20
 

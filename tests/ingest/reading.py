@@ -8,7 +8,7 @@ import pytest
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest.log import Log
+from acq_tasks.ingest.store.log import Log
 
 UNIT = ["date", "account_id", "campaign_id", "unit_id", "photo_id"]
 

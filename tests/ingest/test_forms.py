@@ -283,7 +283,7 @@ def test_broken_and_oversized_files_are_refused_by_cause(content, cause, tmp_pat
 def test_a_workbook_is_refused_by_its_unpacked_size(tmp_path, monkeypatch):
     ROWS.to_excel(tmp_path / "log.xlsx", index=False)
     read(tmp_path / "log.xlsx")
-    monkeypatch.setattr("acq_tasks.ingest.workbook.MAX_WORKBOOK_BYTES", 1000)
+    monkeypatch.setattr("acq_tasks.ingest.formats.workbook.MAX_WORKBOOK_BYTES", 1000)
     assert "Export it as CSV" in refusal(tmp_path / "log.xlsx")
 
 

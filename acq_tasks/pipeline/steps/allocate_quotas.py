@@ -14,7 +14,7 @@ from acq_tasks.allocation.market import Allocation, Shard, allocate
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
-from acq_tasks.ingest.limit_files import read_account_caps, read_overrides
+from acq_tasks.ingest.columns.steering import read_account_caps, read_overrides
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
 from acq_tasks.storage.files import write_record

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from acq_tasks.core.records import Json
 from acq_tasks.features.windows import LOOKBACK
-from acq_tasks.ingest.log import Log
+from acq_tasks.ingest.store.log import Log
 from acq_tasks.pipeline.run import Run
 from acq_tasks.storage.files import write_record
 

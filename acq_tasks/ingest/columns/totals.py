@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Mask
 from acq_tasks.core.columns import IDS
-from acq_tasks.ingest.ids import blank, is_plain
-from acq_tasks.ingest.mapping import ColumnMap
-from acq_tasks.ingest.table import Batch, RawTable, is_text, matches
+from acq_tasks.ingest.columns.ids import blank, is_plain
+from acq_tasks.ingest.columns.mapping import ColumnMap
+from acq_tasks.ingest.formats.table import Batch, RawTable, is_text, matches
 
 _WORD = r"(grand |sub-?)?totals?|sum|summe|gesamt|总计|合计|汇总"
 # A label could also be someone's photo, so it counts only where the rest of the row agrees.

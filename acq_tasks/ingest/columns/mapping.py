@@ -8,8 +8,15 @@ from dataclasses import dataclass
 
 from acq_tasks.configuration.settings import ColumnRule, InputSettings
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest.headers import ALIASES, BREAKDOWN, PERIOD_START, bare, normal, positions
-from acq_tasks.ingest.table import HeaderScore, RawTable
+from acq_tasks.ingest.columns.headers import (
+    ALIASES,
+    BREAKDOWN,
+    PERIOD_START,
+    bare,
+    normal,
+    positions,
+)
+from acq_tasks.ingest.formats.table import HeaderScore, RawTable
 
 LOG_COLUMNS = ("date", "account_id", "photo_id", "revenue", "creative_id")
 INVENTORY_COLUMNS = ("account_id", "photo_id", "creative_id")

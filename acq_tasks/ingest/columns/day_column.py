@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest.dates import needs_order, parse_moment, parse_period, possible_orders
-from acq_tasks.ingest.mapping import BY_DAY
-from acq_tasks.ingest.table import distinct
+from acq_tasks.ingest.columns.dates import needs_order, parse_moment, parse_period, possible_orders
+from acq_tasks.ingest.columns.mapping import BY_DAY
+from acq_tasks.ingest.formats.table import distinct
 
 _EPOCH = date(1970, 1, 1)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import PurePath
 
 from acq_tasks.core.columns import IDS, METRICS, SPARSE
-from acq_tasks.ingest.spool import Spool
+from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import Database
 
 # Copying or checking out files stamps them all with one moment, which says nothing of their age.

@@ -15,11 +15,11 @@ import pyarrow.parquet as pq
 
 from acq_tasks.configuration.settings import InputSettings
 from acq_tasks.core.errors import InputError, MissingDayError
-from acq_tasks.ingest.delimited import open_delimited
-from acq_tasks.ingest.encoding import as_utf8
-from acq_tasks.ingest.json_lines import open_json_lines
-from acq_tasks.ingest.table import BATCH_ROWS, Batch, HeaderScore, RawTable
-from acq_tasks.ingest.workbook import open_workbook
+from acq_tasks.ingest.formats.delimited import open_delimited
+from acq_tasks.ingest.formats.encoding import as_utf8
+from acq_tasks.ingest.formats.json_lines import open_json_lines
+from acq_tasks.ingest.formats.table import BATCH_ROWS, Batch, HeaderScore, RawTable
+from acq_tasks.ingest.formats.workbook import open_workbook
 
 _TABLES = re.compile(r"\.(csv|tsv|jsonl|ndjson)(\.gz)?$|\.(parquet|pq|xlsx)$", re.IGNORECASE)
 _EXTENSIONS = re.compile(r"(\.snappy|\.zstd)?\.[a-z]\w{1,6}(\.gz)?$", re.IGNORECASE)

@@ -6,8 +6,8 @@ import pyarrow as pa
 
 from acq_tasks.core.columns import DEFAULT_ID, IDS, METRICS, SPARSE
 from acq_tasks.core.records import Json
-from acq_tasks.ingest.rows import UNDATED
-from acq_tasks.ingest.spool import Spool
+from acq_tasks.ingest.columns.rows import UNDATED
+from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import Database, parquet
 
 _UNIT = "bucket, account_id, photo_id, campaign_id, unit_id"

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Mask
 from acq_tasks.ingest.formats.sizes import MAX_ID_LENGTH
-from acq_tasks.ingest.table import distinct, is_text, matches
+from acq_tasks.ingest.formats.table import distinct, is_text, matches
 
 _BLANK = r"^[\s\x{a0}]*(-{1,3}|–|—)?[\s\x{a0}]*$"
 _RUINED = r"^\s*\d([.,]\d+)?e\+(0?[5-9]|[1-9]\d)\s*$"

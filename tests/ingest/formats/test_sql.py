@@ -37,7 +37,7 @@ def store(postgres):
 
 
 def test_a_query_in_batches_reads_like_the_file(postgres, store, monkeypatch):
-    monkeypatch.setattr("acq_tasks.ingest.sql.BATCH_ROWS", 7)
+    monkeypatch.setattr("acq_tasks.ingest.formats.sql.BATCH_ROWS", 7)
     assert_reads_as(None, ROWS, day=DAY, sql={"url": postgres, "query": QUERY})
 
 

@@ -12,13 +12,13 @@ from acq_tasks.core.columns import METRICS
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import track
 from acq_tasks.core.records import fingerprint
-from acq_tasks.ingest.dates import parse_moment
-from acq_tasks.ingest.files import find_files, folder_columns, open_table
-from acq_tasks.ingest.headers import ALIASES, normal, positions
-from acq_tasks.ingest.mapping import INVENTORY_COLUMNS, LOG_COLUMNS, header_score
-from acq_tasks.ingest.rows import UNDATED
-from acq_tasks.ingest.spool import Spool, write_spool
-from acq_tasks.ingest.table import RawTable
+from acq_tasks.ingest.columns.dates import parse_moment
+from acq_tasks.ingest.columns.headers import ALIASES, normal, positions
+from acq_tasks.ingest.columns.mapping import INVENTORY_COLUMNS, LOG_COLUMNS, header_score
+from acq_tasks.ingest.columns.rows import UNDATED
+from acq_tasks.ingest.formats.files import find_files, folder_columns, open_table
+from acq_tasks.ingest.formats.table import RawTable
+from acq_tasks.ingest.store.spool import Spool, write_spool
 from acq_tasks.storage.database import Database
 from acq_tasks.storage.files import replacing_folder
 
@@ -57,7 +57,7 @@ def latest_folder_day(settings: Settings) -> date | None:
 def read_query(root: Path, settings: Settings, days: Sequence[date], database: Database) -> Sources:
     """Spool each day's rows. A day is asked for again while it is empty or may be restated."""
     # SQLAlchemy is slow to import, and most runs read files.
-    from acq_tasks.ingest.sql import connect, query_day
+    from acq_tasks.ingest.formats.sql import connect, query_day
 
     sql = settings.input.sql
     prefix = fingerprint(

@@ -13,7 +13,7 @@ from pyarrow import csv as arrow_csv
 
 from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.formats.sizes import MAX_LINE_BYTES
-from acq_tasks.ingest.table import (
+from acq_tasks.ingest.formats.table import (
     TITLE_ROWS,
     Batch,
     HeaderScore,

@@ -9,7 +9,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.formats.sizes import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
-from acq_tasks.ingest.table import (
+from acq_tasks.ingest.formats.table import (
     TITLE_ROWS,
     HeaderScore,
     RawTable,

@@ -10,17 +10,17 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError, MissingDayError
 from acq_tasks.core.progress import track
 from acq_tasks.core.records import Json
-from acq_tasks.ingest.currencies import check_one_currency
-from acq_tasks.ingest.overlap import rank_exports
-from acq_tasks.ingest.partition import Partition, build_partition
-from acq_tasks.ingest.sources import (
+from acq_tasks.ingest.columns.currencies import check_one_currency
+from acq_tasks.ingest.store.overlap import rank_exports
+from acq_tasks.ingest.store.partition import Partition, build_partition
+from acq_tasks.ingest.store.sources import (
     Sources,
     latest_folder_day,
     read_files,
     read_inventory,
     read_query,
 )
-from acq_tasks.ingest.spool import Spool
+from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import Database, open_database, parquet
 from acq_tasks.storage.files import locked
 

@@ -11,8 +11,8 @@ from sqlalchemy import exc
 
 from acq_tasks.configuration.settings import SqlSettings
 from acq_tasks.core.errors import InputError, UnavailableError
-from acq_tasks.ingest.files import plain_cells
-from acq_tasks.ingest.table import BATCH_ROWS, Batch, RawTable
+from acq_tasks.ingest.formats.files import plain_cells
+from acq_tasks.ingest.formats.table import BATCH_ROWS, Batch, RawTable
 
 
 @contextmanager

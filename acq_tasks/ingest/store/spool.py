@@ -15,10 +15,10 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.columns import IDS, ROWS, SPARSE
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json, fingerprint
-from acq_tasks.ingest.headers import ALIASES, normal, positions
-from acq_tasks.ingest.mapping import BY_DAY, ColumnMap, recognise, require
-from acq_tasks.ingest.rows import RowReader
-from acq_tasks.ingest.table import RawTable
+from acq_tasks.ingest.columns.headers import ALIASES, normal, positions
+from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, recognise, require
+from acq_tasks.ingest.columns.rows import RowReader
+from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.storage.database import BUCKET_SQL, Database, parquet
 from acq_tasks.storage.files import file_sizes, read_whole, replacing_folder, write_record
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from acq_tasks.ingest import sources
+from acq_tasks.ingest.store import sources
 from acq_tasks.pipeline.inputs import partitions
 from tests.ingest.reading import assert_reads_as
 from tests.logs import delivery_log, exported, run_until
@@ -27,7 +27,7 @@ def test_a_day_built_in_parts_equals_the_day_built_whole(tmp_path, monkeypatch):
     pd.concat([ROWS, ROWS[:9]]).to_csv(tmp_path / "log.csv", index=False)
     days = []
     for rows_per_part in (1000, 12):
-        monkeypatch.setattr("acq_tasks.ingest.partition._ROWS_PER_PART", rows_per_part)
+        monkeypatch.setattr("acq_tasks.ingest.store.partition._ROWS_PER_PART", rows_per_part)
         run = run_until(
             "extract_features",
             tmp_path / str(rows_per_part),

@@ -10,11 +10,11 @@ import pyarrow as pa
 from acq_tasks.configuration.settings import InputSettings
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest import ids
-from acq_tasks.ingest.files import open_table
-from acq_tasks.ingest.headers import ALIASES, bare, positions
-from acq_tasks.ingest.numbers import parse_number
-from acq_tasks.ingest.table import Batch, RawTable
+from acq_tasks.ingest.columns import ids
+from acq_tasks.ingest.columns.headers import ALIASES, bare, positions
+from acq_tasks.ingest.columns.numbers import parse_number
+from acq_tasks.ingest.formats.files import open_table
+from acq_tasks.ingest.formats.table import Batch, RawTable
 
 _HEADERS = {
     "account_id": ALIASES["account_id"],

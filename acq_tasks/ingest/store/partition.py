@@ -12,10 +12,10 @@ import pyarrow.parquet as pq
 
 from acq_tasks.core.columns import SPARSE
 from acq_tasks.core.records import Json, fingerprint
-from acq_tasks.ingest.day_tables import day_tables, day_totals
-from acq_tasks.ingest.overlap import resolve
-from acq_tasks.ingest.rows import UNDATED
-from acq_tasks.ingest.spool import Spool
+from acq_tasks.ingest.columns.rows import UNDATED
+from acq_tasks.ingest.store.day_tables import day_tables, day_totals
+from acq_tasks.ingest.store.overlap import resolve
+from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import BUCKETS, Database, parquet, quoted, shard_filter
 from acq_tasks.storage.files import file_sizes, read_whole, replacing_folder, write_record
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Floats, Mask
-from acq_tasks.ingest.table import distinct, is_text
+from acq_tasks.ingest.formats.table import distinct, is_text
 
 _ZERO = {"", "-", "--", "---", "–", "—", "n/a", "na", "null", "none", "\\n"}
 _SIGN = r"[A-Z]{0,3}[$¥£€₹₩₽₺₫₪฿₱]|[A-Z]{3}|元|円|kr\.?|zł|Kč|Rp|RM|Rs\.?"

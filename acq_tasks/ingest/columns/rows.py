@@ -14,13 +14,13 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.arrays import Ints, Mask
 from acq_tasks.core.columns import AMOUNTS, DEFAULT_ID, IDS, METRICS, ROWS, SPARSE
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest import ids, numbers
-from acq_tasks.ingest.currencies import header_currency
-from acq_tasks.ingest.day_column import DayColumn
-from acq_tasks.ingest.headers import VOLATILE, normal
-from acq_tasks.ingest.mapping import ColumnMap
-from acq_tasks.ingest.table import Batch, RawTable, distinct, is_text, matches
-from acq_tasks.ingest.totals import other_rows
+from acq_tasks.ingest.columns import ids, numbers
+from acq_tasks.ingest.columns.currencies import header_currency
+from acq_tasks.ingest.columns.day_column import DayColumn
+from acq_tasks.ingest.columns.headers import VOLATILE, normal
+from acq_tasks.ingest.columns.mapping import ColumnMap
+from acq_tasks.ingest.columns.totals import other_rows
+from acq_tasks.ingest.formats.table import Batch, RawTable, distinct, is_text, matches
 from acq_tasks.storage.database import Database
 
 #: The day of an inventory's rows when it has no date column.

@@ -1,0 +1,1 @@
+"""What cells mean: which column is which, and its ids, dates and numbers."""

@@ -1,0 +1,1 @@
+"""The log by day, kept in step with the input."""
