@@ -4,13 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from acq_tasks.allocation.solver import solve
+    from acq_tasks.allocation.solver.matrix import solve
     from acq_tasks.serving.client import QuotaClient
 
 __all__ = ["QuotaClient", "solve"]
 
 # Loaded on first use: an ad server that only reads quotas should not pay for the solver's compiler.
-_MODULES = {"QuotaClient": "acq_tasks.serving.client", "solve": "acq_tasks.allocation.solver"}
+_MODULES = {
+    "QuotaClient": "acq_tasks.serving.client",
+    "solve": "acq_tasks.allocation.solver.matrix",
+}
 
 
 def __getattr__(name: str) -> object:

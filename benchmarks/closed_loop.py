@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from acq_tasks.allocation.market import Shard, allocate
+from acq_tasks.allocation.solver.sharded import Shard, allocate
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.evaluation.simulator import Platform, write_day, write_log

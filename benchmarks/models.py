@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from acq_tasks.allocation.market import allocate_curves
+from acq_tasks.allocation.solver.sharded import allocate_curves
 from acq_tasks.configuration.settings import ModelSettings, Settings
 from acq_tasks.evaluation.comparison import MODELS, Contest
 from acq_tasks.evaluation.offline import like_for_like

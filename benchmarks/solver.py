@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from acq_tasks import solve
-from acq_tasks.allocation.bounds import LimitTable, pair_bounds
-from acq_tasks.allocation.capping import account_rooms, apply_caps
-from acq_tasks.allocation.market import Shard, allocate
+from acq_tasks.allocation.limits.bounds import LimitTable, pair_bounds
+from acq_tasks.allocation.limits.caps import account_rooms, apply_caps
+from acq_tasks.allocation.solver.sharded import Shard, allocate
 from acq_tasks.configuration.settings import AllocationSettings
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS, Curves
-from acq_tasks.ingest.columns.steering import LimitRow
+from acq_tasks.core.limit_row import LimitRow
 from benchmarks.linear_programs import glpk_price, highs_price
 from benchmarks.tables import print_table
 from benchmarks.timing import best_of

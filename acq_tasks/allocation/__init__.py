@@ -1,1 +1,1 @@
-"""The solver, and the split of a pair's quota over its units."""
+"""Share out a budget of creatives: arrays in, arrays out."""

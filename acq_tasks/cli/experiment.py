@@ -7,7 +7,7 @@ from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
-from acq_tasks.evaluation.experiment import PRE_PERIOD_DAYS, analyse
+from acq_tasks.experiment.analysis import PRE_PERIOD_DAYS, analyse
 from acq_tasks.ingest.store.log import Log
 from acq_tasks.pipeline.run import Run, stored_days
 from acq_tasks.pipeline.runner import scratch_home

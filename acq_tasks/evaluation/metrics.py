@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from acq_tasks.allocation.kernels import compiled
 from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.compiling import compiled
 
 
 def mse(revenue: Floats, predicted: Floats, weight: Floats) -> float:

@@ -5,7 +5,7 @@ from datetime import date
 
 import pyarrow as pa
 
-from acq_tasks.allocation.market import allocate_curves
+from acq_tasks.allocation.solver.sharded import allocate_curves
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.curves import Curves

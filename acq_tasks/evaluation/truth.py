@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from acq_tasks.allocation.solver import solve
+from acq_tasks.allocation.solver.matrix import solve
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.evaluation.simulator import Platform

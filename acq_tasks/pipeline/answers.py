@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from acq_tasks.allocation.limit import Limit
+from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from acq_tasks.allocation.frontier import Frontier
+from acq_tasks.allocation.solver.frontier import Frontier
 from acq_tasks.core.arrays import Floats
 from acq_tasks.core.curves import Curves
 from acq_tasks.ingest.store.log import Log

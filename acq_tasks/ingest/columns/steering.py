@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
@@ -10,6 +9,7 @@ import pyarrow as pa
 from acq_tasks.configuration.settings import InputSettings
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.limit_row import LimitRow
 from acq_tasks.ingest.columns import ids
 from acq_tasks.ingest.columns.headers import ALIASES, bare, positions
 from acq_tasks.ingest.columns.numbers import parse_number
@@ -25,15 +25,6 @@ _HEADERS = {
 }
 _MOST_CREATIVES = 10**12
 _NONE = re.compile(r"\s*(-{0,3}|–|—|n/?a|null|nan|none)\s*", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class LimitRow:
-    where: str  #: The file and line, for messages
-    account_id: str
-    photo_id: str | None  #: None: all of the account's
-    low: int | None
-    high: int | None
 
 
 def read_overrides(path: Path | None, settings: InputSettings) -> list[LimitRow]:

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from acq_tasks.allocation.arms import is_treated
-from acq_tasks.allocation.bounds import Bounds, LimitTable, floor_causes, pair_bounds
-from acq_tasks.allocation.capping import account_rooms, apply_caps, route
-from acq_tasks.allocation.limit import Limit
-from acq_tasks.allocation.market import Allocation, Shard, allocate
+from acq_tasks.allocation.limits.bounds import Bounds, LimitTable, floor_causes, pair_bounds
+from acq_tasks.allocation.limits.caps import account_rooms, apply_caps, route
+from acq_tasks.allocation.limits.causes import Limit
+from acq_tasks.allocation.solver.sharded import Allocation, Shard, allocate
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
+from acq_tasks.experiment.arms import is_treated
 from acq_tasks.ingest.columns.steering import read_account_caps, read_overrides
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run

@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.allocation import deactivation
-from acq_tasks.allocation.limit import Limit
-from acq_tasks.allocation.split import split_quotas
+from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.records import Json
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
+from acq_tasks.planning import deactivation
+from acq_tasks.planning.split import split_quotas
 from acq_tasks.storage.database import open_database, shard_filter
 
 
@@ -29,7 +29,7 @@ def plan_creatives(run: Run, out: Path, shard: int) -> Json:
     # Reshuffling the units of a pair whose quota stays would be churn with no predicted gain.
     split = np.where((quotas == pairs["current_quota"].to_numpy())[pair], current, split)
     if terms["unit_cap"]:
-        from acq_tasks.allocation.capping import route
+        from acq_tasks.allocation.limits.caps import route
 
         split = route(pairs, units, split, terms["unit_cap"], control).flow
     split = split.astype(np.int32)

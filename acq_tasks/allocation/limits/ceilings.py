@@ -7,10 +7,10 @@ under these ceilings is exactly optimal under the caps.
 
 import numpy as np
 
-from acq_tasks.allocation.hulls import QUOTA, SLOPE, VALUE, height, hull, new_corners
-from acq_tasks.allocation.kernels import borrowing, compiled
-from acq_tasks.allocation.routing import Routes, place
+from acq_tasks.allocation.limits.routing import Routes, place
+from acq_tasks.allocation.solver.hulls import QUOTA, SLOPE, VALUE, height, hull, new_corners
 from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.compiling import borrowing, compiled
 
 
 @compiled

@@ -1,33 +1,15 @@
-"""The solver's compiled loops.
+"""Compiled loops over a matrix of values.
 
 Shapes: ``values`` is (N, K); ``quotas`` is (1, K) or (N, K), ascending along K; an *option* is a
-column index. The loops release the GIL and are threaded by the caller, because numba's own thread
-pool does not survive the fork that starts an Airflow task.
+column index.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
 from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.compiling import borrowing, compiled
 
 _STRETCH = 24
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def compiled(function: F) -> F:
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-
-
-def borrowing(function: F) -> F:
-    """For an inner function that makes no array, and so need not count references to its own.
-
-    Those counts are atomic, and threads that share an array would queue up on them.
-    """
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
 
 
 @borrowing

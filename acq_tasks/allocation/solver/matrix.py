@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from acq_tasks.allocation.kernels import chosen_totals
-from acq_tasks.allocation.problem import Problem
-from acq_tasks.allocation.relaxation import relax
-from acq_tasks.allocation.rounding import spend_remainder
+from acq_tasks.allocation.solver.kernels import chosen_totals
+from acq_tasks.allocation.solver.problem import Problem
+from acq_tasks.allocation.solver.relaxation import relax
+from acq_tasks.allocation.solver.rounding import spend_remainder
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.threads import in_blocks
 

@@ -7,8 +7,8 @@ A pair's value is ``curves + weight * bonus``, straight between knots and 0 at a
 
 import numpy as np
 
-from acq_tasks.allocation.kernels import borrowing, compiled
 from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.compiling import borrowing, compiled
 
 #: A bin is the exponent and the first 8 bits of the fraction of a slope as a float32.
 BINS, _DROPPED_BITS = 1 << 16, 15

@@ -5,13 +5,13 @@ import pyarrow as pa
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from acq_tasks.allocation.bounds import LimitTable, pair_bounds
-from acq_tasks.allocation.capping import account_rooms, apply_caps, route
-from acq_tasks.allocation.market import Shard, allocate
-from acq_tasks.allocation.split import split_quotas
+from acq_tasks.allocation.limits.bounds import LimitTable, pair_bounds
+from acq_tasks.allocation.limits.caps import account_rooms, apply_caps, route
+from acq_tasks.allocation.solver.sharded import Shard, allocate
 from acq_tasks.configuration.settings import AllocationSettings
 from acq_tasks.core.curves import KNOTS, Curves
-from acq_tasks.ingest.columns.steering import LimitRow
+from acq_tasks.core.limit_row import LimitRow
+from acq_tasks.planning.split import split_quotas
 
 TOP = 20
 

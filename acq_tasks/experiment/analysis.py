@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 from scipy.stats import binomtest
 
-from acq_tasks.allocation.arms import is_treated
 from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
-from acq_tasks.evaluation.inference import estimate_effect
+from acq_tasks.experiment.arms import is_treated
+from acq_tasks.experiment.inference import estimate_effect
 from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.storage.database import open_database, parquet
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acq_tasks.allocation import kernels
-from acq_tasks.allocation.problem import Problem, refuse_non_finite
+from acq_tasks.allocation.solver import kernels
+from acq_tasks.allocation.solver.problem import Problem, refuse_non_finite
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.threads import in_blocks
 

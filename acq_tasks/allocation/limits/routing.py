@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acq_tasks.allocation.kernels import borrowing, compiled
 from acq_tasks.core.arrays import Ints
+from acq_tasks.core.compiling import borrowing, compiled
 
 _SEALED = np.iinfo(np.int64).max
 

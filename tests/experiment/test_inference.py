@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from acq_tasks.evaluation.inference import estimate_effect
+from acq_tasks.experiment.inference import estimate_effect
 
 
 def trials(mean_effect, count):

@@ -1,6 +1,6 @@
 import numpy as np
 
-from acq_tasks.allocation.split import split_quotas
+from acq_tasks.planning.split import split_quotas
 
 
 def split(quota, revenue, current):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acq_tasks.allocation import hulls
-from acq_tasks.allocation.frontier import Frontier
-from acq_tasks.allocation.solver import solve
+from acq_tasks.allocation.solver import hulls
+from acq_tasks.allocation.solver.frontier import Frontier
+from acq_tasks.allocation.solver.matrix import solve
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import MAX_QUOTA, Curves
 from acq_tasks.core.threads import in_blocks

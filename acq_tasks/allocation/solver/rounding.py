@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from acq_tasks.allocation import kernels
-from acq_tasks.allocation.problem import Problem
+from acq_tasks.allocation.solver import kernels
+from acq_tasks.allocation.solver.problem import Problem
 from acq_tasks.core.arrays import Floats, Ints
 
 _CORE_ROWS = 64

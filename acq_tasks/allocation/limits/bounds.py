@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.allocation.limit import Limit
+from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.configuration.settings import AllocationSettings
 from acq_tasks.core.arrays import Ints, Mask
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest.columns.steering import LimitRow
+from acq_tasks.core.limit_row import LimitRow
 
 
 @dataclass(frozen=True)

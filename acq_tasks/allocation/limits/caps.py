@@ -4,11 +4,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.allocation.bounds import Bounds, LimitTable, floor_causes, name_pair
-from acq_tasks.allocation.caps import lower_ceilings
-from acq_tasks.allocation.limit import Limit
-from acq_tasks.allocation.market import Shard
-from acq_tasks.allocation.routing import Routes, new_routes, place_all
+from acq_tasks.allocation.limits.bounds import Bounds, LimitTable, floor_causes, name_pair
+from acq_tasks.allocation.limits.causes import Limit
+from acq_tasks.allocation.limits.ceilings import lower_ceilings
+from acq_tasks.allocation.limits.routing import Routes, new_routes, place_all
+from acq_tasks.allocation.solver.sharded import Shard
 from acq_tasks.core.arrays import Ints, Mask
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.threads import in_blocks

@@ -1,0 +1,1 @@
+"""Floors, ceilings and caps, all turned into bounds for each pair."""

@@ -1,0 +1,24 @@
+"""Compile loops with numba.
+
+They release the GIL and are threaded by the caller, because numba's own thread pool does not
+survive the fork that starts an Airflow task.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F) -> F:
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def borrowing(function: F) -> F:
+    """For an inner function that makes no array, and so need not count references to its own.
+
+    Those counts are atomic, and threads that share an array would queue up on them.
+    """
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))

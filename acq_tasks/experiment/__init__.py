@@ -1,0 +1,1 @@
+"""Which accounts get ACQ's quotas, and what difference that made."""
