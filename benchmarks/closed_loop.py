@@ -17,9 +17,6 @@ import numpy as np
 from acq_tasks.allocation.solver.sharded import Shard, allocate
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.curves import MAX_QUOTA
-from acq_tasks.evaluation.simulator import Platform, write_day, write_log
-from acq_tasks.evaluation.truth import Truth
-from acq_tasks.evaluation.worlds import WORLDS
 from acq_tasks.features.windows import past_quotas
 from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model
 from acq_tasks.model.gate import judge
@@ -29,6 +26,9 @@ from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
 from acq_tasks.scoring.exploration import ucb_bonus
+from acq_tasks.simulation.platform import Platform, write_day, write_log
+from acq_tasks.simulation.truth import Truth
+from acq_tasks.simulation.worlds import WORLDS
 from benchmarks.tables import Row, print_table, resumed, spread
 
 PAIRS, HISTORY, DAYS, RETRAIN_EVERY = 5_000, 21, 30, 3

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from acq_tasks import solve
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS
-from acq_tasks.evaluation.simulator import Platform
-from acq_tasks.evaluation.worlds import WORLDS
 from acq_tasks.experiment.inference import estimate_effect
+from acq_tasks.simulation.platform import Platform
+from acq_tasks.simulation.worlds import WORLDS
 from benchmarks.tables import print_table
 
 PAIRS, DAYS, TESTS = 10_000, 7, 200

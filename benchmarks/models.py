@@ -15,9 +15,6 @@ from acq_tasks.allocation.solver.sharded import allocate_curves
 from acq_tasks.configuration.settings import ModelSettings, Settings
 from acq_tasks.evaluation.comparison import MODELS, Contest
 from acq_tasks.evaluation.offline import like_for_like
-from acq_tasks.evaluation.simulator import Platform, write_log
-from acq_tasks.evaluation.truth import Truth
-from acq_tasks.evaluation.worlds import WORLDS
 from acq_tasks.model.encoder import column
 from acq_tasks.model.fitting import TimeSplit, fit_no_model
 from acq_tasks.model.revenue_model import Prediction, RevenueModel
@@ -25,6 +22,9 @@ from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
+from acq_tasks.simulation.platform import Platform, write_log
+from acq_tasks.simulation.truth import Truth
+from acq_tasks.simulation.worlds import WORLDS
 from benchmarks.boosting import Boosted
 from benchmarks.tables import Row, print_table, resumed, spread
 

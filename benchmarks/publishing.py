@@ -8,12 +8,12 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.evaluation.simulator import Platform
-from acq_tasks.evaluation.worlds import WORLDS
 from acq_tasks.serving.connection import Redis, connect
 from acq_tasks.serving.embedded import embedded_server
 from acq_tasks.serving.pointer import Version
 from acq_tasks.serving.publisher import publish
+from acq_tasks.simulation.platform import Platform
+from acq_tasks.simulation.worlds import WORLDS
 from benchmarks.tables import print_table
 from benchmarks.timing import best_of
 

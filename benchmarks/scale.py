@@ -14,10 +14,10 @@ from pathlib import Path
 import duckdb
 import psutil
 
-from acq_tasks.evaluation.simulator import Platform, write_log
-from acq_tasks.evaluation.worlds import WORLDS
 from acq_tasks.pipeline.stages import STAGES
 from acq_tasks.serving.embedded import embedded_server
+from acq_tasks.simulation.platform import Platform, write_log
+from acq_tasks.simulation.worlds import WORLDS
 from benchmarks.tables import Row, print_table, resumed
 from benchmarks.timing import best_of
 

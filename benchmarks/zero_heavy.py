@@ -11,10 +11,10 @@ import torch
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.evaluation.metrics import auc
-from acq_tasks.model.backbone import Batch
 from acq_tasks.model.encoder import Encoder, Inputs
-from acq_tasks.model.networks import as_batch, build_network, draw_blueprint, infer
-from acq_tasks.model.training import train
+from acq_tasks.model.networks.backbone import Batch
+from acq_tasks.model.networks.factory import as_batch, build_network, draw_blueprint, infer
+from acq_tasks.model.networks.training import train
 from benchmarks.tables import print_table, spread
 
 #: The target, and the columns that would give it away.

@@ -16,9 +16,6 @@ from acq_tasks.cli.run import describe_run
 from acq_tasks.configuration.settings import AirflowSettings, InputSettings, RedisSettings, Settings
 from acq_tasks.core.errors import AcqError, InputError
 from acq_tasks.core.progress import log
-from acq_tasks.evaluation.simulator import FIRST_DAY, Platform, write_log
-from acq_tasks.evaluation.truth import Truth
-from acq_tasks.evaluation.worlds import WORLDS
 from acq_tasks.pipeline.inputs import read_table
 from acq_tasks.pipeline.run import MANIFEST, Run, stored_days
 from acq_tasks.pipeline.runner import stage_line
@@ -26,6 +23,9 @@ from acq_tasks.pipeline.stages import STAGES
 from acq_tasks.pipeline.summary import summarise
 from acq_tasks.serving.client import QuotaClient
 from acq_tasks.serving.embedded import redis_url
+from acq_tasks.simulation.platform import FIRST_DAY, Platform, write_log
+from acq_tasks.simulation.truth import Truth
+from acq_tasks.simulation.worlds import WORLDS
 
 _PAIRS, _DAYS, _SEED = 8_000, 21, 0
 

@@ -8,10 +8,10 @@ from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
-from acq_tasks.evaluation.recording import record
-from acq_tasks.evaluation.worlds import WORLDS
 from acq_tasks.pipeline.runner import trial_run
 from acq_tasks.report.pages import amount, change, fixed
+from acq_tasks.simulation.recording import record
+from acq_tasks.simulation.worlds import WORLDS
 from acq_tasks.storage.database import open_database, parquet
 from acq_tasks.storage.files import replacing_file
 
@@ -19,7 +19,7 @@ from acq_tasks.storage.files import replacing_file
 def evaluate(settings: Settings, arguments: Namespace) -> Result:
     from acq_tasks.evaluation import offline
     from acq_tasks.evaluation.comparison import MODELS
-    from acq_tasks.report.evaluation_report import render_evaluation
+    from acq_tasks.evaluation.page import render_evaluation
 
     names = [name for given in arguments.models or MODELS for name in given.split(",")]
     if unknown := [name for name in names if name not in MODELS]:

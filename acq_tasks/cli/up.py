@@ -91,8 +91,8 @@ def _wants_demo() -> bool:
 
 def _with_demo_log(settings: Settings) -> Settings:
     """Its log ends yesterday, so it gets a home and a Redis apart from any real ones."""
-    from acq_tasks.evaluation.simulator import Platform, write_log
-    from acq_tasks.evaluation.worlds import WORLDS
+    from acq_tasks.simulation.platform import Platform, write_log
+    from acq_tasks.simulation.worlds import WORLDS
 
     home = settings.home / "demo-up"
     days = sorted(path.stem for path in (home / "demo-log").glob("*.parquet"))

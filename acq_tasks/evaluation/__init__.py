@@ -1,1 +1,1 @@
-"""Metrics, the simulator and model comparisons."""
+"""Models compared on a log."""

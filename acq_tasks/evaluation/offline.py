@@ -13,14 +13,14 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
 from acq_tasks.evaluation.comparison import MODELS, SWEEP, Contest
-from acq_tasks.evaluation.recording import replay
-from acq_tasks.evaluation.truth import Truth
 from acq_tasks.features.extraction import extract
 from acq_tasks.features.windows import past_quotas
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.pipeline import inputs
 from acq_tasks.pipeline.run import Run
 from acq_tasks.scoring.exploration import ucb_bonus
+from acq_tasks.simulation.recording import replay
+from acq_tasks.simulation.truth import Truth
 
 
 def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Json:

@@ -12,13 +12,13 @@ import torch
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.records import Json
-from acq_tasks.model.backbone import Batch, Network
-from acq_tasks.model.distributed import train_apart
 from acq_tasks.model.encoder import Encoder, column
-from acq_tasks.model.networks import as_batch, build_network, draw_blueprint
+from acq_tasks.model.networks.backbone import Batch, Network
+from acq_tasks.model.networks.distributed import train_apart
+from acq_tasks.model.networks.factory import as_batch, build_network, draw_blueprint
+from acq_tasks.model.networks.training import train
 from acq_tasks.model.presence import fit_presence
 from acq_tasks.model.revenue_model import RevenueModel
-from acq_tasks.model.training import train
 
 _MIN_POSITIVE_SAMPLES = 20
 # Advertisers add creatives when demand rises, which makes a log's curves too steep and never too

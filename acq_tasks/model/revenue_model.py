@@ -11,9 +11,9 @@ import torch
 from acq_tasks.core.arrays import Floats
 from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.core.errors import InputError
-from acq_tasks.model.backbone import Batch, Blueprint, Network
 from acq_tasks.model.encoder import Encoder, Inputs, column
-from acq_tasks.model.networks import as_batch, build_network, infer
+from acq_tasks.model.networks.backbone import Batch, Blueprint, Network
+from acq_tasks.model.networks.factory import as_batch, build_network, infer
 from acq_tasks.model.presence import presence
 from acq_tasks.storage.files import read_record, write_record
 

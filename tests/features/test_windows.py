@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from acq_tasks.evaluation.simulator import Platform, write_log
-from acq_tasks.evaluation.worlds import WORLDS
 from acq_tasks.pipeline import inputs
 from acq_tasks.scoring.exploration import ucb_bonus
+from acq_tasks.simulation.platform import Platform, write_log
+from acq_tasks.simulation.worlds import WORLDS
 from tests.logs import FIRST, delivery_log, exported, run_until
 
 PAIR = ["account_id", "photo_id"]

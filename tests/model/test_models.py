@@ -10,13 +10,13 @@ from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.evaluation.comparison import MODELS, Contest
 from acq_tasks.evaluation.offline import like_for_like
-from acq_tasks.evaluation.simulator import Platform, write_log
-from acq_tasks.evaluation.truth import Truth
-from acq_tasks.evaluation.worlds import WORLDS
 from acq_tasks.model.gate import judge
+from acq_tasks.model.networks.tree import RevenueTree, fit_leaves
 from acq_tasks.model.revenue_model import distrust
-from acq_tasks.model.tree import RevenueTree, fit_leaves
 from acq_tasks.pipeline import inputs
+from acq_tasks.simulation.platform import Platform, write_log
+from acq_tasks.simulation.truth import Truth
+from acq_tasks.simulation.worlds import WORLDS
 from tests.logs import run_until
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from acq_tasks.model.gate import Check
-from acq_tasks.model.ubtm import CurveNetwork
+from acq_tasks.model.networks.ubtm import CurveNetwork
 from tests.logs import delivery_log
 
 

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.progress import track
-from acq_tasks.evaluation.worlds import World, response
+from acq_tasks.simulation.worlds import World, response
 
 #: Long ago, so that simulated quotas can never replace a real day's in Redis.
 FIRST_DAY = date(2020, 1, 1)

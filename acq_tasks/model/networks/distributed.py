@@ -20,9 +20,9 @@ import torch
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.errors import InputError, UnavailableError
 from acq_tasks.core.records import Json
-from acq_tasks.model.backbone import Batch, Blueprint, Network
-from acq_tasks.model.networks import build_network
-from acq_tasks.model.training import train
+from acq_tasks.model.networks.backbone import Batch, Blueprint, Network
+from acq_tasks.model.networks.factory import build_network
+from acq_tasks.model.networks.training import train
 
 
 def train_apart(network: Network, samples: Batch, holdout: Batch, settings: ModelSettings) -> Json:

@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor, nn
 
-from acq_tasks.model.backbone import WIDTH, Batch, Blueprint, Forecast, Network, QuotaHead
 from acq_tasks.model.deviance import TWEEDIE_POWER
-from acq_tasks.model.shapes import KnotShape, LiteralCurve, interpolate
-from acq_tasks.model.tree import RevenueTree
+from acq_tasks.model.networks.backbone import WIDTH, Batch, Blueprint, Forecast, Network, QuotaHead
+from acq_tasks.model.networks.shapes import KnotShape, LiteralCurve, interpolate
+from acq_tasks.model.networks.tree import RevenueTree
 
 _LIPSCHITZ_WEIGHT = 1e-3
 _OWN_SHAPE_WEIGHT = 0.01

@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, huber_loss, relu
 
 from acq_tasks.core.curves import KNOTS
-from acq_tasks.model.backbone import Batch, Blueprint, Forecast, Network, QuotaHead
+from acq_tasks.model.networks.backbone import Batch, Blueprint, Forecast, Network, QuotaHead
 
 # exp(sigma^2 / 2) is what overflowed in the paper's table.
 _MAX_SIGMA = 2.0

@@ -9,12 +9,12 @@ from torch import Tensor
 
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.arrays import Floats
-from acq_tasks.model.backbone import Batch, Blueprint, Network
-from acq_tasks.model.baselines import CreadNetwork, ZilnNetwork
 from acq_tasks.model.deviance import tweedie_deviance
 from acq_tasks.model.encoder import Encoder, Inputs
-from acq_tasks.model.tree import fit_leaves, leaves_between, positive_quantiles
-from acq_tasks.model.ubtm import CurveNetwork, PaperNetwork
+from acq_tasks.model.networks.backbone import Batch, Blueprint, Network
+from acq_tasks.model.networks.baselines import CreadNetwork, ZilnNetwork
+from acq_tasks.model.networks.tree import fit_leaves, leaves_between, positive_quantiles
+from acq_tasks.model.networks.ubtm import CurveNetwork, PaperNetwork
 
 _NETWORKS: dict[str, Callable[[Blueprint], Network]] = {
     "ubtm": CurveNetwork,

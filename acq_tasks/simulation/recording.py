@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from acq_tasks.core.errors import InputError
-from acq_tasks.evaluation.simulator import Platform, write_log
-from acq_tasks.evaluation.worlds import WORLDS
+from acq_tasks.simulation.platform import Platform, write_log
+from acq_tasks.simulation.worlds import WORLDS
 from acq_tasks.storage.files import read_record, write_record
 
 _NOTE = ".simulation.json"

@@ -16,8 +16,8 @@ from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import progress_bar
 from acq_tasks.core.records import Json
-from acq_tasks.model.backbone import Batch, Network
-from acq_tasks.model.networks import single_thread
+from acq_tasks.model.networks.backbone import Batch, Network
+from acq_tasks.model.networks.factory import single_thread
 
 _BATCH_ROWS = 1024
 _EPOCH_STEPS = (20, 150)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from acq_tasks.allocation.solver.matrix import solve
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import MAX_QUOTA
-from acq_tasks.evaluation.simulator import Platform
+from acq_tasks.simulation.platform import Platform
 
 
 @dataclass(frozen=True)

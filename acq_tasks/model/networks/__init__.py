@@ -1,0 +1,1 @@
+"""The networks: UBTM, its variants and the paper's baselines."""

@@ -1,0 +1,1 @@
+"""Ad platforms whose true curves are known."""
