@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from acq_tasks.allocation.solver.matrix import solve
-    from acq_tasks.serving.client import QuotaClient
+    from acq_tasks.reader.client import QuotaClient
 
 __all__ = ["QuotaClient", "solve"]
 
 # Loaded on first use: an ad server that only reads quotas should not pay for the solver's compiler.
 _MODULES = {
-    "QuotaClient": "acq_tasks.serving.client",
+    "QuotaClient": "acq_tasks.reader.client",
     "solve": "acq_tasks.allocation.solver.matrix",
 }
 

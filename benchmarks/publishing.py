@@ -8,10 +8,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.serving.connection import Redis, connect
-from acq_tasks.serving.embedded import embedded_server
-from acq_tasks.serving.pointer import Version
-from acq_tasks.serving.publisher import publish
+from acq_tasks.publishing.embedded import embedded_server
+from acq_tasks.publishing.pointer import Version
+from acq_tasks.publishing.publisher import publish
+from acq_tasks.reader.connection import Redis, connect
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.simulation.worlds import WORLDS
 from benchmarks.tables import print_table

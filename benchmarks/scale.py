@@ -15,7 +15,7 @@ import duckdb
 import psutil
 
 from acq_tasks.pipeline.stages import STAGES
-from acq_tasks.serving.embedded import embedded_server
+from acq_tasks.publishing.embedded import embedded_server
 from acq_tasks.simulation.platform import Platform, write_log
 from acq_tasks.simulation.worlds import WORLDS
 from benchmarks.tables import Row, print_table, resumed

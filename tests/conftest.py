@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 from acq_tasks.cli.main import main
-from acq_tasks.serving.connection import connect
+from acq_tasks.reader.connection import connect
 from tests import servers
 from tests.logs import delivery_log
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import psycopg
 import redis
 
-from acq_tasks.serving.embedded import free_port, server_program
+from acq_tasks.publishing.embedded import free_port, server_program
 from tests.support import system_program
 
 

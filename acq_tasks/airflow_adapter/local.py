@@ -12,7 +12,7 @@ from acq_tasks.configuration.loading import as_variables
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError
 from acq_tasks.core.progress import log
-from acq_tasks.serving.embedded import LOOPBACK
+from acq_tasks.publishing.embedded import LOOPBACK
 from acq_tasks.storage.files import locked
 
 USER = "admin"

@@ -65,14 +65,14 @@ def page_app() -> FastAPI:
 
     @app.post("/rollback", dependencies=may_change)
     def rollback(user: GetUserDep, version: VersionName) -> dict[str, str]:
-        from acq_tasks.serving.operations import operating
+        from acq_tasks.publishing.operations import operating
 
         with operating(_settings(), f"{user.get_name()} (Airflow)") as operations:
             return {"withdrawn": operations.roll_back(version)}
 
     @app.post("/release", dependencies=may_change)
     def release(user: GetUserDep, version: VersionName) -> dict[str, str]:
-        from acq_tasks.serving.operations import operating
+        from acq_tasks.publishing.operations import operating
 
         with operating(_settings(), f"{user.get_name()} (Airflow)") as operations:
             operations.release(version)

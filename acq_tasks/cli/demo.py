@@ -21,8 +21,7 @@ from acq_tasks.pipeline.run import MANIFEST, Run, stored_days
 from acq_tasks.pipeline.runner import stage_line
 from acq_tasks.pipeline.stages import STAGES
 from acq_tasks.pipeline.summary import summarise
-from acq_tasks.serving.client import QuotaClient
-from acq_tasks.serving.embedded import redis_url
+from acq_tasks.publishing.access import reading
 from acq_tasks.simulation.platform import FIRST_DAY, Platform, write_log
 from acq_tasks.simulation.truth import Truth
 from acq_tasks.simulation.worlds import WORLDS
@@ -36,7 +35,7 @@ def demo(settings: Settings, arguments: Namespace) -> Result:
     platform = Platform(WORLDS["calibrated"], _PAIRS, _SEED)
     write_log(platform, own.home / "demo-log", _DAYS)
     run = Run(own, platform.day)
-    with redis_url(own) as url, QuotaClient(url) as client:
+    with reading(own) as client:
         _run_dag(run)
         summary = summarise(run)
         if not summary["live"]:

@@ -7,13 +7,12 @@ from dataclasses import asdict, astuple
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
-from acq_tasks.serving.client import QuotaClient
-from acq_tasks.serving.embedded import redis_url
-from acq_tasks.serving.operations import Operations, operating
+from acq_tasks.publishing.access import reading
+from acq_tasks.publishing.operations import Operations, operating
 
 
 def get(settings: Settings, arguments: Namespace) -> Result:
-    with redis_url(settings) as url, QuotaClient(url) as client:
+    with reading(settings) as client:
         found = client.get(arguments.account, arguments.photo)
         if found is None:
             with operating(settings, _user()) as operations:

@@ -14,8 +14,8 @@ from acq_tasks.cli.result import Result, facts
 from acq_tasks.configuration.settings import InputSettings, Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
-from acq_tasks.serving.connection import address
-from acq_tasks.serving.embedded import free_port, redis_url
+from acq_tasks.publishing.embedded import free_port, redis_url
+from acq_tasks.reader.connection import address
 from acq_tasks.storage.files import locked
 
 _DEMO_PAIRS, _DEMO_DAYS = 5_000, 21

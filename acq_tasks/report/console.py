@@ -10,14 +10,13 @@ from acq_tasks.pipeline import answers
 from acq_tasks.pipeline.run import Run, stored_days, stored_run
 from acq_tasks.pipeline.runner import finished
 from acq_tasks.pipeline.stages import STAGES
+from acq_tasks.publishing.access import reading
+from acq_tasks.publishing.operations import operating
+from acq_tasks.publishing.pointer import Pointer
+from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
 from acq_tasks.report.run_report import budget_section
-from acq_tasks.serving.client import QuotaClient
-from acq_tasks.serving.embedded import redis_url
-from acq_tasks.serving.operations import operating
-from acq_tasks.serving.pointer import Pointer
-from acq_tasks.serving.shelf import Shelf
 from acq_tasks.storage.database import open_database, parquet
 from acq_tasks.storage.mirror import Mirror
 
@@ -83,7 +82,7 @@ def render_pair(settings: Settings, account: str, photo: str) -> str:
     with finished(_shown_run(settings)) as run:
         pair = answers.explain(run, account, photo)
     live = None
-    with suppress(AcqError), redis_url(settings) as url, QuotaClient(url) as client:
+    with suppress(AcqError), reading(settings) as client:
         live = client.get(account, photo)
     reach = 3 * max(pair["quota"], pair["current_quota"], 4)
     points = [point for point in pair["curve"] if point["quota"] <= reach]

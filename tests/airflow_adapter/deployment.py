@@ -6,7 +6,7 @@ from datetime import datetime
 import httpx
 
 from acq_tasks.airflow_adapter.local import LocalAirflow
-from acq_tasks.serving.embedded import free_port
+from acq_tasks.publishing.embedded import free_port
 from tests.servers import wait_for
 
 DAG = "/api/v2/dags/acq_daily"

@@ -16,7 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 from acq_tasks import QuotaClient
 from acq_tasks.airflow_adapter.processes import services
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.serving.operations import operating
+from acq_tasks.publishing.operations import operating
 from tests.airflow_adapter.deployment import Api, local_airflow
 from tests.logs import delivery_log
 from tests.servers import RedisServer, wait_for

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import psutil
 import pytest
 
-from acq_tasks.serving.embedded import free_port
+from acq_tasks.publishing.embedded import free_port
 from tests.airflow_adapter.deployment import DAG, Api
 from tests.servers import wait_for
 

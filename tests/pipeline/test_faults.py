@@ -9,7 +9,7 @@ import pytest
 
 from acq_tasks.pipeline import runner
 from acq_tasks.pipeline.stages import BY_NAME
-from tests.serving.versions import versions_in
+from tests.publishing.versions import versions_in
 from tests.support import ROOT
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from acq_tasks.core.records import Json
 from acq_tasks.pipeline.retention import prune
 from acq_tasks.pipeline.run import Run
-from acq_tasks.serving.operations import operating
-from acq_tasks.serving.shelf import Shelf
+from acq_tasks.publishing.operations import operating
+from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.storage.files import write_record
 
 

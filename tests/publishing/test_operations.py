@@ -2,7 +2,7 @@ from pathlib import Path
 
 import psutil
 
-from acq_tasks.serving.embedded import embedded_server
+from acq_tasks.publishing.embedded import embedded_server
 
 
 def test_a_rollback_holds_against_a_retry_until_released(acq, project):

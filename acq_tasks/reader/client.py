@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from acq_tasks.core.errors import AcqError, UnavailableError
-from acq_tasks.serving import keys
-from acq_tasks.serving.connection import Redis, connect, explained
+from acq_tasks.reader import keys
+from acq_tasks.reader.connection import Redis, connect, explained
+from acq_tasks.reader.errors import NoAnswerError, ReaderError
 
 _ATTEMPTS = 10
 
@@ -58,7 +58,7 @@ class QuotaClient:
                 if live == version:
                     return [_decode(day, value, arm) if value else None for value, arm in values]
                 version = self._version = live
-        raise UnavailableError("The live version kept changing during the read. Try again.")
+        raise NoAnswerError("The live version kept changing during the read. Try again.")
 
     def close(self) -> None:
         if self._redis is not None:
@@ -80,7 +80,7 @@ class QuotaClient:
         pipeline.hmget(keys.LIVE, "format", "version", "day")
         *values, (layout, live, day) = pipeline.execute()
         if int(layout or 0) > keys.FORMAT:
-            raise AcqError("These quotas were published by a newer ACQ. Upgrade this reader.")
+            raise ReaderError("These quotas were published by a newer ACQ. Upgrade this reader.")
         return values if version else [[None, None]] * len(pairs), live, day
 
 

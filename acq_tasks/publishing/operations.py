@@ -6,12 +6,13 @@ from contextlib import closing, contextmanager
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
-from acq_tasks.serving import keys
-from acq_tasks.serving.connection import Redis, connect, explained
-from acq_tasks.serving.embedded import redis_url
-from acq_tasks.serving.guard import objections
-from acq_tasks.serving.pointer import Pointer, Version, roll_back
-from acq_tasks.serving.shelf import Shelf, now
+from acq_tasks.publishing.access import explained
+from acq_tasks.publishing.embedded import redis_url
+from acq_tasks.publishing.guard import objections
+from acq_tasks.publishing.pointer import Pointer, Version, roll_back
+from acq_tasks.publishing.shelf import Shelf, now
+from acq_tasks.reader import keys
+from acq_tasks.reader.connection import Redis, connect
 
 
 @contextmanager
@@ -90,7 +91,7 @@ class Operations:
     def _make_live(self, name: str, action: str | None, release: bool) -> str:
         """Returns why not, or nothing."""
         # Arrow is slow to import, and `acq status` and `acq rollback` do without it.
-        from acq_tasks.serving.publisher import publish
+        from acq_tasks.publishing.publisher import publish
 
         plan = self._shelf.about(name)
         version = Version(name, plan["day"], plan["pairs"], plan["creatives"], now())

@@ -5,12 +5,13 @@ import pytest
 
 from acq_tasks import QuotaClient
 from acq_tasks.core.errors import AcqError, InputError, UnavailableError
-from acq_tasks.serving import transfer
-from acq_tasks.serving.connection import connect, explained
-from acq_tasks.serving.pointer import roll_back
-from acq_tasks.serving.publisher import publish
+from acq_tasks.publishing import transfer
+from acq_tasks.publishing.access import explained
+from acq_tasks.publishing.pointer import roll_back
+from acq_tasks.publishing.publisher import publish
+from acq_tasks.reader.connection import connect
+from tests.publishing.versions import PAIRS, plan, put, version, versions_in
 from tests.servers import RedisServer, redis_cluster
-from tests.serving.versions import PAIRS, plan, put, version, versions_in
 from tests.support import system_program
 
 
@@ -45,7 +46,7 @@ def test_an_older_day_never_replaces_the_live_one(redis, server):
 
 def test_the_switch_itself_refuses_an_older_day(redis, server, monkeypatch):
     put(redis, 5, 1)
-    monkeypatch.setattr("acq_tasks.serving.publisher._refusal", lambda *_: None)
+    monkeypatch.setattr("acq_tasks.publishing.publisher._refusal", lambda *_: None)
     assert "newer day" in put(redis, 4, 2).reason
     assert versions_in(redis) == {version(5, 1).name}
 
@@ -121,7 +122,7 @@ def test_a_fault_mid_publish_leaves_the_live_version_and_a_rerun_finishes(
     options = "--appendonly", "yes", "--appendfsync", "always"
     with RedisServer(tmp_path, *options) as server, connect(server.url) as redis:
         put(redis, 1, 1)
-        monkeypatch.setattr("acq_tasks.serving.publisher.LOCK_SECONDS", 1)
+        monkeypatch.setattr("acq_tasks.publishing.publisher.LOCK_SECONDS", 1)
         exchange = transfer._exchange
 
         def plans():
@@ -187,6 +188,6 @@ def test_publish_read_and_rollback_work_on(kind, tmp_path):
         roll_back(redis)
         assert {found.quota for found in client.get_many(PAIRS)} == {3}
         assert len(versions_in(redis)) == 2
-        with pytest.raises(AcqError, match="refused the login") as error:
+        with pytest.raises(ValueError, match="refused the login") as error:
             quota(url.replace("hush", "wrong-word"))
         assert "wrong-word" not in str(error.value)

@@ -10,7 +10,7 @@ from redis.backoff import NoBackoff
 from redis.exceptions import RedisClusterException
 from redis.retry import Retry
 
-from acq_tasks.core.errors import AcqError, InputError, UnavailableError
+from acq_tasks.reader.errors import BadUrlError, NoAnswerError, ReaderError
 
 #: ``redis.Redis`` or ``redis.RedisCluster``; their stubs also cover asyncio, which makes them moot.
 Redis = Any
@@ -26,7 +26,7 @@ def connect(url: str, timeout: float = 60) -> Redis:
         # One retry replaces a connection that went stale; an outage is the caller's to wait out.
         client = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 1), **options)
     except ValueError:
-        raise InputError(
+        raise BadUrlError(
             "That is not a Redis URL. Write it as redis://[:password@]host:port/0."
         ) from None
     with explained(url):
@@ -50,13 +50,8 @@ def explained(url: str) -> Iterator[None]:
     try:
         yield
     except redis.AuthenticationError:
-        raise InputError(
+        raise BadUrlError(
             f"Redis at {address(url)} refused the login. Check the URL's password."
-        ) from None
-    except redis.exceptions.OutOfMemoryError:
-        raise AcqError(
-            f"Redis at {address(url)} is out of memory; the live version is unchanged. Raise its "
-            "maxmemory to hold three versions, then rerun publish_quotas."
         ) from None
     except (
         redis.ConnectionError,
@@ -64,10 +59,10 @@ def explained(url: str) -> Iterator[None]:
         redis.exceptions.ClusterError,
         RedisClusterException,
     ) as error:
-        raise UnavailableError(
+        raise NoAnswerError(
             f"Redis at {address(url)} does not answer ({str(error).rstrip('.')}). Check that it "
             "runs, and the URL."
         ) from None
     except redis.RedisError as error:
         reason = str(error).rpartition("caused error: ")[2][:300]
-        raise AcqError(f"Redis at {address(url)} refused a command: {reason}") from None
+        raise ReaderError(f"Redis at {address(url)} refused a command: {reason}") from None

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Ints, Mask
-from acq_tasks.serving import keys
+from acq_tasks.reader import keys
 
 #: A bigger command would stall the readers that share the server.
 _FIELDS_PER_COMMAND = 2_000

@@ -7,9 +7,9 @@ from typing import Any
 
 from redis.exceptions import AskError, ClusterError, TryAgainError
 
-from acq_tasks.serving import keys
-from acq_tasks.serving.connection import Redis
-from acq_tasks.serving.payload import Round, encoded
+from acq_tasks.publishing.payload import Round, encoded
+from acq_tasks.reader import keys
+from acq_tasks.reader.connection import Redis
 
 _KEYS_PER_TRIP = 1_000
 _WRITE = b"*%d\r\n$4\r\nHSET\r\n$%d\r\n%b\r\n%b"

@@ -3,8 +3,8 @@
 import pandas as pd
 import pyarrow as pa
 
-from acq_tasks.serving.pointer import Version
-from acq_tasks.serving.publisher import publish
+from acq_tasks.publishing.pointer import Version
+from acq_tasks.publishing.publisher import publish
 
 COLUMNS = ["account_id", "campaign_id", "unit_id", "photo_id", "quota"]
 PAIRS = [(f"a{account}", f"p{photo}") for account in range(20) for photo in range(10)]

@@ -2,7 +2,7 @@
 
 from acq_tasks.configuration.settings import GuardSettings
 from acq_tasks.core.records import Json
-from acq_tasks.serving.pointer import Version
+from acq_tasks.publishing.pointer import Version
 
 
 def objections(plan: Json, live: Version | None, limits: GuardSettings) -> list[str]:

@@ -7,8 +7,8 @@ from datetime import datetime, tzinfo
 from typing import Self
 
 from acq_tasks.core.errors import AcqError, InputError
-from acq_tasks.serving import keys
-from acq_tasks.serving.connection import Redis
+from acq_tasks.reader import keys
+from acq_tasks.reader.connection import Redis
 
 _POINT = """
 local function point(version, previous)

@@ -12,10 +12,11 @@ from redis import RedisError
 from acq_tasks.core.errors import InputError, UnavailableError
 from acq_tasks.core.progress import log
 from acq_tasks.core.threads import ahead
-from acq_tasks.serving import keys, transfer
-from acq_tasks.serving.connection import Redis
-from acq_tasks.serving.payload import Round, build_round, whole_accounts
-from acq_tasks.serving.pointer import Pointer, Version, register, switch
+from acq_tasks.publishing import transfer
+from acq_tasks.publishing.payload import Round, build_round, whole_accounts
+from acq_tasks.publishing.pointer import Pointer, Version, register, switch
+from acq_tasks.reader import keys
+from acq_tasks.reader.connection import Redis
 
 LOCK_SECONDS = 30.0
 _LOCK_WAIT_SECONDS = 900

@@ -1,0 +1,1 @@
+"""Put versions into Redis, and choose which one is live."""

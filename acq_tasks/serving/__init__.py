@@ -1,1 +1,0 @@
-"""The Redis publisher, the reader and the embedded server."""
