@@ -21,10 +21,10 @@ from acq_tasks.features.windows import past_quotas
 from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model
 from acq_tasks.model.gate import judge
 from acq_tasks.model.revenue_model import RevenueModel
-from acq_tasks.pipeline import inputs
-from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.run import Run
 from acq_tasks.scoring.exploration import ucb_bonus
 from acq_tasks.simulation.platform import Platform, write_day, write_log
 from acq_tasks.simulation.truth import Truth
@@ -58,7 +58,7 @@ def closed_loop(changes: Row, seed: int) -> Row:
             run_stages(run, stages_before("validate_data"))
             if model is None or number % RETRAIN_EVERY == 0:
                 model = _retrain(run, model)
-            candidates = inputs.candidates(run, 0)
+            candidates = artifacts.candidates(run, 0)
             curves, error = model.score(candidates)
             loaded = curves, ucb_bonus(curves.knots, past_quotas(candidates), error)
             floor = np.ones(len(candidates), np.int32)
@@ -90,7 +90,7 @@ def closed_loop(changes: Row, seed: int) -> Row:
 
 
 def _retrain(run: Run, incumbent: RevenueModel | None) -> RevenueModel:
-    split = TimeSplit.of(inputs.samples(run))
+    split = TimeSplit.of(artifacts.samples(run))
     naive = fit_no_model(split, list)
     new = fit_network(split, naive, run.settings.model, incumbent)[0]
     passed = all(check.passed for check in judge(new, naive, incumbent, split.holdout))

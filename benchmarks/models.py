@@ -18,10 +18,10 @@ from acq_tasks.evaluation.offline import like_for_like
 from acq_tasks.model.encoder import column
 from acq_tasks.model.fitting import TimeSplit, fit_no_model
 from acq_tasks.model.revenue_model import Prediction, RevenueModel
-from acq_tasks.pipeline import inputs
-from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.run import Run
 from acq_tasks.simulation.platform import Platform, write_log
 from acq_tasks.simulation.truth import Truth
 from acq_tasks.simulation.worlds import WORLDS
@@ -40,7 +40,7 @@ def run_pipeline(folder: Path, day: object, name: str, until: str, **settings: R
 
 
 def planned(run: Run) -> np.ndarray:
-    return np.array(inputs.choices(run, 0)["quota"])
+    return np.array(artifacts.choices(run, 0)["quota"])
 
 
 def world_row(world: str, seed: int) -> Row:
@@ -49,7 +49,7 @@ def world_row(world: str, seed: int) -> Row:
         folder, platform = Path(scratch), Platform(WORLDS[world], PAIRS, seed)
         write_log(platform, folder / "log", DAYS)
         run = run_pipeline(folder, platform.day, "defaults", "publish_quotas")
-        candidates, split = inputs.candidates(run, 0), TimeSplit.of(inputs.samples(run))
+        candidates, split = artifacts.candidates(run, 0), TimeSplit.of(artifacts.samples(run))
         truth, naive, plan = (
             Truth(platform, candidates),
             fit_no_model(split, list),
@@ -110,12 +110,12 @@ def model_rows(seed: int) -> dict[str, Row]:
         folder, platform = Path(scratch), Platform(WORLDS["calibrated"], PAIRS, seed)
         write_log(platform, folder / "log", DAYS)
         run = run_pipeline(folder, platform.day, "home", "validate_data")
-        contest, candidates = Contest.of(inputs.samples(run)), inputs.candidates(run, 0)
+        contest, candidates = Contest.of(artifacts.samples(run)), artifacts.candidates(run, 0)
     truth, rows = Truth(platform, candidates), {}
     for name, changes in MODELS.items():
         model = contest.fit(ModelSettings(**changes))
         quotas = like_for_like(model, candidates, run.settings.exploration.weight)[1]
-        rows[name] = contest.measure(contest.predict(model)) | {
+        rows[name] = contest.measure(contest.predict(model)).as_json() | {
             "gain": truth.outcome(quotas).gain_captured
         }
     boosted = Boosted.fit(contest.split, contest.naive)
@@ -123,7 +123,7 @@ def model_rows(seed: int) -> dict[str, Row]:
         boosted.predict(contest.test, column(contest.test, "quota")), None, None
     )
     gain = truth.outcome(allocate_curves(boosted.curves(candidates), truth.budget)).gain_captured
-    return rows | {"lightgbm": contest.measure(prediction) | {"gain": gain}}
+    return rows | {"lightgbm": contest.measure(prediction).as_json() | {"gain": gain}}
 
 
 def print_worlds(keep: Path | None) -> None:

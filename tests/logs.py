@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
+from acq_tasks.runs.run import Run
 
 FIRST = date(2026, 3, 11)
 

@@ -14,6 +14,7 @@ from fastapi.responses import HTMLResponse, JSONResponse
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError
+from acq_tasks.pipeline.stages import BY_NAME
 
 PREFIX = "/acq"
 DAG_ID = "acq_daily"
@@ -49,7 +50,7 @@ def page_app() -> FastAPI:
         allowed = get_auth_manager().is_authorized_dag(
             method="PUT", details=DagDetails(id=DAG_ID), user=user
         )
-        return _page(lambda: render_overview(_settings(), allowed))
+        return _page(lambda: render_overview(_settings(), allowed, list(BY_NAME)))
 
     @app.get("/pair")
     def pair(account: str, photo: str) -> HTMLResponse:

@@ -14,8 +14,9 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
-from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.stages import Stage
+from acq_tasks.publishing.records import Publication
+from acq_tasks.runs.run import Run
 
 #: Gets an event whenever a run makes a version live. Other DAGs can be scheduled on it.
 LIVE_QUOTAS = Asset("acq_live_quotas")
@@ -73,19 +74,18 @@ def _run(name: str, shard: int | None = None) -> Json:
 
 def _publish() -> Json:
     with _current_run() as run:
-        outcome = _execute(run, "publish_quotas")
-        if outcome["held"]:
+        result = _execute(run, "publish_quotas")
+        outcome = Publication(**result)
+        if outcome.held:
             # The operator needs the report to decide, and a red task to notice.
             _execute(run, "write_report")
-            raise AcqError(
-                f"Version {outcome['version']} is stored, not live: {outcome['reason']}."
-            )
-    if outcome["live"]:
-        extra = {"day": str(run.day), "version": outcome["version"]}
+            raise AcqError(f"Version {outcome.version} is stored, not live: {outcome.reason}.")
+    if outcome.live:
+        extra: Json = {"day": str(run.day), "version": outcome.version}
         get_current_context()["outlet_events"][_WHEN_LIVE].add(LIVE_QUOTAS, extra=extra)
     else:
-        log.info("The quotas for %s are stored, not live: %s.", run.day, outcome["reason"])
-    return outcome
+        log.info("The quotas for %s are stored, not live: %s.", run.day, outcome.reason)
+    return result
 
 
 def _execute(run: Run, name: str, shard: int | None = None) -> Json:

@@ -11,22 +11,36 @@ import pyarrow as pa
 
 from acq_tasks.airflow_adapter.local import LocalAirflow
 from acq_tasks.airflow_adapter.processes import stop
+from acq_tasks.cli.live import LiveQuota
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.cli.run import describe_run
 from acq_tasks.configuration.settings import AirflowSettings, InputSettings, RedisSettings, Settings
 from acq_tasks.core.errors import AcqError, InputError
 from acq_tasks.core.progress import log
-from acq_tasks.pipeline.inputs import read_table
-from acq_tasks.pipeline.run import MANIFEST, Run, stored_days
 from acq_tasks.pipeline.runner import stage_line
 from acq_tasks.pipeline.stages import STAGES
-from acq_tasks.pipeline.summary import summarise
 from acq_tasks.publishing.access import reading
+from acq_tasks.runs.artifacts import read_table
+from acq_tasks.runs.layout import MANIFEST
+from acq_tasks.runs.overview import Overview, summarise
+from acq_tasks.runs.run import Run, stored_days
 from acq_tasks.simulation.platform import FIRST_DAY, Platform, write_log
 from acq_tasks.simulation.truth import Truth
 from acq_tasks.simulation.worlds import WORLDS
 
 _PAIRS, _DAYS, _SEED = 8_000, 21, 0
+
+
+class ReadBack(LiveQuota):
+    current_quota: int
+
+
+class Demo(Overview):
+    true_uplift: float
+    gain_captured: float
+    simulated: bool
+    home: Path
+    quotas: list[ReadBack]
 
 
 def demo(settings: Settings, arguments: Namespace) -> Result:
@@ -38,9 +52,9 @@ def demo(settings: Settings, arguments: Namespace) -> Result:
     with reading(own) as client:
         _run_dag(run)
         summary = summarise(run)
-        if not summary["live"]:
+        if not summary.live:
             raise InputError(
-                f"The demo's quotas are stored, not live: {summary['reason']}. Use a new --home, "
+                f"The demo's quotas are stored, not live: {summary.reason}. Use a new --home, "
                 f"and no --redis-url."
             )
         pairs = pa.concat_tables(map(read_table, run.files("plan_creatives", "pairs.parquet")))
@@ -48,15 +62,10 @@ def demo(settings: Settings, arguments: Namespace) -> Result:
         shown = ranked.take([0, 100, 300, 1000, 3000]).to_pylist()
         live = client.get_many((pair["account_id"], pair["photo_id"]) for pair in shown)
     read_back = [
-        {key: pair[key] for key in ("account_id", "photo_id", "current_quota")} | asdict(found)
-        for pair, found in zip(shown, live, strict=True)
-        if found
+        ReadBack(**pair | asdict(found)) for pair, found in zip(shown, live, strict=True) if found
     ]
     outcome = Truth(platform, pairs).outcome(pairs["quota"].to_numpy())
-    rows = [
-        (r["account_id"], r["photo_id"], r["current_quota"], r["quota"], len(r["units"]))
-        for r in read_back
-    ]
+    rows = [(r.account_id, r.photo_id, r.current_quota, r.quota, len(r.units)) for r in read_back]
     home = "" if own.home == settings.home and not arguments.home else f" --home {own.home}"
     closing = [
         (
@@ -75,10 +84,15 @@ def demo(settings: Settings, arguments: Namespace) -> Result:
             facts(closing),
         ]
     )
-    truth = {"true_uplift": outcome.uplift, "gain_captured": outcome.gain_captured}
-    return Result(
-        summary | truth | {"simulated": True, "home": own.home, "quotas": read_back}, text
+    data = Demo(
+        **dict(summary),
+        true_uplift=outcome.uplift,
+        gain_captured=outcome.gain_captured,
+        simulated=True,
+        home=own.home,
+        quotas=read_back,
     )
+    return Result(data, text)
 
 
 def _demo_settings(settings: Settings, url: str | None) -> Settings:

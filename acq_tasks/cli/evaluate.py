@@ -7,13 +7,37 @@ from pathlib import Path
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json
+from acq_tasks.core.records import Record
+from acq_tasks.evaluation.records import Evaluation, ModelRow
 from acq_tasks.pipeline.runner import trial_run
 from acq_tasks.report.pages import amount, change, fixed
 from acq_tasks.simulation.recording import record
 from acq_tasks.simulation.worlds import WORLDS
 from acq_tasks.storage.database import open_database, parquet
 from acq_tasks.storage.files import replacing_file
+
+
+class Evaluated(Evaluation):
+    report: Path
+
+
+class RevenueFigures(Record):
+    """Of one pair on one day."""
+
+    mean: float
+    median: float
+    std: float
+    max: float
+    zeros: float
+
+
+class Simulated(Record):
+    world: str
+    pairs: int
+    days: int
+    seed: int
+    output: Path
+    revenue: RevenueFigures
 
 
 def evaluate(settings: Settings, arguments: Namespace) -> Result:
@@ -30,21 +54,23 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
         found = offline.evaluate(run, names, arguments.sweep)
     with replacing_file(output) as aside:
         aside.write_text(render_evaluation(found), encoding="utf-8")
-    days, basis = found["test_days"], found["allocation"][-1]["basis"]
+    days, basis = found.test_days, found.allocation[-1].basis
     allocation = [
         (
-            row["day"],
-            change(row["uplift"]),
-            *(amount(row[key]) for key in ("acq_revenue", "rule_revenue")),
-            *(f"{row[key]:,}" for key in ("acq_creatives", "rule_creatives")),
+            row.day,
+            change(row.uplift),
+            amount(row.acq_revenue),
+            amount(row.rule_revenue),
+            f"{row.acq_creatives:,}",
+            f"{row.rule_creatives:,}",
         )
-        for row in found["allocation"]
+        for row in found.allocation
     ]
     parts = [
         f"Trained on the earlier days, and measured on {days[0]} to "
-        f"{days[-1]}\n{_scores(found['models'])}",
-        *([f"Sensitivity of ubtm-sub\n{_scores(found['sensitivity'])}"] if arguments.sweep else []),
-        f"{found['model']} against the current quotas, with "
+        f"{days[-1]}\n{_scores(found.models)}",
+        *([f"Sensitivity of ubtm-sub\n{_scores(found.sensitivity)}"] if arguments.sweep else []),
+        f"{found.model} against the current quotas, with "
         f"{'true, simulated' if basis == 'true' else basis} revenue\n"
         + table(["day", "uplift", "revenue", "rule's", "creatives", "rule's"], allocation),
         facts(
@@ -54,19 +80,19 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
             ]
         ),
     ]
-    return Result(found | {"report": output}, "\n\n".join(parts))
+    return Result(Evaluated(**dict(found), report=output), "\n\n".join(parts))
 
 
-def _scores(rows: list[Json]) -> str:
-    truth = any("true_uplift" in row for row in rows)
+def _scores(rows: list[ModelRow]) -> str:
+    truth = any(row.true_uplift is not None for row in rows)
     cells = [
         (
-            row["name"] + " (failed)" * ("error" in row),
+            row.name + " (failed)" * bool(row.error),
             *(
-                fixed(row.get(key), 2 if key == "mse" else 4)
+                fixed(getattr(row, key), 2 if key == "mse" else 4)
                 for key in ("auc", "mse", "pauc", "gauc")
             ),
-            *[change(row.get("true_uplift"))] * truth,
+            *[change(row.true_uplift)] * truth,
         )
         for row in rows
     ]
@@ -97,6 +123,6 @@ def simulate(settings: Settings, arguments: Namespace) -> Result:
         ("Next", f"acq evaluate --input {shlex.quote(str(folder))}"),
     ]
     return Result(
-        about | {"output": folder, "revenue": figures},
+        Simulated(**about, output=folder, revenue=RevenueFigures(**figures)),
         f"Simulated {arguments.days} days of {arguments.pairs:,} pairs in {folder}.\n{facts(rows)}",
     )

@@ -1,6 +1,7 @@
 """``acq export``."""
 
 from argparse import Namespace
+from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,9 +13,9 @@ from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
-from acq_tasks.pipeline.inputs import read_table
-from acq_tasks.pipeline.run import stored_run
-from acq_tasks.pipeline.runner import finished
+from acq_tasks.core.records import Record
+from acq_tasks.runs.artifacts import read_table
+from acq_tasks.runs.run import stored_run
 from acq_tasks.storage.files import replacing_file
 
 _UNIT = ["account_id", "campaign_id", "unit_id", "photo_id", "quota", "current_quota"]
@@ -31,6 +32,13 @@ _LEVELS = {
 _FORMULA = r"^([=@\t\r]|[-+].*[^\d.])"
 
 
+class Exported(Record):
+    day: date
+    level: str
+    rows: int
+    output: Path
+
+
 def export(settings: Settings, arguments: Namespace) -> Result:
     output: Path = arguments.output
     if output.suffix.lower() not in (".csv", ".parquet"):
@@ -39,7 +47,7 @@ def export(settings: Settings, arguments: Namespace) -> Result:
     name, columns = _LEVELS[arguments.level]
     as_csv, rows, marked = output.suffix.lower() == ".csv", 0, False
     output.parent.mkdir(parents=True, exist_ok=True)
-    with finished(run), replacing_file(output) as aside:
+    with run.finished(), replacing_file(output) as aside:
         files = run.files("plan_creatives", name)
         schema = read_table(files[0], columns).schema
         with (csv.CSVWriter if as_csv else pq.ParquetWriter)(aside, schema) as writer:
@@ -52,7 +60,7 @@ def export(settings: Settings, arguments: Namespace) -> Result:
         log.warning(
             "Ids that look like formulas got a leading ' in the CSV. Parquet keeps them exact."
         )
-    data = {"day": run.day, "level": arguments.level, "rows": rows, "output": output}
+    data = Exported(day=run.day, level=arguments.level, rows=rows, output=output)
     return Result(data, f"Wrote {rows:,} rows for {run.day} to {output}.")
 
 

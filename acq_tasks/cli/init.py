@@ -8,6 +8,7 @@ from pathlib import Path
 from acq_tasks.cli.result import Result, facts
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Record
 from acq_tasks.ingest.columns import mapping
 from acq_tasks.ingest.columns.dates import needs_order, possible_orders
 from acq_tasks.ingest.columns.headers import normal
@@ -25,6 +26,12 @@ _OTHER_SETTINGS = """
 [redis]
 # url = "redis://localhost:6379/0"  # Default: embedded. For a password, use ACQ_REDIS_URL.
 """
+
+
+class Written(Record):
+    config: Path
+    columns: dict[str, str]
+    to_do: list[str]
 
 
 def init(settings: Settings, arguments: Namespace) -> Result:
@@ -74,7 +81,7 @@ def init(settings: Settings, arguments: Namespace) -> Result:
         ("Next", f"acq check{flag}"),
     ]
     return Result(
-        {"config": target, "columns": columns.describe(), "to_do": open_points},
+        Written(config=target, columns=columns.describe(), to_do=open_points),
         f"Wrote {target}.\n{facts(rows)}",
     )
 

@@ -7,8 +7,30 @@ from dataclasses import asdict, astuple
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Record
 from acq_tasks.publishing.access import reading
 from acq_tasks.publishing.operations import Operations, operating
+from acq_tasks.reader.client import UnitQuota
+
+
+class LiveQuota(Record):
+    account_id: str
+    photo_id: str
+    day: str
+    quota: int
+    units: list[UnitQuota]
+    arm: str | None
+
+
+class Status(Record):
+    live_day: str | None
+    version: str | None
+    pairs: int
+    creatives: int
+    published_at: str | None
+    age_hours: float | None
+    previous_version: str | None
+    releasable: list[str]
 
 
 def get(settings: Settings, arguments: Namespace) -> Result:
@@ -30,19 +52,19 @@ def get(settings: Settings, arguments: Namespace) -> Result:
         f"{found.day}{arm}\n{units}"
     )
     return Result(
-        {"account_id": arguments.account, "photo_id": arguments.photo, **asdict(found)}, text
+        LiveQuota(account_id=arguments.account, photo_id=arguments.photo, **asdict(found)), text
     )
 
 
 def status(settings: Settings, arguments: Namespace) -> Result:
     with operating(settings, _user()) as operations:
         result = _status(settings, operations)
-    assert result.data is not None
-    age, limit = result.data["age_hours"], arguments.max_age_hours
+    assert isinstance(result.data, Status)
+    age, limit = result.data.age_hours, arguments.max_age_hours
     if limit is None or (age is not None and age <= limit):
         return result
     problem = (
-        f"The live day, {result.data['live_day']}, began {age:,.1f} hours ago; the limit is "
+        f"The live day, {result.data.live_day}, began {age:,.1f} hours ago; the limit is "
         f"{limit:g}. "
         "Look at the latest run of acq_daily."
         if age is not None
@@ -71,26 +93,25 @@ def restore(settings: Settings, _: Namespace) -> Result:
 def _status(settings: Settings, operations: Operations, done: str = "") -> Result:
     pointer, waiting = operations.pointer(), operations.releasable()
     live = pointer.live
-    data = {
-        "live_day": live and live.day,
-        "version": live and live.name,
-        "pairs": live.pairs if live else 0,
-        "creatives": live.creatives if live else 0,
-        "published_at": live and live.published_at,
-        "age_hours": live and round(live.age_hours(settings.zone), 2),
-        "previous_version": pointer.previous and pointer.previous.name,
-        "releasable": list(waiting),
-    }
+    data = Status(
+        live_day=live.day if live else None,
+        version=live.name if live else None,
+        pairs=live.pairs if live else 0,
+        creatives=live.creatives if live else 0,
+        published_at=live.published_at if live else None,
+        age_hours=round(live.age_hours(settings.zone), 2) if live else None,
+        previous_version=pointer.previous.name if pointer.previous else None,
+        releasable=list(waiting),
+    )
     stopped = [
-        ("Held" if event["action"] == "hold" else "Withdrawn", name)
-        for name, event in waiting.items()
+        ("Held" if event.action == "hold" else "Withdrawn", name) for name, event in waiting.items()
     ]
     if live is None:
         return Result(data, f"{_nothing_live(settings)}\n{facts(stopped)}".strip())
     rows = [
         ("Version", f"{live.name}, published {live.published_at}"),
         ("Quotas", f"{live.pairs:,} pairs, {live.creatives:,} creatives"),
-        ("Previous", data["previous_version"]),
+        ("Previous", data.previous_version),
         *stopped,
     ]
     return Result(data, f"{done}The quotas for {live.day} are live.\n{facts(rows)}")

@@ -34,9 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = getattr(import_module(f"acq_tasks.cli.{arguments.module}"), arguments.command)
         result: Result = command(load_settings(config, flags), arguments)
     except (AcqError, OSError) as error:
-        result = Result({"error": str(error)}, problem=str(error))
+        result = Result(None, problem=str(error))
     except KeyboardInterrupt:
-        result = Result({"error": "Interrupted."}, problem="Interrupted.", exit_code=130)
+        result = Result(None, problem="Interrupted.", exit_code=130)
     finally:
         signal.signal(signal.SIGTERM, previous)
     return _print(result, arguments.json)
@@ -45,7 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _print(result: Result, as_json: bool) -> int:
     try:
         if as_json and result.data is not None:
-            print(json.dumps(result.data, default=str), flush=True)
+            print(json.dumps(result.data.as_json()), flush=True)
+        elif as_json and result.problem:
+            print(json.dumps({"error": result.problem}), flush=True)
         elif result.text:
             print(result.text, flush=True)
     except BrokenPipeError:

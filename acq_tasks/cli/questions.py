@@ -4,53 +4,53 @@ from argparse import Namespace
 
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.pipeline import answers
-from acq_tasks.pipeline.run import stored_run
-from acq_tasks.pipeline.runner import finished
 from acq_tasks.report.pages import amount, change
+from acq_tasks.runs.explain import explain as explain_pair
+from acq_tasks.runs.run import stored_run
+from acq_tasks.runs.whatif import what_if
 
 
 def explain(settings: Settings, arguments: Namespace) -> Result:
-    with finished(stored_run(settings, arguments.date)) as run:
-        found = answers.explain(run, arguments.account, arguments.photo)
+    with stored_run(settings, arguments.date).finished() as run:
+        found = explain_pair(run, arguments.account, arguments.photo)
     rows = [
-        ("Why", found["reason"]),
+        ("Why", found.reason),
         (
             "Predicted",
-            f"revenue of {amount(found['predicted_revenue'])} a day, from "
-            f"{amount(found['predicted_current_revenue'])} at the current quota",
+            f"revenue of {amount(found.predicted_revenue)} a day, from "
+            f"{amount(found.predicted_current_revenue)} at the current quota",
         ),
         (
             "Bonus",
-            f"{amount(found['bonus'])} for exploration; it counts in the choice, not as revenue",
+            f"{amount(found.bonus)} for exploration; it counts in the choice, not as revenue",
         ),
-        ("Price", f"{found['price']:.4g}"),
-        ("Limit", found["limit"] or "none binds"),
+        ("Price", f"{found.price:.4g}"),
+        ("Limit", found.limit or "none binds"),
     ]
     curve = table(
         ["quota", "predicted revenue", "bonus"],
-        [(p["quota"], amount(p["predicted_revenue"]), amount(p["bonus"])) for p in found["curve"]],
+        [(p.quota, amount(p.predicted_revenue), amount(p.bonus)) for p in found.curve],
     )
     title = (
-        f"{arguments.account} / {arguments.photo}: quota {found['quota']} for {run.day}, "
-        f"from {found['current_quota']}"
+        f"{arguments.account} / {arguments.photo}: quota {found.quota} for {run.day}, "
+        f"from {found.current_quota}"
     )
     return Result(found, f"{title}\n{facts(rows)}\n\n{curve}")
 
 
 def whatif(settings: Settings, arguments: Namespace) -> Result:
-    with finished(stored_run(settings, arguments.date)) as run:
-        found = answers.what_if(run, arguments.budgets or ())
+    with stored_run(settings, arguments.date).finished() as run:
+        found = what_if(run, arguments.budgets or ())
     rows = [
         (
-            f"{point['budget']:,}" + " (this run)" * (point["budget"] == found["budget"]),
-            f"{point['creatives']:,}",
-            amount(point["predicted_revenue"]),
-            change(point["predicted_uplift"]),
+            f"{point.budget:,}" + " (this run)" * (point.budget == found.budget),
+            f"{point.creatives:,}",
+            amount(point.predicted_revenue),
+            change(point.predicted_uplift),
         )
-        for point in found["points"]
+        for point in found.points
     ]
-    smallest = found["smallest_budget"]
+    smallest = found.smallest_budget
     keeps = (
         "No budget keeps that within the limits."
         if smallest is None
@@ -60,6 +60,6 @@ def whatif(settings: Settings, arguments: Namespace) -> Result:
         found,
         f"Predicted revenue by budget for {run.day}, from the stored curves\n"
         f"{table(['budget', 'creatives', 'revenue', 'against today'], rows)}\n"
-        f"Today's {found['current_creatives']:,} creatives are predicted to earn "
-        f"{amount(found['predicted_current_revenue'])}. {keeps}",
+        f"Today's {found.current_creatives:,} creatives are predicted to earn "
+        f"{amount(found.predicted_current_revenue)}. {keeps}",
     )

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from acq_tasks.core.records import Record
 
 
 @dataclass(frozen=True)
 class Result:
-    data: dict[str, Any] | None  #: Printed by ``--json``
+    data: "Record | None"  #: Printed by ``--json``
     text: str = ""
     problem: str = ""  #: Goes to stderr, and makes the command fail
     exit_code: int = 1

@@ -14,11 +14,20 @@ from acq_tasks.cli.result import Result, facts
 from acq_tasks.configuration.settings import InputSettings, Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
+from acq_tasks.core.records import Record
 from acq_tasks.publishing.embedded import free_port, redis_url
 from acq_tasks.reader.connection import address
 from acq_tasks.storage.files import locked
 
 _DEMO_PAIRS, _DEMO_DAYS = 5_000, 21
+
+
+class Running(Record):
+    url: str
+    user: str
+    password: str
+    redis: str
+    home: str
 
 
 def up(settings: Settings, arguments: Namespace) -> Result:
@@ -35,13 +44,13 @@ def up(settings: Settings, arguments: Namespace) -> Result:
         airflow.migrate()
         log.info("Starting Airflow")
         with _redis(settings) as redis, services(airflow) as running:
-            about = {
-                "url": airflow.url,
-                "user": USER,
-                "password": airflow.password,
-                "redis": redis,
-                "home": str(settings.home),
-            }
+            about = Running(
+                url=airflow.url,
+                user=USER,
+                password=airflow.password,
+                redis=redis,
+                home=str(settings.home),
+            )
             next_step = (
                 "Unpause acq_daily to make today's quotas."
                 if has_input
@@ -56,7 +65,7 @@ def up(settings: Settings, arguments: Namespace) -> Result:
                 ("Next", next_step),
             ]
             print(
-                json.dumps(about)
+                json.dumps(about.as_json())
                 if arguments.json
                 else f"ACQ is up. Ctrl-C stops it.\n{facts(rows)}",
                 flush=True,

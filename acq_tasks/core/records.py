@@ -4,7 +4,18 @@ import hashlib
 import json
 from typing import Any
 
+from pydantic import BaseModel, ConfigDict
+
 Json = dict[str, Any]
+
+
+class Record(BaseModel):
+    """A typed JSON object. A field with a default is left out of the JSON until it is given."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    def as_json(self) -> Json:
+        return self.model_dump(mode="json", exclude_unset=True)
 
 
 def fingerprint(*parts: object) -> str:

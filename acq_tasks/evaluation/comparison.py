@@ -12,6 +12,7 @@ from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
 from acq_tasks.evaluation import metrics
+from acq_tasks.evaluation.records import Calibration, Scores
 from acq_tasks.model.encoder import column
 from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model
 from acq_tasks.model.revenue_model import Prediction, RevenueModel
@@ -73,7 +74,7 @@ class Contest:
     def predict(self, model: RevenueModel) -> Prediction:
         return model.predict(self.test, column(self.test, "quota"))
 
-    def measure(self, prediction: Prediction) -> Json:
+    def measure(self, prediction: Prediction) -> Scores:
         """AUC and GAUC rank by P(revenue > 0) where the model has it, else by the mean."""
         revenue, weight, mean = (
             column(self.test, "revenue"),
@@ -83,26 +84,25 @@ class Contest:
         chance = mean if prediction.positive is None else prediction.positive
         account = self.test["account_id"].combine_chunks().dictionary_encode().indices.to_numpy()
         earned, earning = float(weight @ revenue), float(weight @ (revenue > 0))
-        return {
-            "auc": metrics.auc(revenue, chance, weight),
-            "mse": metrics.mse(revenue, mean, weight),
-            "pauc": metrics.pauc(revenue, mean, weight),
-            "gauc": metrics.gauc(revenue, chance, weight, account),
-            "revenue_ratio": float(weight @ mean) / earned if earned else None,
-            "positive_ratio": float(weight @ chance) / earning
+        return Scores(
+            auc=metrics.auc(revenue, chance, weight),
+            mse=metrics.mse(revenue, mean, weight),
+            pauc=metrics.pauc(revenue, mean, weight),
+            gauc=metrics.gauc(revenue, chance, weight, account),
+            revenue_ratio=float(weight @ mean) / earned if earned else None,
+            positive_ratio=float(weight @ chance) / earning
             if earning and prediction.positive is not None
             else None,
-        }
+        )
 
-    def calibration(self, prediction: Prediction) -> Json:
-        """By decile of the prediction, and by quota: group n holds quotas up to 2^n."""
+    def calibration(self, prediction: Prediction) -> Calibration:
         revenue, weight, mean = (
             column(self.test, "revenue"),
             column(self.test, "weight"),
             prediction.mean,
         )
-        groups = {
-            "by_decile": metrics.deciles(mean, weight),
-            "by_quota": np.ceil(np.log2(column(self.test, "quota"))).astype(int),
-        }
-        return {name: metrics.calibration(revenue, mean, weight, by) for name, by in groups.items()}
+        by_quota = np.ceil(np.log2(column(self.test, "quota"))).astype(int)
+        return Calibration(
+            by_decile=metrics.calibration(revenue, mean, weight, metrics.deciles(mean, weight)),
+            by_quota=metrics.calibration(revenue, mean, weight, by_quota),
+        )

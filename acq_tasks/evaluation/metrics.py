@@ -7,6 +7,7 @@ import numpy as np
 
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.compiling import compiled
+from acq_tasks.evaluation.records import Group
 
 
 def mse(revenue: Floats, predicted: Floats, weight: Floats) -> float:
@@ -44,18 +45,16 @@ def gauc(revenue: Floats, score: Floats, weight: Floats, account: Ints) -> float
     return float(np.average(wins[both] / comparisons[both], weights=earned)) if both.any() else None
 
 
-def calibration(
-    revenue: Floats, predicted: Floats, weight: Floats, group: Ints
-) -> list[dict[str, float]]:
+def calibration(revenue: Floats, predicted: Floats, weight: Floats, group: Ints) -> list[Group]:
     """Mean predicted and observed revenue in each group that has samples."""
     samples, expected, observed = (np.bincount(group, weight * x) for x in (1, predicted, revenue))
     return [
-        {
-            "group": int(at),
-            "samples": float(samples[at]),
-            "predicted": float(expected[at] / samples[at]),
-            "observed": float(observed[at] / samples[at]),
-        }
+        Group(
+            group=int(at),
+            samples=float(samples[at]),
+            predicted=float(expected[at] / samples[at]),
+            observed=float(observed[at] / samples[at]),
+        )
         for at in np.flatnonzero(samples)
     ]
 

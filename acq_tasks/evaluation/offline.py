@@ -13,19 +13,20 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
 from acq_tasks.evaluation.comparison import MODELS, SWEEP, Contest
+from acq_tasks.evaluation.records import DayRow, Evaluation, ModelRow
 from acq_tasks.features.extraction import extract
 from acq_tasks.features.windows import past_quotas
 from acq_tasks.model.revenue_model import RevenueModel
-from acq_tasks.pipeline import inputs
-from acq_tasks.pipeline.run import Run
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.run import Run
 from acq_tasks.scoring.exploration import ucb_bonus
 from acq_tasks.simulation.recording import replay
 from acq_tasks.simulation.truth import Truth
 
 
-def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Json:
+def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
     """``run`` has its features. The model of its settings makes the allocation table."""
-    contest, own = Contest.of(inputs.samples(run)), run.settings.model
+    contest, own = Contest.of(artifacts.samples(run)), run.settings.model
     fitted: dict[ModelSettings, RevenueModel] = {}
     days = _test_days(run, contest.test_days)
 
@@ -35,36 +36,33 @@ def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Json:
             fitted[settings] = contest.fit(settings)
         return fitted[settings]
 
-    def row(name: str, changes: Json) -> Json:
+    def row(name: str, changes: Json) -> ModelRow:
         log.info("Fitting %s", name)
         try:
             model = fit(changes)
         except InputError as error:
-            return {"name": name, "error": str(error)}
-        measured = {"name": name, **contest.measure(contest.predict(model))}
+            return ModelRow(name=name, error=str(error))
+        measured = contest.measure(contest.predict(model)).as_json()
         candidates, truth = days[contest.test_days[0]]
         if truth:
             quotas = like_for_like(model, candidates, run.settings.exploration.weight)[1]
             measured["true_uplift"] = truth.outcome(quotas).uplift
-        return measured
+        return ModelRow(name=name, **measured)
 
     models = [row(name, MODELS[name]) for name in names]
     model = fit({})
-    return {
-        "model": model.name,
-        "test_days": [str(day) for day in contest.test_days],
-        "test_samples": len(contest.test),
-        "models": models,
-        "sensitivity": [row(name, changes) for name, changes in SWEEP.items() if sweep],
-        "calibration": contest.calibration(contest.predict(model)),
-        "allocation": [
-            {
-                "day": str(day),
-                **_allocation(model, candidates, truth, run.settings.exploration.weight),
-            }
+    return Evaluation(
+        model=model.name,
+        test_days=[str(day) for day in contest.test_days],
+        test_samples=len(contest.test),
+        models=models,
+        sensitivity=[row(name, changes) for name, changes in SWEEP.items() if sweep],
+        calibration=contest.calibration(contest.predict(model)),
+        allocation=[
+            _allocation(day, model, candidates, truth, run.settings.exploration.weight)
             for day, (candidates, truth) in days.items()
         ],
-    }
+    )
 
 
 def like_for_like(model: RevenueModel, candidates: pa.Table, weight: float) -> tuple[Curves, Ints]:
@@ -76,7 +74,7 @@ def like_for_like(model: RevenueModel, candidates: pa.Table, weight: float) -> t
 
 def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Truth | None]]:
     """A log of several shards is represented by its first: a random part of the accounts."""
-    partitions, settings = inputs.partitions(run), run.settings
+    partitions, settings = artifacts.partitions(run), run.settings
     platform, found = replay(settings.input.path), {}
     for day in days:
         cache = settings.home / "samples"
@@ -92,18 +90,19 @@ def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Tru
 
 
 def _allocation(
-    model: RevenueModel, candidates: pa.Table, truth: Truth | None, weight: float
-) -> Json:
+    day: date, model: RevenueModel, candidates: pa.Table, truth: Truth | None, weight: float
+) -> DayRow:
     curves, quotas = like_for_like(model, candidates, weight)
     current = candidates["current_quota"].to_numpy()
     acq, rule = (
         truth.revenue(each) if truth else float(curves.at(each).sum()) for each in (quotas, current)
     )
-    return {
-        "basis": "true" if truth else "predicted",
-        "uplift": acq / rule - 1 if rule > 0 else None,
-        "acq_revenue": acq,
-        "rule_revenue": rule,
-        "acq_creatives": int(quotas.sum()),
-        "rule_creatives": int(current.sum()),
-    }
+    return DayRow(
+        day=str(day),
+        basis="true" if truth else "predicted",
+        uplift=acq / rule - 1 if rule > 0 else None,
+        acq_revenue=acq,
+        rule_revenue=rule,
+        acq_creatives=int(quotas.sum()),
+        rule_creatives=int(current.sum()),
+    )

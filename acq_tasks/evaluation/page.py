@@ -2,49 +2,51 @@
 
 from markupsafe import Markup
 
-from acq_tasks.core.records import Json
+from acq_tasks.evaluation.records import Evaluation, Group, ModelRow
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
 
 
-def render_evaluation(found: Json) -> str:
-    deciles, quotas = (found["calibration"][by] for by in ("by_decile", "by_quota"))
-    days = found["allocation"]
+def render_evaluation(found: Evaluation) -> str:
+    deciles, quotas = found.calibration.by_decile, found.calibration.by_quota
+    days = found.allocation
     return render(
         "evaluation.html",
         found=found,
-        model_charts=[_ranking(found["models"], "Model", key) for key in ("auc", "pauc")],
+        model_charts=[_ranking(found.models, "Model", key) for key in ("auc", "pauc")],
         sweep_charts=[
-            _ranking(found["sensitivity"], "Setting", key)
+            _ranking(found.sensitivity, "Setting", key)
             for key in ("auc", "pauc")
-            if found["sensitivity"]
+            if found.sensitivity
         ],
         by_decile=_calibration(
-            "Decile of predicted revenue", [str(row["group"]) for row in deciles], deciles
+            "Decile of predicted revenue", [str(row.group) for row in deciles], deciles
         ),
         by_quota=_calibration(
-            "Quota (creatives), up to", [str(2 ** row["group"]) for row in quotas], quotas
+            "Quota (creatives), up to", [str(2**row.group) for row in quotas], quotas
         ),
         by_day=charts.bars(
             "Day",
-            f"Revenue ({days[-1]['basis']})",
-            [row["day"][5:] for row in days],
+            f"Revenue ({days[-1].basis})",
+            [row.day[5:] for row in days],
             {
-                label: [row[key] for row in days]
+                label: [getattr(row, key) for row in days]
                 for label, key in (("Rule", "rule_revenue"), ("ACQ", "acq_revenue"))
             },
         ),
     )
 
 
-def _ranking(rows: list[Json], label: str, key: str) -> Markup:
-    known = [row for row in rows if row.get(key) is not None]
+def _ranking(rows: list[ModelRow], label: str, key: str) -> Markup:
+    known = [row for row in rows if getattr(row, key) is not None]
     return charts.dots(
-        label, key.upper(), [row["name"] for row in known], [row[key] for row in known]
+        label, key.upper(), [row.name for row in known], [getattr(row, key) for row in known]
     )
 
 
-def _calibration(label: str, groups: list[str], rows: list[Json]) -> Markup:
-    series = {key.capitalize(): [row[key] for row in rows] for key in ("observed", "predicted")}
+def _calibration(label: str, groups: list[str], rows: list[Group]) -> Markup:
+    series = {
+        key.capitalize(): [getattr(row, key) for row in rows] for key in ("observed", "predicted")
+    }
     log = min(series["Predicted"]) > 0 and any(series["Observed"])
     return charts.bars(label, "Mean revenue" + " (log scale)" * log, groups, series, log)

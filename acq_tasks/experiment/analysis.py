@@ -1,7 +1,6 @@
 """Read an experiment's result from the logs that followed its start."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from datetime import date
 
 import numpy as np
@@ -10,9 +9,9 @@ from scipy.stats import binomtest
 
 from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json
+from acq_tasks.core.records import Record
 from acq_tasks.experiment.arms import is_treated
-from acq_tasks.experiment.inference import estimate_effect
+from acq_tasks.experiment.inference import Effect, estimate_effect
 from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.storage.database import open_database, parquet
 
@@ -23,9 +22,37 @@ _RECENT_DAYS = 3
 _SAMPLE_RATIO_ALARM = 0.001
 
 
+class Figure(Effect):
+    treatment: float  #: Mean total of an account
+    control: float
+
+
+class Arms(Record):
+    treatment: int
+    control: int
+
+
+class SampleRatio(Record):
+    p_value: float
+    passed: bool
+
+
+class Analysis(Record):
+    name: str
+    percent: float | None
+    start: str
+    end: str
+    days: int
+    pre_period_days: int
+    accounts: Arms
+    sample_ratio: SampleRatio
+    figures: dict[str, Figure]
+    warnings: list[str]
+
+
 def analyse(
     partitions: Mapping[date, Partition], start: date, experiment: ExperimentSettings
-) -> Json:
+) -> Analysis:
     accounts, share = _account_totals(partitions, start), (experiment.percent or 0) / 100
     treated = is_treated(accounts["account_id"].combine_chunks(), experiment)
     sizes = {"treatment": int(treated.sum()), "control": int((~treated).sum())}
@@ -42,7 +69,7 @@ def analyse(
         )
         effect = estimate_effect(during, np.column_stack(before), treated, share)
         means = {"treatment": during[treated].mean(), "control": during[~treated].mean()}
-        figures[name] = {arm: float(mean) for arm, mean in means.items()} | asdict(effect)
+        figures[name] = Figure(**means, **dict(effect))
     ratio_p = float(binomtest(sizes["treatment"], len(treated), share).pvalue)
     warnings = []
     if ratio_p < _SAMPLE_RATIO_ALARM:
@@ -54,18 +81,18 @@ def analyse(
         warnings.append(
             f"The log has no days before {start}, so the intervals are wider than need be."
         )
-    return {
-        "name": experiment.name,
-        "percent": experiment.percent,
-        "start": str(start),
-        "end": str(days[-1]),
-        "days": sum(day >= start for day in days),
-        "pre_period_days": sum(day < start for day in days),
-        "accounts": sizes,
-        "sample_ratio": {"p_value": ratio_p, "passed": ratio_p >= _SAMPLE_RATIO_ALARM},
-        "figures": figures,
-        "warnings": warnings,
-    }
+    return Analysis(
+        name=experiment.name,
+        percent=experiment.percent,
+        start=str(start),
+        end=str(days[-1]),
+        days=sum(day >= start for day in days),
+        pre_period_days=sum(day < start for day in days),
+        accounts=Arms(**sizes),
+        sample_ratio=SampleRatio(p_value=ratio_p, passed=ratio_p >= _SAMPLE_RATIO_ALARM),
+        figures=figures,
+        warnings=warnings,
+    )
 
 
 def _account_totals(partitions: Mapping[date, Partition], start: date) -> pa.Table:

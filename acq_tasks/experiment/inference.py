@@ -7,11 +7,11 @@ other assignments would have shown. The interval holds the effects that this doe
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from acq_tasks.core.arrays import Floats, Mask
+from acq_tasks.core.records import Record
 
 LEVEL = 0.95
 _DRAWS = 1999
@@ -21,8 +21,7 @@ _RATIOS = np.exp(np.sinh(np.linspace(-8, 8, 1601)) / np.sinh(8) * np.log(100))
 _POWER_80 = (1.96 + 0.84) / 1.96
 
 
-@dataclass(frozen=True)
-class Effect:
+class Effect(Record):
     """Relative changes in the total, from control to treatment."""
 
     estimate: float | None

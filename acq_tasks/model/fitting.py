@@ -11,13 +11,13 @@ import torch
 
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.curves import MAX_QUOTA
-from acq_tasks.core.records import Json
 from acq_tasks.model.encoder import Encoder, column
 from acq_tasks.model.networks.backbone import Batch, Network
 from acq_tasks.model.networks.distributed import train_apart
 from acq_tasks.model.networks.factory import as_batch, build_network, draw_blueprint
 from acq_tasks.model.networks.training import train
 from acq_tasks.model.presence import fit_presence
+from acq_tasks.model.records import Epochs
 from acq_tasks.model.revenue_model import RevenueModel
 
 _MIN_POSITIVE_SAMPLES = 20
@@ -74,7 +74,7 @@ def fit_network(
     start: RevenueModel,
     settings: ModelSettings,
     previous: RevenueModel | None = None,
-) -> tuple[RevenueModel, Json]:
+) -> tuple[RevenueModel, Epochs]:
     """``start`` is the no-model curve of the same samples. Also returns how training went."""
     samples, holdout = (
         _as_samples(start.encoder, table) for table in (split.training, split.holdout)
@@ -97,7 +97,7 @@ def fit_network(
     if settings.kind != "paper":
         trust = float(np.interp(elasticity, _DOUBTFUL_ELASTICITY, (1, 0.1)))
         model = replace(model, shape_trust=trust)
-    return model, history | {"elasticity": elasticity}
+    return model, Epochs(**history, elasticity=elasticity)
 
 
 def _elasticity(model: RevenueModel, samples: pa.Table) -> float:

@@ -1,23 +1,15 @@
 """Decide whether a new model may serve, on the latest days, which it was not trained on."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pyarrow as pa
 
 from acq_tasks.core.arrays import Floats
 from acq_tasks.model.deviance import tweedie_deviance
 from acq_tasks.model.encoder import column
+from acq_tasks.model.records import Check
 from acq_tasks.model.revenue_model import RevenueModel
 
 _CALIBRATION_TOLERANCE = 0.15
-
-
-@dataclass(frozen=True)
-class Check:
-    name: str
-    passed: bool
-    detail: str
 
 
 def judge(
@@ -31,10 +23,10 @@ def judge(
 
     mean = forecast(new)
     if not (np.isfinite(mean).all() and np.isfinite(new.score(holdout)[0].values).all()):
-        return [Check("finite", False, "some predictions are NaN or infinite")]
+        return [Check(name="finite", passed=False, detail="some predictions are NaN or infinite")]
     naive_mean = forecast(naive)
     checks = [
-        Check("finite", True, "every prediction is a number"),
+        Check(name="finite", passed=True, detail="every prediction is a number"),
         _calibration(mean, naive_mean, revenue, weight),
     ]
     rivals = {"the naive forecast": naive_mean} | (
@@ -46,7 +38,7 @@ def judge(
         # Worse by less than one standard error is a tie, and the fresher model takes a tie.
         passed = not (own - other).sum() > np.std(own - other) * np.sqrt(len(own))
         detail = f"deviance {own.sum() / weight.sum():.4g} against {other.sum() / weight.sum():.4g}"
-        checks.append(Check(f"no worse than {name}", bool(passed), detail))
+        checks.append(Check(name=f"no worse than {name}", passed=bool(passed), detail=detail))
     return checks
 
 
@@ -61,4 +53,4 @@ def _calibration(mean: Floats, naive: Floats, revenue: Floats, weight: Floats) -
         if observed
         else "no revenue was observed"
     )
-    return Check("calibrated", miss <= allowed, detail)
+    return Check(name="calibrated", passed=miss <= allowed, detail=detail)

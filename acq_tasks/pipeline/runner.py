@@ -14,12 +14,14 @@ import duckdb
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import UnavailableError
 from acq_tasks.core.progress import log, progress_bar
-from acq_tasks.core.records import Json, fingerprint
+from acq_tasks.core.records import Json, Record, fingerprint
 from acq_tasks.core.threads import ahead
 from acq_tasks.ingest.store.log import Log
-from acq_tasks.pipeline.inputs import partitions
-from acq_tasks.pipeline.run import MANIFEST, Run
 from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage, stages_before
+from acq_tasks.runs.artifacts import partitions
+from acq_tasks.runs.layout import MANIFEST
+from acq_tasks.runs.run import Run
+from acq_tasks.runs.summaries import Manifest
 from acq_tasks.storage.files import file_digest, file_sizes, locked, replacing_folder, write_record
 from acq_tasks.storage.mirror import Mirror
 
@@ -50,12 +52,8 @@ def trial_run(settings: Settings, day: date | None) -> Iterator[Run]:
         yield trial
 
 
-@contextmanager
-def finished(run: Run) -> Iterator[Run]:
-    """Keep a run's plan from changing, after checking that it follows from its other artifacts."""
-    with locked(run.root / ".stage.lock", shared=True):
-        run.checked_digests(stages_before("publish_quotas"))
-        yield run
+def stage_settings(settings: Settings, stage: Stage) -> Json:
+    return settings.model_dump(mode="json", include=set(stage.settings), exclude_defaults=True)
 
 
 def stage_line(stage: Stage, seconds: float) -> str:
@@ -76,7 +74,8 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
         earlier = stages_before(name)
         if earlier:
             partitions(run)
-        inputs = run.checked_digests(earlier, same_settings)
+        wanted = {each.name: stage_settings(run.settings, each) for each in earlier}
+        inputs = run.checked_digests(list(wanted), wanted if same_settings else None)
         if not stage.per_shard:
             return _run_part(run, stage, None, inputs)
         if shard is not None and run.shards != run.settings.shards:
@@ -101,20 +100,19 @@ def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str])
     start = time.monotonic()
     step = getattr(import_module(f"acq_tasks.pipeline.steps.{stage.name}"), stage.name)
     with replacing_folder(run.folder(stage.name, shard or 0)) as out:
-        summary: Json = step(run, out) if shard is None else step(run, out, shard)
-        manifest = {
-            "stage": stage.name,
-            "day": run.day,
-            "inputs": inputs,
-            "settings": run.stage_settings(stage),
-            # By content: a rerun that gives the same result leaves the later stages valid.
-            "digest": fingerprint({path.name: file_digest(path) for path in out.iterdir()}),
-            "files": file_sizes(out),
-            "summary": summary,
-            "seconds": round(time.monotonic() - start, 3),
-        }
-        write_record(out / MANIFEST, manifest)
-    return summary
+        summary: Record = step(run, out) if shard is None else step(run, out, shard)
+        manifest = Manifest(
+            stage=stage.name,
+            day=str(run.day),
+            inputs=inputs,
+            settings=stage_settings(run.settings, stage),
+            digest=fingerprint({path.name: file_digest(path) for path in out.iterdir()}),
+            files=file_sizes(out),
+            summary=summary.as_json(),
+            seconds=round(time.monotonic() - start, 3),
+        )
+        write_record(out / MANIFEST, manifest.as_json())
+    return manifest.summary
 
 
 @contextmanager

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from acq_tasks.runs.layout import SHARDED
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -9,8 +11,11 @@ class Stage:
     does: str
     on_failure: str
     settings: tuple[str, ...] = ()  #: The sections that change its result
-    per_shard: bool = False
     reads_log: bool = False
+
+    @property
+    def per_shard(self) -> bool:
+        return self.name in SHARDED
 
 
 _RERUN = "If the message names a stale or damaged stage, clear that task with its downstream."
@@ -27,7 +32,6 @@ STAGES = (
         "Builds the candidates and the training samples from the days before the run's.",
         f"Check the disk. If memory ran out, raise `shards`. {_RERUN}",
         settings=("features",),
-        per_shard=True,
         reads_log=True,
     ),
     Stage(
@@ -45,12 +49,11 @@ STAGES = (
         f'= "none"`. {_RERUN}',
         settings=("model",),
     ),
-    Stage("score_quotas", "Predicts each pair's revenue at each quota.", _RERUN, per_shard=True),
+    Stage("score_quotas", "Predicts each pair's revenue at each quota.", _RERUN),
     Stage(
         "score_exploration",
         "Computes the bonus for quotas that a pair has rarely had.",
         _RERUN,
-        per_shard=True,
     ),
     Stage(
         "allocate_quotas",
@@ -63,7 +66,6 @@ STAGES = (
         "plan_creatives",
         "Splits each quota over units, and counts the creatives to create or deactivate.",
         _RERUN,
-        per_shard=True,
         reads_log=True,
     ),
     Stage(

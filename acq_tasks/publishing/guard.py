@@ -1,25 +1,25 @@
 """Hold back a version that moves too much, until an operator has looked at it."""
 
 from acq_tasks.configuration.settings import GuardSettings
-from acq_tasks.core.records import Json
 from acq_tasks.publishing.pointer import Version
+from acq_tasks.publishing.records import PlanTotals
 
 
-def objections(plan: Json, live: Version | None, limits: GuardSettings) -> list[str]:
+def objections(plan: PlanTotals, live: Version | None, limits: GuardSettings) -> list[str]:
     """Empty if the plan may go live."""
     found = []
     if live:
-        for name, before, limit in (
-            ("pairs", live.pairs, limits.max_pairs_change),
-            ("creatives", live.creatives, limits.max_creatives_change),
+        for name, before, after, limit in (
+            ("pairs", live.pairs, plan.pairs, limits.max_pairs_change),
+            ("creatives", live.creatives, plan.creatives, limits.max_creatives_change),
         ):
-            change = (plan[name] - before) / max(before, 1)
+            change = (after - before) / max(before, 1)
             if limit is not None and abs(change) > limit:
                 found.append(
-                    f"{name} would go from {before:,} to {plan[name]:,} ({change:+.1%}; "
+                    f"{name} would go from {before:,} to {after:,} ({change:+.1%}; "
                     f"guard.max_{name}_change is {limit:g})"
                 )
-    churn = (plan["create"] + plan["deactivate"]) / max(plan["current_creatives"], 1)
+    churn = (plan.create + plan.deactivate) / max(plan.current_creatives, 1)
     if limits.max_churn is not None and churn > limits.max_churn:
         found.append(
             f"creatives to create or deactivate are {churn:.1%} of the current ones "

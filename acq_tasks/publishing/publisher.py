@@ -4,7 +4,6 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
 
 import pyarrow as pa
 from redis import RedisError
@@ -15,6 +14,7 @@ from acq_tasks.core.threads import ahead
 from acq_tasks.publishing import transfer
 from acq_tasks.publishing.payload import Round, build_round, whole_accounts
 from acq_tasks.publishing.pointer import Pointer, Version, register, switch
+from acq_tasks.publishing.records import Publication
 from acq_tasks.reader import keys
 from acq_tasks.reader.connection import Redis
 
@@ -27,12 +27,6 @@ _IF_MINE = (
 
 #: Reads the plan, a shard at a time.
 Plans = Callable[[], Iterable[pa.Table]]
-
-
-@dataclass(frozen=True)
-class Publication:
-    live: bool
-    reason: str  #: Why it is not live; empty if it is
 
 
 def publish(redis: Redis, version: Version, plans: Plans, release: bool = False) -> Publication:
@@ -59,7 +53,9 @@ def publish(redis: Redis, version: Version, plans: Plans, release: bool = False)
             "withdrawn": "this version was rolled back; `acq release` overrides that",
             "moved": "a rollback came during the publication; `acq release` overrides that",
         }
-        return Publication(outcome == "live", reasons[outcome])
+        return Publication(
+            version=version.name, live=outcome == "live", held=False, reason=reasons[outcome]
+        )
 
 
 def _refusal(pointer: Pointer, version: Version, release: bool) -> str | None:

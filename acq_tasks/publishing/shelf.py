@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json
+from acq_tasks.publishing.records import Event, PlanTotals, StoredVersion
 from acq_tasks.storage.files import (
     damaged_files,
     file_sizes,
@@ -35,7 +35,7 @@ class Shelf:
         self.root, self._events = settings.home / "versions", settings.home / "history"
         self._mirror = Mirror(settings)
 
-    def add(self, day: date, plans: Sequence[Path], totals: Json) -> str:
+    def add(self, day: date, plans: Sequence[Path], totals: PlanTotals) -> str:
         """Returns the version's name. It follows from the quotas, so a retry gets the same one."""
         name = f"{day:%Y%m%d}-{_content_digest(plans)[:8]}"
         with locked(self.root / ".lock"), replacing_folder(self.root / name) as aside:
@@ -44,34 +44,35 @@ class Shelf:
                     os.link(plan, aside / f"{shard:04}.parquet")
                 except OSError:
                     shutil.copy(plan, aside / f"{shard:04}.parquet")
-            write_record(aside / "version.json", {"day": day, **totals, "files": file_sizes(aside)})
+            write_record(
+                aside / "version.json", {"day": day, **totals.as_json(), "files": file_sizes(aside)}
+            )
         self._mirror.push(self.root)
         return name
 
-    def about(self, name: str) -> Json:
+    def about(self, name: str) -> StoredVersion:
         self._mirror.pull(self.root, only=name)
         record = read_record(self.root / name / "version.json") if _NAME.fullmatch(name) else None
         if record is None or damaged_files(self.root / name, record["files"]):
             raise InputError(
                 f"Version {name} is not whole in {self.root}. Check its name, or rerun its day."
             )
-        return record
+        return StoredVersion(**record)
 
     def plans(self, name: str) -> Iterator["pa.Table"]:
-        return _read([self.root / name / file for file in self.about(name)["files"]])
+        return _read([self.root / name / file for file in self.about(name).files])
 
-    def record(self, action: str, actor: str, **details: object) -> None:
+    def record(self, event: Event) -> None:
         """Add to the history of what was published, held, released and rolled back, and by whom."""
         self._events.mkdir(parents=True, exist_ok=True)
-        event = {"at": now(), "action": action, "actor": actor, **details}
-        write_record(self._events / f"{time.time_ns()}.json", event)
+        write_record(self._events / f"{time.time_ns()}.json", event.as_json())
         self._mirror.push(self._events)
 
-    def history(self) -> list[Json]:
+    def history(self) -> list[Event]:
         """Oldest first."""
         self._mirror.pull(self._events)
         events = map(read_record, sorted(self._events.glob("[0-9]*.json")))
-        return [event for event in events if event]
+        return [Event(**event) for event in events if event]
 
 
 def now() -> str:

@@ -1,15 +1,11 @@
 """The ACQ page in Airflow's UI: what is live, the history, and each pair's quota."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError
-from acq_tasks.core.records import Json
-from acq_tasks.pipeline import answers
-from acq_tasks.pipeline.run import Run, stored_days, stored_run
-from acq_tasks.pipeline.runner import finished
-from acq_tasks.pipeline.stages import STAGES
 from acq_tasks.publishing.access import reading
 from acq_tasks.publishing.operations import operating
 from acq_tasks.publishing.pointer import Pointer
@@ -17,30 +13,38 @@ from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
 from acq_tasks.report.run_report import budget_section
+from acq_tasks.runs.explain import explain
+from acq_tasks.runs.overview import Overview, stored_overview
+from acq_tasks.runs.run import Run, stored_days, stored_run
 from acq_tasks.storage.database import open_database, parquet
 from acq_tasks.storage.mirror import Mirror
 
 _DAYS_SHOWN, _EVENTS_SHOWN, _MATCHES_SHOWN = 30, 15, 50
 
 
-def render_overview(settings: Settings, may_change: bool) -> str:
+def render_overview(settings: Settings, may_change: bool, stages: Sequence[str]) -> str:
     pointer, stopped, problem = Pointer(None, None, {}, {}), {}, ""
     try:
         with operating(settings, "page") as operations:
             pointer, stopped = operations.pointer(), operations.releasable()
     except AcqError as error:
         problem = str(error)
-    days = [_day_row(Run(settings, day)) for day in stored_days(settings)[::-1][:_DAYS_SHOWN]]
+    days = {
+        day: _day_row(Run(settings, day), stages)
+        for day in stored_days(settings)[::-1][:_DAYS_SHOWN]
+    }
     latest = None
-    with suppress(AcqError), finished(_shown_run(settings, pointer)) as run:
-        checks = run.record("validate_data", "results.json")["results"]
+    with suppress(AcqError), _shown_run(settings, pointer).finished() as run:
         latest = {
-            "model": run.summary("train_model"),
-            "checks": checks,
+            "model": run.training,
+            "checks": run.expectations,
             "budget": budget_section(run),
         }
-    planned = [row for row in days[::-1] if "predicted_revenue" in row]
-    series = {"At current quotas": "predicted_current_revenue", "At ACQ's": "predicted_revenue"}
+    planned = [row for row in days.values() if isinstance(row, Overview)][:14][::-1]
+    series = {
+        "At current quotas": [row.predicted_current_revenue for row in planned],
+        "At ACQ's": [row.predicted_revenue for row in planned],
+    }
     return render(
         "overview.html",
         query="",
@@ -52,19 +56,14 @@ def render_overview(settings: Settings, may_change: bool) -> str:
         days=days,
         dry_runs=sorted(Mirror(settings).names(settings.home / "dry-runs"))[::-1][:5],
         trend=planned
-        and charts.bars(
-            "Day",
-            "Predicted revenue a day",
-            [f"{row['day']:%m-%d}" for row in planned[-14:]],
-            {label: [row[key] for row in planned[-14:]] for label, key in series.items()},
-        ),
+        and charts.bars("Day", "Predicted revenue a day", [row.day[5:] for row in planned], series),
         latest=latest,
         events=Shelf(settings).history()[::-1][:_EVENTS_SHOWN],
     )
 
 
 def render_search(settings: Settings, query: str) -> str:
-    with finished(_shown_run(settings)) as run, open_database() as database:
+    with _shown_run(settings).finished() as run, open_database() as database:
         matches = database.sql(
             f"""FROM {parquet(run.files("plan_creatives", "pairs.parquet"))}
                 WHERE contains(lower(account_id), lower($1)) OR contains(lower(photo_id), lower($1))
@@ -79,27 +78,27 @@ def render_search(settings: Settings, query: str) -> str:
 
 
 def render_pair(settings: Settings, account: str, photo: str) -> str:
-    with finished(_shown_run(settings)) as run:
-        pair = answers.explain(run, account, photo)
+    with _shown_run(settings).finished() as run:
+        pair = explain(run, account, photo)
     live = None
     with suppress(AcqError), reading(settings) as client:
         live = client.get(account, photo)
-    reach = 3 * max(pair["quota"], pair["current_quota"], 4)
-    points = [point for point in pair["curve"] if point["quota"] <= reach]
-    quotas = [point["quota"] for point in points]
+    reach = 3 * max(pair.quota, pair.current_quota, 4)
+    points = [point for point in pair.curve if point.quota <= reach]
+    quotas = [point.quota for point in points]
     curve = charts.lines(
         "Quota (creatives)",
         "Revenue a day",
         {
-            "Predicted": (quotas, [point["predicted_revenue"] for point in points]),
+            "Predicted": (quotas, [point.predicted_revenue for point in points]),
             "With the exploration bonus": (
                 quotas,
-                [p["predicted_revenue"] + p["bonus"] for p in points],
+                [p.predicted_revenue + p.bonus for p in points],
             ),
         },
         [
-            (0, pair["current_quota"], pair["predicted_current_revenue"], False),
-            (0, pair["quota"], pair["predicted_revenue"], True),
+            (0, pair.current_quota, pair.predicted_current_revenue, False),
+            (0, pair.quota, pair.predicted_revenue, True),
         ],
     )
     return render("pair.html", query="", pair=pair, live=live, curve=curve)
@@ -129,14 +128,8 @@ def _shown_run(settings: Settings, pointer: Pointer | None = None) -> Run:
     return stored_run(settings, None)
 
 
-def _day_row(run: Run) -> Json:
-    row: Json = {"day": run.day}
+def _day_row(run: Run, stages: Sequence[str]) -> Overview | str:
+    """The day's figures, or the first stage that has no result."""
     with suppress(AcqError):
-        # The report's stage keeps the figures of the whole run, so one small artifact is enough.
-        run.fetch("write_report")
-        return run.record("write_report", "summary.json") | row
-    return row | {
-        "stage": next(
-            stage.name for stage in STAGES if stage is STAGES[-1] or not run.has_run(stage.name)
-        )
-    }
+        return stored_overview(run)
+    return next((stage for stage in stages if not run.has_run(stage)), stages[-1])

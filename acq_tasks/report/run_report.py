@@ -3,13 +3,13 @@
 import numpy as np
 from markupsafe import Markup
 
-from acq_tasks.core.records import Json
-from acq_tasks.pipeline import inputs
-from acq_tasks.pipeline.answers import what_if
-from acq_tasks.pipeline.run import Run
-from acq_tasks.pipeline.summary import summarise
+from acq_tasks.publishing.records import PlanTotals
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.overview import summarise
+from acq_tasks.runs.run import Run
+from acq_tasks.runs.whatif import WhatIf, what_if
 from acq_tasks.storage.database import Database, open_database, parquet
 
 _BINS = {
@@ -36,13 +36,11 @@ def render_run(run: Run) -> str:
             FROM pairs WHERE quota != current_quota
             ORDER BY abs(predicted_revenue - predicted_current_revenue) DESC, account_id, photo_id
             LIMIT 10""").to_arrow_table()
-    results = run.record("validate_data", "results.json")["results"]
     return render(
         "run.html",
         run=summarise(run),
-        allocation=run.summary("allocate_quotas"),
-        model=run.summary("train_model"),
-        checks=sorted(results, key=lambda result: result["status"] == "pass"),
+        model=run.training,
+        checks=sorted(run.expectations, key=lambda result: result.status == "pass"),
         histogram=histogram,
         curves=_sample_curves(run),
         budget=budget_section(run),
@@ -50,19 +48,15 @@ def render_run(run: Run) -> str:
     )
 
 
-def budget_section(run: Run) -> Json:
-    found, frontier = what_if(run), inputs.frontier(run)
-    budgets = np.linspace(
-        frontier.budgets[0], 2 * max(found["budget"], found["current_creatives"]), 200
-    )
+def budget_section(run: Run) -> tuple[WhatIf, Markup]:
+    found, frontier = what_if(run), artifacts.frontier(run)
+    budgets = np.linspace(frontier.budgets[0], 2 * max(found.budget, found.current_creatives), 200)
     marks = [
-        (0, found["current_creatives"], found["predicted_current_revenue"], False),
-        (0, found["budget"], frontier.revenue(found["budget"]), True),
+        (0, found.current_creatives, found.predicted_current_revenue, False),
+        (0, found.budget, frontier.revenue(found.budget), True),
     ]
     series = {"ACQ": (budgets, [frontier.revenue(budget) for budget in budgets])}
-    return found | {
-        "chart": charts.lines("Budget (creatives)", "Predicted revenue a day", series, marks)
-    }
+    return found, charts.lines("Budget (creatives)", "Predicted revenue a day", series, marks)
 
 
 def _histogram(database: Database) -> Markup:
@@ -89,12 +83,12 @@ def _histogram(database: Database) -> Markup:
 
 def _sample_curves(run: Run) -> Markup:
     """Five of the largest shard's pairs, from its best earner down to a middling one."""
-    sizes = [manifest["summary"]["pairs"] for manifest in run.manifests("plan_creatives")]
+    sizes = [PlanTotals(**manifest.summary).pairs for manifest in run.manifests("plan_creatives")]
     shard = sizes.index(max(sizes))
-    pairs = inputs.read_table(run.folder("plan_creatives", shard) / "pairs.parquet")
+    pairs = artifacts.read_table(run.folder("plan_creatives", shard) / "pairs.parquet")
     ranks = np.unique(np.geomspace(1, max(len(pairs) / 3, 1), 5).round().astype(int) - 1)
     rows = np.argsort(-pairs["predicted_revenue"].to_numpy(), kind="stable")[ranks]
-    curves, series, marks = inputs.curves(run, shard), {}, []
+    curves, series, marks = artifacts.curves(run, shard), {}, []
     for at, (row, pair) in enumerate(zip(rows, pairs.take(rows).to_pylist(), strict=True)):
         # A label that starts with "_" would be left out of the legend.
         series[f"{at + 1}. {pair['photo_id'][:20]}"] = curves.knots, curves.values[row]

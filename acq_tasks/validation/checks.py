@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import great_expectations as gx
@@ -13,6 +12,7 @@ from great_expectations.data_context.types.base import (
     ProgressBarsConfig,
 )
 
+from acq_tasks.validation.results import Result
 from acq_tasks.validation.suites import Rule
 
 _SAMPLE_ROWS = 3
@@ -26,20 +26,6 @@ _CONTEXT = (
     "pairs",
     "revenue",
 )
-
-
-@dataclass(frozen=True)
-class Result:
-    suite: str
-    name: str
-    column: str
-    status: str  #: "pass", "warn" or "fail"
-    advice: str
-    samples: list[str]
-
-    def message(self) -> str:
-        rows = "".join(f"\n    {sample}" for sample in self.samples)
-        return f"Expected that {self.name} (column {self.column}). {self.advice}{rows}"
 
 
 def validate(frames: dict[str, tuple[pd.DataFrame, Sequence[Rule]]]) -> list[Result]:
@@ -64,8 +50,16 @@ def validate(frames: dict[str, tuple[pd.DataFrame, Sequence[Rule]]]) -> list[Res
         for at, rule in enumerate(rules):
             rows = by_rule[at].result.get("partial_unexpected_index_list") or []
             samples = [_describe(frame.loc[row], rule.column) for row in rows[:_SAMPLE_ROWS]]
-            status = "pass" if by_rule[at].success else rule.severity
-            results.append(Result(name, rule.name, rule.column, status, rule.advice, samples))
+            results.append(
+                Result(
+                    suite=name,
+                    name=rule.name,
+                    column=rule.column,
+                    status="pass" if by_rule[at].success else rule.severity,
+                    advice=rule.advice,
+                    samples=samples,
+                )
+            )
     return results
 
 

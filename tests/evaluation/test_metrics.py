@@ -56,4 +56,4 @@ def test_calibration_averages_each_decile():
     predicted, ones = np.arange(20.0), np.ones(20)
     rows = metrics.calibration(2 * predicted, predicted, ones, metrics.deciles(predicted, ones))
     assert len(rows) == 10
-    assert rows[-1] == {"group": 10, "samples": 2, "predicted": 18.5, "observed": 37}
+    assert rows[-1].as_json() == {"group": 10, "samples": 2, "predicted": 18.5, "observed": 37}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from acq_tasks.pipeline import inputs
+from acq_tasks.runs import artifacts
 from acq_tasks.scoring.exploration import ucb_bonus
 from acq_tasks.simulation.platform import Platform, write_log
 from acq_tasks.simulation.worlds import WORLDS
@@ -18,7 +18,7 @@ def test_windows_and_candidates_match_pandas(tmp_path):
     rows.to_parquet(tmp_path / "log.parquet")
     day = FIRST + timedelta(17)
     run = run_until("validate_data", tmp_path / "home", tmp_path / "log.parquet", day)
-    found = inputs.candidates(run, 0).to_pandas().set_index(PAIR)
+    found = artifacts.candidates(run, 0).to_pandas().set_index(PAIR)
     rows["back"] = [(day - date.fromisoformat(each)).days for each in rows.date]
     recent = rows[rows.back.between(1, 3)]
     last = recent[recent.back == recent.groupby(PAIR).back.transform("min")]
@@ -60,7 +60,7 @@ def test_a_bounded_sample_keeps_the_large_earners_and_the_totals(tmp_path):
     platform = Platform(WORLDS["calibrated"], 10_000, 3)
     write_log(platform, tmp_path / "log", 6)
     every, few = (
-        inputs.samples(
+        artifacts.samples(
             run_until(
                 "validate_data",
                 tmp_path,

@@ -23,8 +23,8 @@ def read(path, home=None, day=None, timezone=None, **settings):
         }
         log = Log(Settings.model_validate(given))
         found = log.update(day or log.next_day(), 42)
-        days = [pd.read_parquet(log.partition(day).units).assign(date=day) for day in found["days"]]
-    return _sorted(pd.concat(days)), found["read"]
+        days = [pd.read_parquet(log.partition(day).units).assign(date=day) for day in found.days]
+    return _sorted(pd.concat(days)), found.read.as_json()
 
 
 def expected(rows):

@@ -13,7 +13,7 @@ from acq_tasks.evaluation.offline import like_for_like
 from acq_tasks.model.gate import judge
 from acq_tasks.model.networks.tree import RevenueTree, fit_leaves
 from acq_tasks.model.revenue_model import distrust
-from acq_tasks.pipeline import inputs
+from acq_tasks.runs import artifacts
 from acq_tasks.simulation.platform import Platform, write_log
 from acq_tasks.simulation.truth import Truth
 from acq_tasks.simulation.worlds import WORLDS
@@ -25,8 +25,8 @@ def world(tmp_path_factory):
     folder, platform = tmp_path_factory.mktemp("world"), Platform(WORLDS["calibrated"], 2500, 4)
     write_log(platform, folder / "log", 12)
     run = run_until("validate_data", folder, folder / "log", platform.day)
-    candidates = inputs.candidates(run, 0)
-    return run, Contest.of(inputs.samples(run)), candidates, Truth(platform, candidates)
+    candidates = artifacts.candidates(run, 0)
+    return run, Contest.of(artifacts.samples(run)), candidates, Truth(platform, candidates)
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def test_every_model_learns_and_can_drive_the_allocation(name, world):
     _, contest, candidates, truth = world
     model = contest.fit(ModelSettings(**MODELS[name], max_epochs=3))
     curves, quotas = like_for_like(model, candidates, 0.1)
-    assert contest.measure(contest.predict(model))["auc"] > 0.8
+    assert contest.measure(contest.predict(model)).auc > 0.8
     assert quotas.sum() <= truth.budget
     slopes, slack = (
         np.diff(curves.values) / np.diff(curves.knots),
@@ -53,7 +53,7 @@ def test_every_model_learns_and_can_drive_the_allocation(name, world):
 
 def test_the_default_model_is_calibrated_and_beats_the_rule(world, default_model):
     _, contest, candidates, truth = world
-    assert contest.measure(contest.predict(default_model))["positive_ratio"] == pytest.approx(
+    assert contest.measure(contest.predict(default_model)).positive_ratio == pytest.approx(
         1, abs=0.15
     )
     assert truth.outcome(like_for_like(default_model, candidates, 0.1)[1]).gain_captured > 0.8
@@ -79,17 +79,17 @@ def test_cents_instead_of_dollars_change_revenue_by_under_one_percent(
     cents = run_until(
         "validate_data", tmp_path, run.settings.input.path, run.day, input={"revenue_scale": 100}
     )
-    model = Contest.of(inputs.samples(cents)).fit(ModelSettings())
+    model = Contest.of(artifacts.samples(cents)).fit(ModelSettings())
     in_dollars = truth.revenue(like_for_like(default_model, candidates, 0.1)[1])
     assert truth.revenue(
-        like_for_like(model, inputs.candidates(cents, 0), 0.1)[1]
+        like_for_like(model, artifacts.candidates(cents, 0), 0.1)[1]
     ) == pytest.approx(in_dollars, rel=0.01)
 
 
 def test_two_cpu_processes_train_one_model(world):
     contest = world[1]
     model = contest.fit(ModelSettings(devices=2, accelerator="cpu", max_epochs=3))
-    assert contest.measure(contest.predict(model))["auc"] > 0.9
+    assert contest.measure(contest.predict(model)).auc > 0.9
     assert model.network.level.weight.abs().sum() > 0
 
 

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from acq_tasks.model.gate import Check
 from acq_tasks.model.networks.ubtm import CurveNetwork
+from acq_tasks.model.records import Check
 from tests.logs import delivery_log
 
 
@@ -19,7 +19,7 @@ def test_a_failed_model_gives_way_to_the_incumbent_or_the_no_model_curve(run, mo
     assert run(18)["model"]["source"] == "new"
     monkeypatch.setattr(
         "acq_tasks.pipeline.steps.train_model.judge",
-        lambda *_: [Check("calibrated", False, "far off")],
+        lambda *_: [Check(name="calibrated", passed=False, detail="far off")],
     )
     later = run(19)
     assert later["model"] == {

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from acq_tasks.configuration import load_settings
-from acq_tasks.pipeline.run import Run
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import BY_NAME
+from acq_tasks.runs.run import Run
 from tests.logs import delivery_log, exported
 from tests.servers import s3_bucket
 

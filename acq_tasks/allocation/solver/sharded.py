@@ -25,7 +25,7 @@ class Shard:
 
 
 @dataclass(frozen=True)
-class Allocation:
+class Choice:
     quotas: list[Ints]  #: One array for each shard
     value: float  #: Predicted revenue plus the weighted bonus
     upper_bound: float  #: On the value, for any quotas within the limits that total no more
@@ -33,7 +33,7 @@ class Allocation:
     frontier: Frontier
 
 
-def allocate(shards: Sequence[Shard], budget: int, weight: float, cost: float) -> Allocation:
+def allocate(shards: Sequence[Shard], budget: int, weight: float, cost: float) -> Choice:
     """Hand out the steepest steps first, while they earn more than ``cost`` a creative.
 
     Earlier pairs win ties, so where the shards are cut changes nothing. ``budget`` must cover
@@ -73,7 +73,7 @@ def allocate(shards: Sequence[Shard], budget: int, weight: float, cost: float) -
         if spare:
             near = np.unique(rows[max(taken - _REWORKED_STEPS, 0) : taken + _REWORKED_STEPS])
             value += _rework(shards, starts, near, quotas, spare, weight, cost)
-    return Allocation(np.split(quotas, starts[1:-1]), value, max(bound, value), price, frontier)
+    return Choice(np.split(quotas, starts[1:-1]), value, max(bound, value), price, frontier)
 
 
 def allocate_curves(curves: Curves, budget: int, bonus: Floats | None = None) -> Ints:

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from acq_tasks.core.errors import InputError, MissingDayError
 from acq_tasks.core.progress import track
 from acq_tasks.core.records import Json
 from acq_tasks.ingest.columns.currencies import check_one_currency
+from acq_tasks.ingest.store.description import ColumnSources, LogSummary
 from acq_tasks.ingest.store.overlap import rank_exports
 from acq_tasks.ingest.store.partition import Partition, build_partition
 from acq_tasks.ingest.store.sources import (
@@ -26,6 +28,13 @@ from acq_tasks.storage.files import locked
 
 MIN_HISTORY_DAYS = 3
 _PAIRS_COUNTED_UP_TO_ROWS = 5_000_000
+
+
+@dataclass(frozen=True)
+class Update:
+    days: dict[str, str]  #: The digest of each day that a run uses
+    pairs_per_day: int
+    read: LogSummary
 
 
 class Log:
@@ -60,7 +69,7 @@ class Log:
             last = max(self._days_found(sources))
         return last + timedelta(1)
 
-    def update(self, day: date, history: int) -> Json:
+    def update(self, day: date, history: int) -> Update:
         """Read what changed in the ``history`` days before ``day``, and describe the log."""
         window = [day - timedelta(back) for back in range(history, 0, -1)]
         with locked(self._root / "lock"), open_database() as database:
@@ -93,11 +102,11 @@ class Log:
                     folder, spools, ranks, inventory.get(name, []), sum_repeats, database
                 )
                 totals[name], digests[name] = built.totals, built.digest
-            return {
-                "days": {name: digests[name] for name in used},
-                "pairs_per_day": max(totals[name]["pairs"] for name in used),
-                "read": _describe(sources, totals, day, database),
-            }
+            return Update(
+                {name: digests[name] for name in used},
+                max(totals[name]["pairs"] for name in used),
+                _describe(sources, totals, day, database),
+            )
 
     @property
     def _uses_query(self) -> bool:
@@ -162,7 +171,9 @@ def _check_rows(
     check_one_currency(currencies)
 
 
-def _describe(sources: Sources, totals: dict[str, Json], day: date, database: Database) -> Json:
+def _describe(
+    sources: Sources, totals: dict[str, Json], day: date, database: Database
+) -> LogSummary:
     """What was read before ``day``: totals, mappings, and all that was passed over."""
     spools = [spool for spool in sources.spools if spool.days]
     rows = sum(each["rows"] for each in totals.values())
@@ -193,15 +204,15 @@ def _describe(sources: Sources, totals: dict[str, Json], day: date, database: Da
             f"{restated:,} row(s) differ between overlapping exports, and the newer export was "
             f"used. The newest is {newest}; remove the others if that is wrong."
         )
-    return {
-        "rows": rows,
-        "pairs": pairs,
-        "revenue": round(sum(each["revenue"] for each in totals.values()), 6),
-        "days": len(totals),
-        "first_day": min(totals),
-        "last_day": max(totals),
-        "sources": len(sources.spools),
-        "mappings": list(mappings.values()),
-        "skipped": skipped,
-        "warnings": warnings,
-    }
+    return LogSummary(
+        rows=rows,
+        pairs=pairs,
+        revenue=round(sum(each["revenue"] for each in totals.values()), 6),
+        days=len(totals),
+        first_day=min(totals),
+        last_day=max(totals),
+        sources=len(sources.spools),
+        mappings=[ColumnSources(**entry) for entry in mappings.values()],
+        skipped=skipped,
+        warnings=warnings,
+    )

@@ -9,14 +9,14 @@ import numpy as np
 from acq_tasks.allocation.limits.bounds import Bounds, LimitTable, floor_causes, pair_bounds
 from acq_tasks.allocation.limits.caps import account_rooms, apply_caps, route
 from acq_tasks.allocation.limits.causes import Limit
-from acq_tasks.allocation.solver.sharded import Allocation, Shard, allocate
+from acq_tasks.allocation.solver.sharded import Choice, Shard, allocate
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json
 from acq_tasks.experiment.arms import is_treated
 from acq_tasks.ingest.columns.steering import read_account_caps, read_overrides
-from acq_tasks.pipeline import inputs
-from acq_tasks.pipeline.run import Run
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.run import Run
+from acq_tasks.runs.summaries import Allocation, Terms
 from acq_tasks.storage.files import write_record
 
 
@@ -28,13 +28,13 @@ class _Limited:
     lost: float  #: The most value that turning caps into ceilings can have lost
 
 
-def allocate_quotas(run: Run, out: Path) -> Json:
+def allocate_quotas(run: Run, out: Path) -> Allocation:
     limits, weight = run.settings.allocation, run.settings.exploration.weight
     overrides = LimitTable(read_overrides(limits.overrides, run.settings.input))
     caps = LimitTable(read_account_caps(limits.account_caps, run.settings.input))
     parts = [_limited(run, shard, overrides, caps) for shard in range(run.shards)]
     warnings = [text for table in (overrides, caps) for text in _unmatched(table)]
-    current = run.summary("extract_features")["current_creatives"]
+    current = run.features.current_creatives
     budget = current if limits.budget is None else limits.budget
     if control := sum(part.control_creatives for part in parts):
         # Each arm has its share of the budget by its current creatives, and never the other's.
@@ -48,50 +48,49 @@ def allocate_quotas(run: Run, out: Path) -> Json:
     _check_floors(parts, budget, control)
     result = allocate([part.shard for part in parts], budget, weight, limits.creative_cost)
     for shard, (part, quotas) in enumerate(zip(parts, result.quotas, strict=True)):
-        choices = np.empty(len(quotas), inputs.CHOICE)
+        choices = np.empty(len(quotas), artifacts.CHOICE)
         choices["quota"] = quotas
         for name, values in vars(part.bounds).items():
             choices[name] = np.minimum(values, MAX_QUOTA)
         np.save(out / f"quotas.{shard}.npy", choices)
     np.save(out / "frontier.npy", [result.frontier.budgets, result.frontier.revenues])
     experiment = run.settings.experiment
-    terms = {
-        "weight": weight,
-        "creative_cost": limits.creative_cost,
-        "unit_cap": limits.max_creatives_per_unit,
-        "experiment": experiment.model_dump() if experiment.runs_on(run.day) else None,
-    }
-    # Later stages and `acq explain` follow these, whatever the settings say by then.
-    write_record(out / "terms.json", terms)
+    terms = Terms(
+        weight=weight,
+        creative_cost=limits.creative_cost,
+        unit_cap=limits.max_creatives_per_unit,
+        experiment=experiment if experiment.runs_on(run.day) else None,
+    )
+    write_record(out / "terms.json", terms.model_dump(mode="json"))
     creatives = sum(int(quotas.sum()) for quotas in result.quotas)
     bound = result.upper_bound + sum(part.lost for part in parts)
-    return {
-        "budget": budget,
-        "creatives": creatives,
-        "price": result.price,
-        "value": result.value,
-        "upper_bound": bound,
-        "gap": (bound - result.value) / abs(bound) if bound else 0.0,
-        "unspent_reason": _why_unspent(parts, result, limits.creative_cost)
+    return Allocation(
+        budget=budget,
+        creatives=creatives,
+        price=result.price,
+        value=result.value,
+        upper_bound=bound,
+        gap=(bound - result.value) / abs(bound) if bound else 0.0,
+        unspent_reason=_why_unspent(parts, result, limits.creative_cost)
         if creatives < budget
         else "",
-        "warnings": warnings,
-    }
+        warnings=warnings,
+    )
 
 
 def _limited(run: Run, shard: int, overrides: LimitTable, caps: LimitTable) -> _Limited:
     limits, experiment = run.settings.allocation, run.settings.experiment
     unit_cap, testing = limits.max_creatives_per_unit, experiment.runs_on(run.day)
-    pairs = inputs.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
+    pairs = artifacts.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
     control = np.zeros(len(pairs), bool)
     if testing:
         control = ~is_treated(pairs["account_id"].combine_chunks(), experiment)
     bounds = pair_bounds(pairs, limits, overrides, control)
-    limited, lost = Shard(partial(inputs.scores, run, shard), bounds.floor, bounds.ceiling), 0.0
+    limited, lost = Shard(partial(artifacts.scores, run, shard), bounds.floor, bounds.ceiling), 0.0
     if len(pairs) and (caps.rows or unit_cap):
         rooms, routes = account_rooms(pairs, bounds, caps, every=bool(unit_cap)), None
         if unit_cap:
-            units = inputs.units(run, shard)
+            units = artifacts.units(run, shard)
             pair = units["pair"].to_numpy()
             first_units = np.diff(pair, prepend=-1) > 0
             routes = route(pairs, units, bounds.floor[pair] * first_units, unit_cap, control)
@@ -116,7 +115,7 @@ def _check_floors(parts: list[_Limited], budget: int, control: int) -> None:
     raise InputError(f"{short} under {causes}.{arm}\nRaise --budget, or loosen those limits.")
 
 
-def _why_unspent(parts: list[_Limited], result: Allocation, cost: float) -> str:
+def _why_unspent(parts: list[_Limited], result: Choice, cost: float) -> str:
     quotas = np.concatenate(result.quotas)
     full = quotas >= np.concatenate([part.bounds.ceiling for part in parts])
     counts = np.bincount(np.concatenate([part.bounds.ceiling_by for part in parts])[full])

@@ -8,19 +8,19 @@ import pyarrow.compute as pc
 
 from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.core.arrays import Ints
-from acq_tasks.core.records import Json
-from acq_tasks.pipeline import inputs
-from acq_tasks.pipeline.run import Run
 from acq_tasks.planning import deactivation
 from acq_tasks.planning.split import split_quotas
+from acq_tasks.publishing.records import PlanTotals
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.run import Run
 from acq_tasks.storage.database import open_database, shard_filter
 
 
-def plan_creatives(run: Run, out: Path, shard: int) -> Json:
-    pairs = inputs.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
-    choices, terms = inputs.choices(run, shard), run.record("allocate_quotas", "terms.json")
+def plan_creatives(run: Run, out: Path, shard: int) -> PlanTotals:
+    pairs = artifacts.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
+    choices, terms = artifacts.choices(run, shard), run.terms
     quotas, control = np.array(choices["quota"]), choices["floor_by"] == Limit.CONTROL
-    curves, units = inputs.curves(run, shard), inputs.units(run, shard)
+    curves, units = artifacts.curves(run, shard), artifacts.units(run, shard)
     before, after = curves.at(pairs["current_quota"].to_numpy()), curves.at(quotas)
     pairs = pairs.add_column(2, "quota", [quotas]).append_column("predicted_revenue", [after])
     pairs = pairs.append_column("predicted_current_revenue", [before])
@@ -28,10 +28,10 @@ def plan_creatives(run: Run, out: Path, shard: int) -> Json:
     split = split_quotas(quotas, pair, units["revenue"].to_numpy(), current)
     # Reshuffling the units of a pair whose quota stays would be churn with no predicted gain.
     split = np.where((quotas == pairs["current_quota"].to_numpy())[pair], current, split)
-    if terms["unit_cap"]:
+    if terms.unit_cap:
         from acq_tasks.allocation.limits.caps import route
 
-        split = route(pairs, units, split, terms["unit_cap"], control).flow
+        split = route(pairs, units, split, terms.unit_cap, control).flow
     split = split.astype(np.int32)
     create, deactivate = np.maximum(split - current, 0), np.maximum(current - split, 0)
     columns = {
@@ -44,29 +44,29 @@ def plan_creatives(run: Run, out: Path, shard: int) -> Json:
         "create": create,
         "deactivate": deactivate,
     }
-    if terms["experiment"]:
+    if terms.experiment:
         columns["arm"] = pc.if_else(control[pair], "control", "treatment")
     plan = pa.table(columns)
-    inputs.write_table(pairs, out / "pairs.parquet")
-    inputs.write_table(plan, out / "units.parquet")
-    inputs.write_table(_to_deactivate(run, shard, plan, pair), out / "deactivate.parquet")
-    return {
-        "pairs": len(pairs),
-        "creatives": int(quotas.sum()),
-        "current_creatives": int(current.sum()),
-        "create": int(create.sum()),
-        "deactivate": int(deactivate.sum()),
-        "predicted_revenue": float(after.sum()),
-        "predicted_current_revenue": float(before.sum()),
-    }
+    artifacts.write_table(pairs, out / "pairs.parquet")
+    artifacts.write_table(plan, out / "units.parquet")
+    artifacts.write_table(_to_deactivate(run, shard, plan, pair), out / "deactivate.parquet")
+    return PlanTotals(
+        pairs=len(pairs),
+        creatives=int(quotas.sum()),
+        current_creatives=int(current.sum()),
+        create=int(create.sum()),
+        deactivate=int(deactivate.sum()),
+        predicted_revenue=float(after.sum()),
+        predicted_current_revenue=float(before.sum()),
+    )
 
 
 def _to_deactivate(run: Run, shard: int, plan: pa.Table, pair: Ints) -> pa.Table:
-    since = inputs.candidates(run, shard, ["days_since_seen"])["days_since_seen"].to_numpy()
+    since = artifacts.candidates(run, shard, ["days_since_seen"])["days_since_seen"].to_numpy()
     reach = max(deactivation.WINDOW_DAYS, int(since.max(initial=0)))
     files = {
         day: partition.creatives
-        for day, partition in inputs.partitions(run).items()
+        for day, partition in artifacts.partitions(run).items()
         if (run.day - day).days <= reach
     }
     shrinking = plan.append_column("days_since_seen", [since[pair]]).filter(

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json
 from acq_tasks.model.revenue_model import RevenueModel
-from acq_tasks.pipeline.inputs import candidates
-from acq_tasks.pipeline.run import Run
+from acq_tasks.runs.artifacts import candidates
+from acq_tasks.runs.run import Run
+from acq_tasks.runs.summaries import Scored
 
 
-def score_quotas(run: Run, out: Path, shard: int) -> Json:
+def score_quotas(run: Run, out: Path, shard: int) -> Scored:
     pairs = candidates(run, shard)
     curves, error = RevenueModel.load(run.folder("train_model")).score(pairs)
     broken = np.flatnonzero(~(np.isfinite(curves.values).all(1) & np.isfinite(error)))
@@ -24,4 +24,4 @@ def score_quotas(run: Run, out: Path, shard: int) -> Json:
     np.save(out / "knots.npy", curves.knots)
     np.save(out / "curves.npy", curves.values)
     np.save(out / "error.npy", error)
-    return {"pairs": len(pairs)}
+    return Scored(pairs=len(pairs))

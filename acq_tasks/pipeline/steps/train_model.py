@@ -1,27 +1,27 @@
 """Train the day's model, and store the one that will serve. These folders are the model store."""
 
-from dataclasses import asdict
 from datetime import date, timedelta
 from pathlib import Path
 
+from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
 from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model, quota_variation
 from acq_tasks.model.gate import judge
 from acq_tasks.model.revenue_model import RevenueModel
-from acq_tasks.pipeline import inputs
-from acq_tasks.pipeline.run import Run
-from acq_tasks.pipeline.stages import BY_NAME, stages_before
-from acq_tasks.storage.files import locked
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.run import Run
+from acq_tasks.runs.summaries import Training
 
 _MAX_MODEL_AGE_DAYS = 14
 _LITTLE_VARIATION = 0.1
 
 
-def train_model(run: Run, out: Path) -> Json:
-    settings, split = run.settings.model, TimeSplit.of(inputs.samples(run))
+def train_model(run: Run, out: Path) -> Training:
+    settings, split = run.settings.model, TimeSplit.of(artifacts.samples(run))
     naive = fit_no_model(
-        split, lambda: map(inputs.read_table, run.files("extract_features", "candidates.parquet"))
+        split,
+        lambda: map(artifacts.read_table, run.files("extract_features", "candidates.parquet")),
     )
     incumbent, trained_for = _incumbent(run) if settings.kind != "none" else (None, None)
     model, source, warnings = naive, "no-model", []
@@ -36,10 +36,7 @@ def train_model(run: Run, out: Path) -> Json:
             previous = incumbent if settings.warm_start else None
             new, history = fit_network(split, naive, settings, previous)
             checks = judge(new, naive, incumbent, split.holdout)
-            summary |= history | {
-                "checks": [asdict(check) for check in checks],
-                "warm_start": bool(previous),
-            }
+            summary |= history.as_json() | {"checks": checks, "warm_start": bool(previous)}
             problem = "; ".join(
                 f'it failed the check "{c.name}": {c.detail}' for c in checks if not c.passed
             )
@@ -61,15 +58,15 @@ def train_model(run: Run, out: Path) -> Json:
             "advertisers add them when demand rises. The curves lean on the prior shape instead."
         )
     model.save(out)
-    return {
-        "model": model.name,
-        "source": source,
-        "trained_for": trained_for and str(trained_for),
-        "trusted_quota": model.trusted_quota,
-        "quota_variation": variation,
-        "warnings": warnings,
+    return Training(
+        model=model.name,
+        source=source,
+        trained_for=str(trained_for) if trained_for else None,
+        trusted_quota=model.trusted_quota,
+        quota_variation=variation,
+        warnings=warnings,
         **summary,
-    }
+    )
 
 
 def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:
@@ -80,16 +77,20 @@ def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:
         if not earlier.has_run("train_model"):
             continue
         try:
-            with locked(earlier.root / ".stage.lock", shared=True):
-                inputs.partitions(earlier)
-                earlier.checked_digests((*stages_before("train_model"), BY_NAME["train_model"]))
-                manifest = earlier.manifests("train_model")[0]
+            with earlier.finished("train_model"):
+                artifacts.partitions(earlier)
+                manifest, trained_for = (
+                    earlier.manifests("train_model")[0],
+                    earlier.training.trained_for,
+                )
                 model = RevenueModel.load(earlier.folder("train_model"))
         except InputError:
             continue
-        trained_for = manifest["summary"]["trained_for"]
-        if model.network and _design(manifest["settings"]) == _design(
-            run.stage_settings(BY_NAME["train_model"])
+        if (
+            model.network
+            and trained_for
+            and _design(ModelSettings(**manifest.settings.get("model", {})))
+            == _design(run.settings.model)
         ):
             day = date.fromisoformat(trained_for)
             if (run.day - day).days <= _MAX_MODEL_AGE_DAYS:
@@ -97,5 +98,5 @@ def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:
     return None, None
 
 
-def _design(settings: Json) -> list[object]:
-    return [settings.get("model", {}).get(key) for key in ("kind", "variant", "leaves", "loss")]
+def _design(settings: ModelSettings) -> tuple[object, ...]:
+    return settings.kind, settings.variant, settings.leaves, settings.loss

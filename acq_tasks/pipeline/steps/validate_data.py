@@ -1,20 +1,19 @@
 """Validate the delivery rows and the features. A failure leaves no artifact, and so stops."""
 
-from dataclasses import asdict
 from datetime import timedelta
 from pathlib import Path
 
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json
-from acq_tasks.pipeline.inputs import partitions
-from acq_tasks.pipeline.run import Run
+from acq_tasks.runs.artifacts import partitions
+from acq_tasks.runs.run import Run
+from acq_tasks.runs.summaries import Validation
 from acq_tasks.storage.database import open_database
 from acq_tasks.storage.files import write_record
 from acq_tasks.validation import frames, suites
 from acq_tasks.validation.checks import validate
 
 
-def validate_data(run: Run, out: Path) -> Json:
+def validate_data(run: Run, out: Path) -> Validation:
     days, settings = partitions(run), run.settings
     with open_database() as database:
         deliveries = frames.delivery_frame(database, days)
@@ -35,8 +34,8 @@ def validate_data(run: Run, out: Path) -> Json:
         raise InputError(
             "\n  ".join(["Validation failed, so nothing was trained or published.", *failures])
         )
-    write_record(out / "results.json", {"results": [asdict(result) for result in results]})
-    return {
-        "checks": len(results),
-        "warnings": [each.message() for each in results if each.status == "warn"],
-    }
+    write_record(out / "results.json", {"results": [result.as_json() for result in results]})
+    return Validation(
+        checks=len(results),
+        warnings=[each.message() for each in results if each.status == "warn"],
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from acq_tasks.ingest.store import sources
-from acq_tasks.pipeline.inputs import partitions
+from acq_tasks.runs.artifacts import partitions
 from tests.ingest.reading import assert_reads_as
 from tests.logs import delivery_log, exported, run_until
 

@@ -1,5 +1,7 @@
 """One day's artifacts: where they lie, what they were made from, and whether they still hold."""
 
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from fnmatch import fnmatch
@@ -10,11 +12,13 @@ from pathlib import Path
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json, fingerprint
-from acq_tasks.pipeline.stages import BY_NAME, Stage
-from acq_tasks.storage.files import damaged_files, read_record
+from acq_tasks.ingest.store.description import LogSummary
+from acq_tasks.publishing.records import PlanTotals, Publication
+from acq_tasks.runs import summaries
+from acq_tasks.runs.layout import MANIFEST, SHARDED
+from acq_tasks.storage.files import damaged_files, locked, read_record
 from acq_tasks.storage.mirror import Mirror
-
-MANIFEST = "manifest.json"
+from acq_tasks.validation.results import Result
 
 
 @dataclass(frozen=True)
@@ -29,17 +33,57 @@ class Run:
 
     @property
     def shards(self) -> int:
-        return int(self.record("wait_for_data", "log.json")["shards"])
+        return self.scope.shards
+
+    @property
+    def scope(self) -> summaries.Scope:
+        return summaries.Scope(**self.record("wait_for_data", "log.json"))
+
+    @property
+    def read(self) -> LogSummary:
+        return LogSummary(**self.summary("wait_for_data"))
+
+    @property
+    def features(self) -> summaries.Features:
+        return summaries.Features(**self.summary("extract_features"))
+
+    @property
+    def validation(self) -> summaries.Validation:
+        return summaries.Validation(**self.summary("validate_data"))
+
+    @property
+    def expectations(self) -> list[Result]:
+        return [Result(**each) for each in self.record("validate_data", "results.json")["results"]]
+
+    @property
+    def training(self) -> summaries.Training:
+        return summaries.Training(**self.summary("train_model"))
+
+    @property
+    def allocation(self) -> summaries.Allocation:
+        return summaries.Allocation(**self.summary("allocate_quotas"))
+
+    @property
+    def terms(self) -> summaries.Terms:
+        return summaries.Terms(**self.record("allocate_quotas", "terms.json"))
+
+    @property
+    def plan(self) -> PlanTotals:
+        return PlanTotals(**self.summary("plan_creatives"))
+
+    @property
+    def publication(self) -> Publication:
+        return Publication(**self.summary("publish_quotas"))
 
     @property
     def report(self) -> Path:
         return self.folder("write_report") / "report.html"
 
     def folder(self, stage: str, shard: int = 0) -> Path:
-        return self.root / (f"{stage}.{shard}" if BY_NAME[stage].per_shard else stage)
+        return self.root / (f"{stage}.{shard}" if stage in SHARDED else stage)
 
     def folders(self, stage: str) -> list[Path]:
-        count = self.shards if BY_NAME[stage].per_shard else 1
+        count = self.shards if stage in SHARDED else 1
         return [self.folder(stage, shard) for shard in range(count)]
 
     def files(self, stage: str, name: str) -> list[Path]:
@@ -58,7 +102,7 @@ class Run:
     def has_run(self, stage: str) -> bool:
         return (self.folder(stage) / MANIFEST).exists()
 
-    def manifests(self, stage: str) -> list[Json]:
+    def manifests(self, stage: str) -> list[summaries.Manifest]:
         """One for each shard. Raises if any is missing, or its files are not as it recorded."""
         manifests = []
         for folder in self.folders(stage):
@@ -67,36 +111,39 @@ class Run:
                 raise self._missing(stage)
             if damaged := damaged_files(folder, manifest["files"]):
                 raise self.stale(stage, f"its file {damaged[0]} is damaged or missing")
-            manifests.append(manifest)
+            manifests.append(summaries.Manifest(**manifest))
         return manifests
 
     def summary(self, stage: str) -> Json:
-        """The stage's small summary. Those of shards hold counts, which are added up."""
-        first, *others = (manifest["summary"] for manifest in self.manifests(stage))
+        """Any stage's summary, untyped. Those of shards hold counts, which are added up."""
+        first, *others = (manifest.summary for manifest in self.manifests(stage))
         return {key: reduce(add, (each[key] for each in others), first[key]) for key in first}
 
     def checked_digests(
-        self, stages: tuple[Stage, ...], same_settings: bool = False
+        self, stages: Sequence[str], settings: Mapping[str, Json] | None = None
     ) -> dict[str, str]:
-        """The digest of each stage, after checking that it was made from those before it."""
+        """The digest of each stage, after checking that it was made from those before it.
+
+        With ``settings``, each must also have run with its own entry there.
+        """
         digests: dict[str, str] = {}
         for stage in stages:
-            manifests = self.manifests(stage.name)
+            manifests = self.manifests(stage)
             for manifest in manifests:
                 for earlier, digest in digests.items():
-                    if manifest["inputs"].get(earlier) != digest:
-                        raise self.stale(stage.name, f"{earlier} has given another result since")
-                if same_settings and manifest["settings"] != self.stage_settings(stage):
-                    raise self.stale(
-                        stage.name, "it ran with other settings or params than this run's"
-                    )
-            digests[stage.name] = fingerprint([manifest["digest"] for manifest in manifests])
+                    if manifest.inputs.get(earlier) != digest:
+                        raise self.stale(stage, f"{earlier} has given another result since")
+                if settings is not None and manifest.settings != settings[stage]:
+                    raise self.stale(stage, "it ran with other settings or params than this run's")
+            digests[stage] = fingerprint([manifest.digest for manifest in manifests])
         return digests
 
-    def stage_settings(self, stage: Stage) -> Json:
-        return self.settings.model_dump(
-            mode="json", include=set(stage.settings), exclude_defaults=True
-        )
+    @contextmanager
+    def finished(self, stage: str = "plan_creatives") -> Iterator["Run"]:
+        """Keep a stage's result from changing, after checking that it follows from its inputs."""
+        with locked(self.root / ".stage.lock", shared=True):
+            self.checked_digests([*self.manifests(stage)[0].inputs, stage])
+            yield self
 
     def stale(self, stage: str, reason: str) -> InputError:
         return InputError(

@@ -1,4 +1,4 @@
-"""Read what earlier stages wrote."""
+"""Read the tables and arrays that a run's stages wrote."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -14,7 +14,7 @@ from acq_tasks.core.arrays import Floats
 from acq_tasks.core.curves import Curves
 from acq_tasks.ingest.store.log import Log
 from acq_tasks.ingest.store.partition import Partition
-from acq_tasks.pipeline.run import Run
+from acq_tasks.runs.run import Run
 
 #: What the allocation stores for each pair: its quota and its ``Bounds``.
 CHOICE = np.dtype(
@@ -25,7 +25,7 @@ CHOICE = np.dtype(
 def partitions(run: Run) -> dict[date, Partition]:
     """The days of the log that the run was made from. Raises if one has changed since."""
     log, found = Log(run.settings), {}
-    for day, digest in run.record("wait_for_data", "log.json")["days"].items():
+    for day, digest in run.scope.days.items():
         partition = log.partition(day)
         if partition is None or partition.digest != digest:
             raise run.stale("wait_for_data", f"the log of {day} has changed or is gone")

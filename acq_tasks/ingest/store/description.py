@@ -1,0 +1,26 @@
+"""What was read from the input."""
+
+from acq_tasks.core.records import Record
+
+
+class ColumnSources(Record):
+    source: str  #: The first of the files that have these columns
+    form: str
+    columns: dict[str, str]
+    sources: int
+
+
+class LogTotals(Record):
+    rows: int
+    pairs: int | None  #: Not counted in a very large log
+    revenue: float
+    days: int
+    first_day: str
+    last_day: str
+    sources: int
+    mappings: list[ColumnSources]
+    skipped: list[str]
+
+
+class LogSummary(LogTotals):
+    warnings: list[str]

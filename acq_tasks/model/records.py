@@ -1,0 +1,18 @@
+"""How training went. Imports no torch, so that pages and commands can read it."""
+
+from acq_tasks.core.records import Record
+
+
+class Check(Record):
+    name: str
+    passed: bool
+    detail: str
+
+
+class Epochs(Record):
+    """Empty where no network was trained."""
+
+    epochs: int = 0
+    best_epoch: int = 0
+    validation_losses: list[float] = []  # noqa: RUF012
+    elasticity: float | None = None

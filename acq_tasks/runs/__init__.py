@@ -1,0 +1,1 @@
+"""A stored day: its artifacts, its summaries, and the questions that they answer."""

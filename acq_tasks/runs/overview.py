@@ -1,0 +1,44 @@
+"""A finished run in a few figures: what ``acq run --json`` prints, and the report opens with."""
+
+from acq_tasks.ingest.store.description import LogTotals
+from acq_tasks.publishing.records import PlanTotals, Publication
+from acq_tasks.runs.run import Run
+from acq_tasks.runs.summaries import ServingModel
+
+
+class Overview(PlanTotals, Publication):
+    day: str
+    predicted_uplift: float | None
+    budget: int
+    price: float
+    gap: float
+    unspent_reason: str
+    model: ServingModel
+    input: LogTotals
+    warnings: list[str]
+    report: str
+
+
+def summarise(run: Run) -> Overview:
+    read, training, allocation, plan = run.read, run.training, run.allocation, run.plan
+    before = plan.predicted_current_revenue
+    return Overview(
+        day=str(run.day),
+        **dict(run.publication),
+        **dict(plan),
+        predicted_uplift=plan.predicted_revenue / before - 1 if before > 0 else None,
+        budget=allocation.budget,
+        price=allocation.price,
+        gap=allocation.gap,
+        unspent_reason=allocation.unspent_reason,
+        model=training,
+        input=read,
+        warnings=read.warnings + run.validation.warnings + training.warnings + allocation.warnings,
+        report=str(run.report),
+    )
+
+
+def stored_overview(run: Run) -> Overview:
+    """The report's stage keeps the figures of the whole run, so one small artifact is enough."""
+    run.fetch("write_report")
+    return Overview(**run.record("write_report", "summary.json"))

@@ -1,0 +1,60 @@
+"""What another budget would buy."""
+
+from collections.abc import Sequence
+
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Record
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.run import Run
+
+_BUDGET_FACTORS = (0.5, 0.8, 0.9, 1, 1.1, 1.2, 1.5, 2)
+
+
+class BudgetPoint(Record):
+    budget: int
+    creatives: int
+    predicted_revenue: float
+    predicted_uplift: float | None
+
+
+class WhatIf(Record):
+    day: str
+    budget: int
+    current_creatives: int
+    predicted_current_revenue: float
+    smallest_budget: int | None  #: That keeps the current revenue
+    largest_useful_budget: int
+    points: list[BudgetPoint]
+
+
+def what_if(run: Run, budgets: Sequence[int] = ()) -> WhatIf:
+    """Predicted revenue at each budget, under the run's curves and limits."""
+    frontier, plan = artifacts.frontier(run), run.plan
+    budget, today = run.allocation.budget, plan.predicted_current_revenue
+    least, most = int(frontier.budgets[0]), int(frontier.budgets[-1])
+    if any(each < least for each in budgets):
+        raise InputError(
+            f"Budget {min(budgets)} is below the minimum of {least} that the limits of {run.day} "
+            "allow. Ask for more, or loosen them and rerun the day."
+        )
+    wanted = budgets or sorted({max(round(budget * factor), least) for factor in _BUDGET_FACTORS})
+    revenues = [
+        plan.predicted_revenue if each == budget else frontier.revenue(each) for each in wanted
+    ]
+    return WhatIf(
+        day=str(run.day),
+        budget=budget,
+        current_creatives=plan.current_creatives,
+        predicted_current_revenue=today,
+        smallest_budget=frontier.smallest_budget(today),
+        largest_useful_budget=most,
+        points=[
+            BudgetPoint(
+                budget=each,
+                creatives=min(each, most),
+                predicted_revenue=revenue,
+                predicted_uplift=revenue / today - 1 if today > 0 else None,
+            )
+            for each, revenue in zip(wanted, revenues, strict=True)
+        ],
+    )
