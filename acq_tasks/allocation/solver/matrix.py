@@ -1,4 +1,4 @@
-"""The dual bisection solver (DBS) for the paper's multiple-choice knapsack."""
+"""The public ``solve``: the paper's dual bisection (DBS), for one matrix of values in memory."""
 
 from dataclasses import dataclass
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acq_tasks.allocation.solver import kernels
+from acq_tasks.allocation.solver.filling import fill
 from acq_tasks.allocation.solver.problem import Problem, refuse_non_finite
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.threads import in_blocks
@@ -45,18 +46,14 @@ def relax(problem: Problem) -> Relaxation:
     step_row, step_option, size, slope = kernels.hull_steps(
         problem.values, problem.quotas, rows, options[rows], bracket.last
     )
-    # Bisection alone strands budget when many rows tie at the price, so fill step by step.
-    order = np.argsort(-slope, kind="stable")
-    taken = int(np.searchsorted(np.cumsum(size[order]), bracket.spare, side="right"))
-    np.maximum.at(options, step_row[order[:taken]], step_option[order[:taken]].astype(np.int32))
-    reach = _MARGINAL_ROWS // 2
+    filling = fill(size, slope, bracket.spare)
+    np.maximum.at(options, step_row[filling.taken], step_option[filling.taken].astype(np.int32))
     marginal = (
         np.arange(len(options))
         if len(options) <= _MARGINAL_ROWS
-        else np.unique(step_row[order[max(taken - reach, 0) : taken + reach]])
+        else np.unique(step_row[filling.marginal(_MARGINAL_ROWS // 2)])
     )
-    price = float(slope[order[taken]]) if taken < len(order) else 0.0
-    return Relaxation(options, price, bracket.spare - int(size[order[:taken]].sum()), marginal)
+    return Relaxation(options, filling.price or 0.0, filling.spare, marginal)
 
 
 def _bracket(problem: Problem) -> _Bracket:

@@ -1,4 +1,4 @@
-"""One price for all shards, found in two passes that each hold one shard's curves at a time."""
+"""The solver of a daily run: one price for all shards, in two passes over one shard at a time."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acq_tasks.allocation.solver import hulls
+from acq_tasks.allocation.solver.filling import fill
 from acq_tasks.allocation.solver.frontier import Frontier
 from acq_tasks.allocation.solver.matrix import solve
 from acq_tasks.core.arrays import Floats, Ints
@@ -61,18 +62,16 @@ def allocate(shards: Sequence[Shard], budget: int, weight: float, cost: float) -
         )
     ]
     rows, sizes, slopes = (np.concatenate([part[at] for part in parts]) for at in (1, 2, 3))
-    order = np.argsort(-slopes, kind="stable")
-    rows, sizes, slopes = rows[order], sizes[order], slopes[order]
-    taken = int(np.searchsorted(np.cumsum(sizes), budget - int(quotas.sum()), side="right"))
-    np.add.at(quotas, rows[:taken], sizes[:taken].astype(np.int32))
-    value = bound = sum(part[0] for part in parts) + float(sizes[:taken] @ slopes[:taken])
-    price, spare = cost, budget - int(quotas.sum())
-    if taken < len(rows):
-        price = float(slopes[taken])
-        bound += price * spare
-        if spare:
-            near = np.unique(rows[max(taken - _REWORKED_STEPS, 0) : taken + _REWORKED_STEPS])
-            value += _rework(shards, starts, near, quotas, spare, weight, cost)
+    filling = fill(sizes, slopes, budget - int(quotas.sum()))
+    taken, price = filling.taken, cost
+    np.add.at(quotas, rows[taken], sizes[taken].astype(np.int32))
+    value = bound = sum(part[0] for part in parts) + float(sizes[taken] @ slopes[taken])
+    if filling.price is not None:
+        price = filling.price
+        bound += price * filling.spare
+        if filling.spare:
+            near = np.unique(rows[filling.marginal(_REWORKED_STEPS)])
+            value += _rework(shards, starts, near, quotas, filling.spare, weight, cost)
     return Choice(np.split(quotas, starts[1:-1]), value, max(bound, value), price, frontier)
 
 
