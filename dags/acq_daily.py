@@ -18,14 +18,14 @@ what to do.
 """
 
 from datetime import timedelta
+from functools import partial
 
 import pendulum
-from airflow.sdk import DAG, Param, chain
+from airflow.sdk import DAG, Param
 
 from acq_tasks.airflow_adapter.alerts import alert
-from acq_tasks.airflow_adapter.tasks import stage_task
+from acq_tasks.airflow_adapter.tasks import chain_stages, named_task
 from acq_tasks.configuration import load_settings
-from acq_tasks.pipeline.stages import STAGES
 
 # The time zone and the number of shards shape the DAG. Tasks load the settings again as they run.
 settings = load_settings()
@@ -70,4 +70,25 @@ with DAG(
         "on_failure_callback": alert,
     },
 ) as dag:
-    chain(*(stage_task(stage, settings) for stage in STAGES))
+    task = partial(named_task, settings=settings)
+
+    # From the delivery log to features.
+    task("wait_for_data")
+    task("extract_features")
+    task("validate_data")
+
+    # The paper's first stage, prediction: each pair's revenue S and exploration score e by quota.
+    task("train_model")
+    task("score_quotas")
+    task("score_exploration")
+
+    # Its second stage, allocation: the most S + lambda * e within the budget, by dual bisection.
+    task("allocate_quotas")
+    task("plan_creatives")
+
+    # The quotas go to the ad server.
+    task("publish_quotas")
+    task("write_report")
+
+    # The arrows come from the pipeline's own list, which `acq run` follows too.
+    chain_stages(dag, settings)

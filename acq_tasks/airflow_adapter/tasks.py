@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from airflow.sdk import Asset, AssetAlias, PokeReturnValue, get_current_context, task
+from airflow.sdk import DAG, Asset, AssetAlias, PokeReturnValue, chain, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
 from acq_tasks.airflow_adapter.connections import airflow_settings, mask_secrets
@@ -14,7 +14,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
-from acq_tasks.pipeline.stages import Stage
+from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage
 from acq_tasks.publishing.records import Publication
 from acq_tasks.runs.run import Run
 
@@ -23,6 +23,18 @@ LIVE_QUOTAS = Asset("acq_live_quotas")
 # A plain outlet would fire on every success, and "stored, not live" is a success too.
 _WHEN_LIVE = AssetAlias("acq_published")
 _POKE_SECONDS = 120
+
+
+def named_task(name: str, settings: Settings) -> Any:
+    return stage_task(BY_NAME[name], settings)
+
+
+def chain_stages(dag: DAG, settings: Settings) -> None:
+    """Also adds any stage that the DAG lacks, so that a copied file outlives an upgrade."""
+    for stage in STAGES:
+        if not dag.has_task(stage.name):
+            stage_task(stage, settings)
+    chain(*(dag.get_task(stage.name) for stage in STAGES))
 
 
 def stage_task(stage: Stage, settings: Settings) -> Any:
