@@ -52,8 +52,8 @@ def build_parser() -> ArgumentParser:
         return sub
 
     def pair(sub: ArgumentParser) -> ArgumentParser:
-        sub.add_argument("account", metavar="ACCOUNT")
-        sub.add_argument("photo", metavar="PHOTO")
+        sub.add_argument("account", metavar="ACCOUNT", help="its id, as in the log")
+        sub.add_argument("photo", metavar="PHOTO", help="its id, as in the log")
         return sub
 
     command(

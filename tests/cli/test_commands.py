@@ -7,6 +7,7 @@ import pytest
 
 from acq_tasks.configuration import load_settings
 from acq_tasks.configuration.loading import as_variables, setting_keys
+from tests.cli import reference
 from tests.logs import delivery_log, exported
 from tests.support import ROOT, public_data
 
@@ -135,3 +136,7 @@ def test_light_commands_and_the_api_load_nothing_heavy(acq, project):
 def test_the_docs_list_every_setting():
     text = (ROOT / "docs" / "settings.md").read_text()
     assert [key for key in setting_keys() if f"`{key}`" not in text] == []
+
+
+def test_the_command_reference_matches_the_parser():
+    assert reference.PAGE.read_text() == reference.reference(), "Run python -m tests.cli.reference"
