@@ -114,7 +114,7 @@ def on_knots(pairs: int = 10_000_000, shards: int = 40) -> None:
         [
             ["solve", f"{plain:.2f} s", f"summing the curves, {read:.3f} s", f"{plain / read:.1f}"],
             [
-                "The pipeline's allocator",
+                "The sharded solver",
                 f"{free:.2f} s",
                 f"summing curves and bonus, {read_both:.3f} s",
                 f"{free / read_both:.1f}",
