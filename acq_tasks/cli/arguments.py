@@ -120,7 +120,7 @@ def build_parser() -> ArgumentParser:
     sub.add_argument(
         "--world",
         default="calibrated",
-        help="calibrated (default), irregular, rigid, confounded or newborn",
+        help="default: calibrated; an unknown name lists them all",
     )
     for name, least, default in (("pairs", 1, 30_000), ("days", 1, 28), ("seed", 0, 0)):
         sub.add_argument(

@@ -37,7 +37,7 @@ class ReadBack(LiveQuota):
 
 class Demo(Overview):
     true_uplift: float
-    gain_captured: float
+    gain_captured: float | None
     simulated: bool
     home: Path
     quotas: list[ReadBack]

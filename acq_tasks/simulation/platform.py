@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.progress import track
+from acq_tasks.simulation.spending import SpendingLimits
 from acq_tasks.simulation.worlds import World, response
 
 #: Long ago, so that simulated quotas can never replace a real day's in Redis.
@@ -53,6 +54,12 @@ class Platform:
         self._bid = 3.5 * np.exp(shared(0.3, 0.3))
         self._habit = np.exp(shared(0, world.quota_noise))
         self._account_yield = shared(0.3, 0.3)
+        # A stream of its own, so that a stored log of any world can still be replayed.
+        extra = np.random.default_rng([seed, 1])
+        self._account_reach += extra.normal(0, world.reach[1], _INDUSTRIES)[self._industry]
+        self._limits = SpendingLimits(2 * accounts, world.limited_share, extra)
+        #: Yesterday's creatives, and how many of them are still as good as new
+        self._live, self._fresh = np.zeros((2, pairs))
         self.photo, self.quota, self._age = (np.zeros(pairs, np.int64) for _ in range(3))
         (
             self._level,
@@ -70,15 +77,20 @@ class Platform:
             self._deliver(self.quota)
 
     def expected_revenue(self, quotas: Ints, slots: Ints | slice = slice(None)) -> Floats:
-        """Today's truth at ``quotas``: (N,) for each slot, or (N, M) or (1, M) for curves."""
+        """Today's truth before spending limits: (N,) for each slot, or (N, M) for (1, M) quotas."""
         index = (slots, None) if quotas.ndim == 2 else slots
-        level = np.exp(self._level - self._fade * self._age + self._drift + self._promotion)
-        # Even the best photo runs out of audience.
-        level = level / (1 + level / _TOP_LEVEL) * _WEEKDAY[self.day.weekday()]
-        shape = response(
-            self.world, quotas, self._industry[index], self._reach[index], self._bend[index]
-        )
-        return np.asarray(level[index] * shape)
+        own = self._industry[index], self._reach[index], self._bend[index]
+        shape = response(self.world, quotas, *own)
+        if self.world.first_day_yield < 1:
+            settled = np.minimum(quotas, self._live[index] - self._fresh[index])
+            slow = shape - response(self.world, settled, *own)
+            shape = shape - (1 - self.world.first_day_yield) * slow
+        return np.asarray(self._demand()[index] * shape)
+
+    def expected_spend(self, demand: Floats, slots: Ints) -> tuple[float, Floats]:
+        """These slots' revenue within the spending limits, and the share of more that is paid."""
+        variance = demand**2 / 8 + 1.25 * demand * self._bid[slots]
+        return self._limits.expected(self._campaign[slots], demand, variance)
 
     def slots(self, photo_ids: pa.Array) -> Ints:
         """Where these photos are today; -1 for those that have ended."""
@@ -91,7 +103,10 @@ class Platform:
         second = np.where(self.photo % 4 == 0, quotas // 3, 0)
         slot = np.concatenate([np.arange(len(quotas)), np.flatnonzero(second)])
         creatives = np.concatenate([quotas - second, second[second > 0]])
-        unit = (self.photo[slot] // 4 + (np.arange(len(slot)) >= len(quotas))) % 4
+        first = self.photo[slot] // 4 % 4
+        # Under spending limits, both of a photo's units are in one campaign.
+        other = first ^ 1 if self.world.limited_share else (first + 1) % 4
+        unit = np.where(np.arange(len(slot)) < len(quotas), first, other)
         account, industry = self.account[slot], self._industry[slot]
         rows = {
             "date": pa.repeat(self.day, len(slot)),
@@ -104,6 +119,8 @@ class Platform:
             "first_industry": _ids("sector ", industry // 3),
             "second_industry": _ids("industry ", industry),
         }
+        if self.world.limited_share:
+            rows["campaign_budget"] = self._limits.limit[self._campaign[slot]]
         rng, share = self._random(1), second / np.maximum(quotas, 1)
         impressions, conversions, revenue = self._deliver(quotas)
         moved = rng.binomial(impressions, share), rng.binomial(conversions, share)
@@ -121,12 +138,29 @@ class Platform:
         """A stream per day and purpose, so that every policy meets the same photos."""
         return np.random.default_rng([self._seed, self.day.toordinal(), purpose])
 
+    @property
+    def _campaign(self) -> Ints:
+        return np.asarray(self.account * 2 + self.photo // 8 % 2)
+
+    def _demand(self) -> Floats:
+        """Each slot's expected revenue at 6 creatives."""
+        level = np.exp(self._level - self._fade * self._age + self._drift + self._promotion)
+        # Even the best photo runs out of audience.
+        return np.asarray(level / (1 + level / _TOP_LEVEL) * _WEEKDAY[self.day.weekday()])
+
     def _deliver(self, quotas: Ints) -> tuple[Ints, Ints, Floats]:
-        rng = self._random(2)
-        traffic = self.expected_revenue(quotas) * rng.gamma(8, 1 / 8, len(quotas))
-        impressions = rng.poisson(traffic / self._yield)
-        conversions = rng.poisson(impressions * self._yield / self._bid)
+        rng, expected = self._random(2), self.expected_revenue(quotas)
+        shown = self._demand() * (quotas / 6) ** 0.7 if self.world.junk else expected
+        impressions = rng.poisson(shown * rng.gamma(8, 1 / 8, len(quotas)) / self._yield)
+        worth = expected / np.maximum(shown, 1e-300) if self.world.junk else 1
+        conversions = rng.poisson(impressions * self._yield / self._bid * worth)
         revenue = rng.gamma(4 * conversions, self._bid / 4)
+        if self.world.limited_share:
+            paid = self._limits.throttle(self._campaign, revenue)
+            impressions, revenue = rng.binomial(impressions, paid), revenue * paid
+            conversions = np.ceil(conversions * paid).astype(np.int64)
+        settled = np.minimum(quotas, self._live - self._fresh)
+        self._live, self._fresh = quotas.astype(float), (quotas - settled) / 2
         self._recent += (revenue - self._recent) / np.minimum(self._age + 1, 5)
         self._advance()
         return impressions, conversions, revenue
@@ -142,6 +176,10 @@ class Platform:
             self._promotion = np.where(revisit, rng.normal(-0.08, 0.4, size), self._promotion)
         self.quota = np.where(revisit, self._rule(np.arange(size), rng), self.quota)
         self._upload(np.flatnonzero(rng.random(size) < 1 / self.world.mean_life_days), rng)
+        if self.world.limited_share:
+            self._limits.review(
+                self.day.toordinal(), self._campaign, self.expected_revenue(self.quota)
+            )
 
     def _rule(self, slots: Ints, rng: np.random.Generator) -> Ints:
         """More creatives for photos that earned more, with each advertiser's habits and whims."""
@@ -158,12 +196,15 @@ class Platform:
         self.photo[slots] = self._photos_made + np.arange(size)
         self._photos_made += size
         self._level[slots] = _LOG_LEVEL + self._account_level[slots] + rng.normal(0, 2.9, size)
-        self._reach[slots] = 15 * np.exp(self._account_reach[slots] + rng.normal(0, 0.3, size))
+        self._reach[slots] = self.world.reach[0] * np.exp(
+            self._account_reach[slots] + rng.normal(0, 0.3, size)
+        )
         self._fade[slots] = 0.025 * rng.lognormal(0, 0.6, size)
         self._yield[slots] = 0.02 * np.exp(self._account_yield[slots] + rng.normal(0, 0.5, size))
         self._drift[slots] = rng.normal(0, _DRIFT, size)
         self._age[slots] = self._recent[slots] = 0
         self.quota[slots] = self._rule(slots, rng)
+        self._live[slots], self._fresh[slots] = self.quota[slots], 0
 
 
 def write_log(platform: Platform, folder: Path, days: int) -> None:

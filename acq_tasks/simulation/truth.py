@@ -1,5 +1,6 @@
 """Score an allocation against a simulated platform's true curves."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,11 +12,13 @@ from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.simulation.platform import Platform
 
+_ROUNDS_UNDER_LIMITS = 25
+
 
 @dataclass(frozen=True)
 class Outcome:
     uplift: float  #: True revenue over the rule's, less 1
-    gain_captured: float  #: Share of the true optimum's gain over the rule
+    gain_captured: float | None  #: Share of the true optimum's gain over the rule, if it has one
 
 
 class Truth:
@@ -23,6 +26,7 @@ class Truth:
 
     def __init__(self, platform: Platform, candidates: pa.Table) -> None:
         slots = platform.slots(candidates["photo_id"].combine_chunks())
+        self._platform, self._slots = copy.deepcopy(platform), slots
         every = np.arange(MAX_QUOTA + 1)[None]
         self._curves: Floats = platform.expected_revenue(every, slots) * (slots >= 0)[:, None]
         current = candidates["current_quota"].to_numpy()
@@ -33,11 +37,24 @@ class Truth:
         return self.revenue(self.best_quotas(self.budget))
 
     def best_quotas(self, budget: int) -> Ints:
-        return solve(self._curves[:, 1:], max(budget, len(self._curves))).quotas
+        """Exact without spending limits. With them, the best of some rounds of Frank-Wolfe."""
+        budget = max(budget, len(self._curves))
+        rounds = [solve(self._curves[:, 1:], budget).quotas]
+        demand = self._demand(rounds[0])
+        for done in range(1, _ROUNDS_UNDER_LIMITS if self._platform.world.limited_share else 0):
+            paid = self._platform.expected_spend(demand, self._slots)[1]
+            rounds.append(solve(self._curves[:, 1:] * paid[:, None], budget).quotas)
+            demand += (self._demand(rounds[-1]) - demand) * 2 / (done + 2)
+        return max(rounds, key=self.revenue)
 
     def revenue(self, quotas: Ints) -> float:
-        return float(self._curves[np.arange(len(quotas)), quotas].sum())
+        return self._platform.expected_spend(self._demand(quotas), self._slots)[0]
+
+    def _demand(self, quotas: Ints) -> Floats:
+        return self._curves[np.arange(len(quotas)), quotas]
 
     def outcome(self, quotas: Ints) -> Outcome:
         revenue = self.revenue(quotas)
-        return Outcome(revenue / self.rule - 1, (revenue - self.rule) / (self.optimum - self.rule))
+        possible = self.optimum - self.rule
+        captured = (revenue - self.rule) / possible if possible > 1e-9 * self.rule else None
+        return Outcome(revenue / self.rule - 1, captured)

@@ -1,4 +1,4 @@
-"""Simulated platforms that differ in kind. docs/model.md describes them."""
+"""Simulated platforms that differ in kind. docs/simulation.md describes them."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -7,11 +7,17 @@ import numpy as np
 
 from acq_tasks.core.arrays import Floats, Ints
 
+#: The expected best of 1, 2, 4 ... 256 standard normal draws
+_BEST_OF = (0, 0.564, 1.029, 1.424, 1.766, 2.070, 2.344, 2.595, 2.827)
+
 
 @dataclass(frozen=True)
 class World:
     description: str
-    curves: Literal["saturating", "irregular"] = "saturating"
+    curves: Literal["saturating", "irregular", "early", "plateau", "flat", "best"] = "saturating"
+    #: The quota by which a curve has done most of its rising: the median over industries, and the
+    #: standard deviation of its logarithm beyond the 0.4 that every world has.
+    reach: tuple[float, float] = (15, 0)
     #: The rule's creatives for a pair that earned nothing, a little, much and very much.
     tiers: tuple[int, int, int, int] = (4, 8, 16, 32)
     #: Standard deviation of log(quota) around the tier, of accounts' habits and of each choice.
@@ -19,7 +25,12 @@ class World:
     #: How strongly advertisers follow today's demand, which the log cannot show yet.
     hidden_response: float = 0.0
     mean_life_days: float = 45.0
+    limited_share: float = 0.0  #: Of the campaigns, those with a daily spending limit
+    junk: bool = False  #: Whether impressions rise as quota^0.7, whatever revenue does
+    first_day_yield: float = 1.0  #: Of a new creative. Each day halves what it still lacks.
 
+
+_EARLY = (2.5, 1.1)
 
 WORLDS = {
     "calibrated": World("Revenue distributed like the paper's data table"),
@@ -32,6 +43,21 @@ WORLDS = {
         "Advertisers add creatives on demand that the log does not show", hidden_response=0.8
     ),
     "newborn": World("Mostly new photos: half live under three days", mean_life_days=4.0),
+    "industries": World(
+        "Curves differ by industry, and most saturate within a few creatives", "early", _EARLY
+    ),
+    "plateaus": World("Curves rise to a plateau that differs by industry", "plateau", (7, 1.0)),
+    "inert": World("Creatives add nothing", "flat"),
+    "headlines": World("Curves as flat as those of Upworthy's headline tests", "best"),
+    "budgets": World("Half of the campaigns are held by a daily spending limit", limited_share=0.5),
+    "junk": World("Impressions keep rising while revenue flattens", "early", _EARLY, junk=True),
+    "slow": World("New creatives earn 40% at first", "early", _EARLY, first_day_yield=0.4),
+    "chasing": World(
+        "Curves that saturate early, and advertisers who chase demand",
+        "early",
+        _EARLY,
+        hidden_response=0.8,
+    ),
 }
 
 
@@ -42,12 +68,20 @@ def response(
 
     def curve(quota: Floats | Ints | float) -> Floats:
         fill = quota / reach
-        saturating = fill**bend / (1 + fill**bend)
-        if world.curves == "saturating":
-            return saturating
+        match world.curves:
+            case "saturating":
+                return fill**bend / (1 + fill**bend)
+            case "early":
+                return np.where(kind % 2, fill / (1 + fill), -np.expm1(-fill / 2))
+            case "plateau":
+                return np.minimum(fill, 1) ** bend
+            case "flat":
+                return np.sign(fill)
+            case "best":
+                doublings = np.log2(np.maximum(quota, 1))
+                return np.sign(fill) * (1 + 0.22 * np.interp(doublings, range(9), _BEST_OF))
         s_shaped = (3 * fill) ** 2 / (1 + (3 * fill) ** 2)
-        capped = np.minimum(fill, 1) ** bend
-        peaked = saturating * np.exp(-fill / 12)
-        return np.asarray(np.choose(kind % 3, [s_shaped, capped, peaked]))
+        peaked = fill**bend / (1 + fill**bend) * np.exp(-fill / 12)
+        return np.asarray(np.choose(kind % 3, [s_shaped, np.minimum(fill, 1) ** bend, peaked]))
 
     return curve(quotas) / curve(6.0)

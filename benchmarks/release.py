@@ -1,0 +1,58 @@
+"""The first release as a rival: its own code, taken from git, in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+COMMIT = "a155110"
+
+_WORKER = """
+import json, sys
+from datetime import date
+from acq_tasks.pipeline.run import Run
+from acq_tasks.pipeline.runner import run_stages
+from acq_tasks.pipeline.stages import stages_before
+from acq_tasks.settings import Settings
+for line in sys.stdin:
+    settings, day = json.loads(line)
+    run = Run(Settings.model_validate(settings), date.fromisoformat(day))
+    run_stages(run, stages_before("publish_quotas"))
+    print(run.folder("plan_creatives") / "pairs.parquet", flush=True)
+"""
+
+#: From a folder that holds ``log``, a day and a budget, to that day's table of pairs
+Planner = Callable[[Path, date, int | None], pa.Table]
+
+
+@contextmanager
+def first_release() -> Iterator[Planner]:
+    with tempfile.TemporaryDirectory() as code:
+        archive = subprocess.check_output(
+            ["git", "archive", COMMIT, "acq_tasks"], cwd=Path(__file__).parents[1]
+        )
+        subprocess.run(["tar", "-x", "-C", code], input=archive, check=True)
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        environment = os.environ | {"PYTHONPATH": code}
+        with subprocess.Popen(
+            [sys.executable, "-c", _WORKER], cwd=code, env=environment, **pipes
+        ) as worker:
+
+            def plan(folder: Path, day: date, budget: int | None) -> pa.Table:
+                settings = {
+                    "home": str(folder / "release"),
+                    "input": {"path": str(folder / "log")},
+                    "allocation": {"budget": budget},
+                }
+                print(json.dumps([settings, str(day)]), file=worker.stdin, flush=True)
+                return pq.read_table(worker.stdout.readline().strip())
+
+            yield plan
