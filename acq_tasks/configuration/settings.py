@@ -39,6 +39,8 @@ ColumnName = Literal[
     "first_industry",
     "second_industry",
     "currency",
+    "campaign_budget",
+    "unit_budget",
 ]
 
 

@@ -1,10 +1,15 @@
 """The canonical columns."""
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 IDS = ("account_id", "campaign_id", "unit_id", "photo_id", "creative_id")
 AMOUNTS = ("revenue", "target_revenue")
 METRICS = (*AMOUNTS, "conversions", "impressions")
+#: What a curve's shape is learned from
+SIGNALS = ("revenue", "impressions", "conversions")
+#: A day's spending limits, in the revenue's currency. Null where there is none.
+LIMITS = ("campaign_budget", "unit_budget")
 SPARSE = ("product_name", "first_industry", "second_industry")
 
 #: Id of the campaign and unit of an account whose log names none.
@@ -16,9 +21,15 @@ ROWS = pa.schema(
     [
         ("date", pa.date32()),
         *[(name, pa.string()) for name in (*IDS, *SPARSE)],
-        *[(name, pa.float64()) for name in ("creatives", *METRICS)],
+        *[(name, pa.float64()) for name in ("creatives", *METRICS, *LIMITS)],
         ("slice", pa.uint64()),
         ("detail", pa.uint64()),
         ("line", pa.int64()),
     ]
 )
+
+
+def pair_keys(table: pa.Table) -> pa.Array:
+    """One value for each row's pair. No UTF-8 text holds the byte between the two ids."""
+    ids = (table[name].cast(pa.binary()) for name in ("account_id", "photo_id"))
+    return pc.binary_join_element_wise(*ids, b"\xff").combine_chunks()

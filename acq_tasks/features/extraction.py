@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from acq_tasks.configuration.settings import FeatureSettings
+from acq_tasks.core.columns import pair_keys
 from acq_tasks.core.records import fingerprint
 from acq_tasks.features.history import days_before, load_history
 from acq_tasks.features.samples import SampleRates, day_samples
+from acq_tasks.features.spending import find_limits, held_pairs, limit_shares
 from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features
 from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.storage.database import (
@@ -22,16 +26,19 @@ from acq_tasks.storage.database import (
     shard_buckets,
     shard_filter,
 )
-from acq_tasks.storage.files import FORMAT, locked, replacing_file
+from acq_tasks.storage.files import locked, replacing_file
 
 _UNIT_WINDOW = 7
+#: Raise this when the samples' columns change, so that cached ones are made again.
+_SAMPLE_LAYOUT = 2
 
 
 @dataclass(frozen=True)
 class Extraction:
     candidates: pa.Table
     units: pa.Table  #: pair (a row of candidates), campaign_id, unit_id, current_quota, revenue
-    samples: pa.Table
+    limits: pa.Table  #: See ``limit_shares``
+    samples: pa.Table  #: With ``held``: whether a spending limit may have capped the pair
 
 
 def extract(
@@ -69,7 +76,14 @@ def extract(
             history, day, candidate_rows(history, day, settings.candidate_days)
         )
         units = _units(database, partitions, day, candidates, where)
-    return Extraction(candidates, units, pa.concat_tables(samples.values()))
+        table = pa.concat_tables(samples.values())
+        held = np.zeros(len(table), bool)
+        if find_limits(database, partitions, day, where):
+            found = held_pairs(database, {each: partitions[each] for each in paths}, day, where)
+            held = pc.is_in(pair_keys(table), pair_keys(found))
+        owners = candidates["account_id"].take(units["pair"])
+        limits = limit_shares(database, units.append_column("account_id", owners))
+    return Extraction(candidates, units, limits, table.append_column("held", [held]))
 
 
 def _units(
@@ -98,7 +112,7 @@ def _units(
 def _sample_key(partitions: Mapping[date, Partition], day: date, settings: FeatureSettings) -> str:
     days = [*days_before(day, LOOKBACK), day]
     return fingerprint(
-        FORMAT,
+        _SAMPLE_LAYOUT,
         settings.model_dump(),
         [partitions[d].digest if d in partitions else None for d in days],
     )

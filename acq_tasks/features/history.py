@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from acq_tasks.core.arrays import Floats, Ints, Mask
-from acq_tasks.core.columns import METRICS, SPARSE
+from acq_tasks.core.columns import METRICS, SPARSE, pair_keys
 from acq_tasks.storage.database import Database
 
 _ORDER = ["bucket", "account_id", "photo_id"]
@@ -87,12 +86,7 @@ def _read(path: Path, buckets: range) -> pa.Table:
 def _number_pairs(database: Database, tables: list[pa.Table]) -> tuple[pa.Table, list[Ints]]:
     """The distinct pairs in order, and for each table its rows' places among them."""
     rows = pa.concat_tables(table.select(_ORDER) for table in tables)
-    # No UTF-8 text holds this byte, so two different pairs never join to the same key.
-    keys = pc.binary_join_element_wise(
-        *(rows[name].cast(pa.binary()) for name in _ORDER[1:]), b"\xff"
-    )
-    found = [chunk.indices.to_numpy() for chunk in keys.dictionary_encode().chunks]
-    code = np.concatenate([np.empty(0, np.int32), *found])
+    code = pair_keys(rows).dictionary_encode().indices.to_numpy()
     example = np.empty(code.max(initial=-1) + 1, np.int64)
     example[code] = np.arange(len(code))
     database.register(

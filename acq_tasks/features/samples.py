@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.columns import SIGNALS
 from acq_tasks.features.history import History
 from acq_tasks.features.windows import candidate_rows, pair_features
 
@@ -29,13 +30,18 @@ class SampleRates:
 
 
 def day_samples(history: History, day: date, candidate_days: int, rates: SampleRates) -> pa.Table:
-    """Features, plus ``day``, ``quota``, ``revenue`` and ``weight`` (1 / chance of being kept).
+    """Features, plus ``day``, ``quota``, the ``SIGNALS``, and two weights.
 
-    A candidate that has no row on the day has a quota of 0.
+    ``weight`` is 1 / the chance of being kept. ``even_weight`` undoes only the part of that chance
+    which depends on the day's own revenue, so it is at most 1. A candidate that has no row on the
+    day has a quota of 0.
     """
     at, rows = history.index(day), candidate_rows(history, day, candidate_days)
     revenue, quota = history.metrics["revenue"][at, rows], history.metrics["creatives"][at, rows]
     recent = history.metrics["revenue"][at - 7 : at].max(0)[rows]
+    least = np.minimum(
+        min(rates.zero, rates.positive) + rates.per_revenue * np.nan_to_num(recent), 1
+    )
     chance = np.where(revenue > 0, rates.positive, rates.zero)
     chance = np.minimum(chance + rates.per_revenue * np.nan_to_num(np.maximum(revenue, recent)), 1)
     switched_off = history.seen[at, rows] & (quota == 0)
@@ -44,8 +50,9 @@ def day_samples(history: History, day: date, candidate_days: int, rates: SampleR
     outcome = {
         "day": pa.repeat(day, len(samples)),
         "quota": pa.array(quota[kept].astype(np.int32)),
-        "revenue": pa.array(revenue[kept]),
+        **{name: pa.array(history.metrics[name][at, rows[kept]]) for name in SIGNALS},
         "weight": pa.array((1 / chance[kept]).astype(np.float32)),
+        "even_weight": pa.array((least / chance)[kept].astype(np.float32)),
     }
     return pa.table(dict(zip(samples.column_names, samples.columns, strict=True)) | outcome)
 

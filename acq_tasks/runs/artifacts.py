@@ -50,6 +50,12 @@ def units(run: Run, shard: int) -> pa.Table:
     return read_table(run.folder("extract_features", shard) / "units.parquet")
 
 
+def spending_limits(run: Run, shard: int) -> pa.Table | None:
+    """None if there are none, as in every run of format 1."""
+    path = run.folder("extract_features", shard) / "limits.parquet"
+    return (read_table(path) or None) if path.exists() else None
+
+
 def samples(run: Run) -> pa.Table:
     """All shards' samples, in an order that does not depend on the number of shards."""
     tables = map(read_table, run.files("extract_features", "samples.parquet"))

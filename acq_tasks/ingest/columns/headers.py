@@ -22,6 +22,10 @@ _ALIASES = {
     "first_industry": "first_industry, first_industry_name",
     "second_industry": "second_industry, second_industry_name",
     "currency": "currency, currency code, account currency, 币种",
+    "campaign_budget": "campaign_budget, campaign daily budget, daily_budget, day_budget, 日预算",
+    "unit_budget": "unit_budget, ad set budget, ad set daily budget, ad group budget",
+    "campaign_budget_type": "campaign budget type",
+    "unit_budget_type": "ad set budget type, ad group budget type",
     "period_end": "reporting ends, date_stop",
 }
 

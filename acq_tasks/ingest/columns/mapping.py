@@ -5,8 +5,9 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import get_args
 
-from acq_tasks.configuration.settings import ColumnRule, InputSettings
+from acq_tasks.configuration.settings import ColumnName, ColumnRule, InputSettings
 from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.columns.headers import (
     ALIASES,
@@ -47,7 +48,7 @@ class ColumnMap:
         return {
             name: source.label + (f" matching {source.pattern}" if source.pattern else "")
             for name, source in self.sources.items()
-            if name != "period_end"
+            if name in get_args(ColumnName)
         }
 
 

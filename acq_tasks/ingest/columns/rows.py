@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.arrays import Ints, Mask
-from acq_tasks.core.columns import AMOUNTS, DEFAULT_ID, IDS, METRICS, ROWS, SPARSE
+from acq_tasks.core.columns import AMOUNTS, DEFAULT_ID, IDS, LIMITS, METRICS, ROWS, SPARSE
 from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.columns import ids, numbers
 from acq_tasks.ingest.columns.currencies import header_currency
@@ -45,7 +45,9 @@ class RowReader:
         self._table, self._columns, self._database = table, columns, database
         self._settings = settings.input
         self._sources = columns.sources
-        self._numeric = [name for name in ("creatives", *METRICS) if name in columns.sources]
+        self._numeric = [
+            name for name in ("creatives", *METRICS, *LIMITS) if name in columns.sources
+        ]
         # Padding around the headers shows that the whole file is padded.
         self._trim = settings.input.trim_ids or any(h != h.strip() for h in table.headers)
         self.findings = Findings()
@@ -99,6 +101,8 @@ class RowReader:
             if "creatives" in self._sources
             else pa.nulls(size, pa.float64())
         )
+        for name in LIMITS:
+            out[name] = self._limit(batch, name, days)
         out["slice"] = self._digest(batch, self._columns.breakdown) ^ seconds.astype(np.uint64)
         out["detail"] = self._digest(batch, self._details)
         return pa.table({name: out[name] for name in ROWS.names}, ROWS)
@@ -152,7 +156,9 @@ class RowReader:
             )
         return cells
 
-    def _number(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
+    def _number(
+        self, batch: Batch, name: str, days: pa.Array, words_allowed: bool = False
+    ) -> pa.Array:
         cells = self._cells(batch, name)
         decimal = self._decimal if numbers.has_separators(cells) else "."
         values, bad, signs = numbers.read_numbers(cells, decimal)
@@ -160,12 +166,28 @@ class RowReader:
             f"is not a number with {decimal!r} as its decimal mark. Correct it, or set "
             f"input.decimal"
         )
+        if words_allowed and bad.any():
+            bad = bad & matches(cells, r"\d")
         self._fault(batch, name, days, bad, problem)
         if name == "revenue":
             self._note_currencies(batch, days, signs)
-        micros = "micros" in self._sources[name].label.lower()
-        scale = self._settings.revenue_scale or (1e-6 if micros else 1)
-        return pa.array(values * scale if name in AMOUNTS else values)
+        return pa.array(values * self._scale(name) if name in (*AMOUNTS, *LIMITS) else values)
+
+    def _limit(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
+        if name not in self._sources:
+            return pa.nulls(len(days), pa.float64())
+        # Meta writes "Using campaign budget" in such a cell, and gives a lifetime's beside a type.
+        limits = self._number(batch, name, days, words_allowed=True).to_numpy()
+        daily = np.isfinite(limits) & (limits > 0)
+        if f"{name}_type" in self._sources:
+            daily &= ~matches(ids.as_text(self._cells(batch, f"{name}_type")), "life|total")
+        return pa.array(limits, mask=~daily)
+
+    def _scale(self, name: str) -> float:
+        header = normal(self._sources[name].label)
+        if header == "daybudget":
+            return 1e-3  # Kuaishou's is in thousandths of a yuan, unlike its spend.
+        return self._settings.revenue_scale or (1e-6 if "micros" in header else 1)
 
     @cached_property
     def _decimal(self) -> str:

@@ -1,10 +1,10 @@
 """From a day's resolved rows to its tables and totals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import pyarrow as pa
 
-from acq_tasks.core.columns import DEFAULT_ID, IDS, METRICS, SPARSE
+from acq_tasks.core.columns import DEFAULT_ID, IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.records import Json
 from acq_tasks.ingest.columns.rows import UNDATED
 from acq_tasks.ingest.store.spool import Spool
@@ -23,16 +23,35 @@ _SIGNS = [
     *(f"NOT abs({name}) <= 1e15" for name in METRICS),
 ]
 
+# A header such as daily_budget does not say whose limit it is. Meta lets a day spend up to 1.75
+# times its limit, so a campaign that spends more, or has several limits, shows its units'.
+_LIMITS = """
+    WITH stated AS (
+        SELECT bucket, account_id, campaign_id, unit_id, max(campaign_budget) AS campaign_budget,
+               max(unit_budget) AS unit_budget, sum(revenue) AS spend
+        FROM resolved GROUP BY ALL),
+    judged AS (
+        SELECT *, count(*) OVER campaign > 1 AND (
+            min(campaign_budget) OVER campaign < max(campaign_budget) OVER campaign
+            OR sum(spend) OVER campaign > 1.75 * campaign_budget) AS of_units
+        FROM stated WINDOW campaign AS (PARTITION BY account_id, campaign_id))
+    SELECT bucket, account_id, campaign_id, unit_id,
+           (CASE WHEN NOT of_units THEN campaign_budget END)::FLOAT AS campaign_budget,
+           coalesce(unit_budget, CASE WHEN of_units THEN campaign_budget END)::FLOAT AS unit_budget
+    FROM judged ORDER BY bucket"""
+
 
 def day_tables(
     database: Database,
     day: str,
     inventory: Sequence[Spool],
-    has_units: bool,
+    mapped: Collection[str],
     where: str,
     parts: int,
 ) -> dict[str, pa.Table]:
-    """For the buckets ``where``, which are one of ``parts``."""
+    """For the buckets ``where``, which are one of ``parts``. ``mapped``: the log's columns."""
+    has_units = "campaign_id" in mapped or "unit_id" in mapped
+    has_limits = any(name in mapped for name in LIMITS)
     live = "SELECT *, NULL::DOUBLE AS listed FROM resolved"
     if inventory:
         unit = ", ".join(
@@ -78,12 +97,14 @@ def day_tables(
                        LIMIT {_AUDIT_SAMPLE // parts})
             ) ORDER BY file, line""",
     }
+    if has_limits:
+        queries["limits"] = _LIMITS
     return {name: database.sql(query).to_arrow_table() for name, query in queries.items()}
 
 
 def day_totals(database: Database, tables: Mapping[str, pa.Table]) -> Json:
     """Those of several parts add up. ``content`` digests the tables, in any order of rows."""
-    names = ("units", "pairs", "creatives")
+    names = [name for name in tables if name != "audit"]
     for name in names:
         database.register(f"built_{name}", tables[name])
     content = " + ".join(

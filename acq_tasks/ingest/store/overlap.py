@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import PurePath
 
-from acq_tasks.core.columns import IDS, METRICS, SPARSE
+from acq_tasks.core.columns import IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import Database
 
@@ -62,7 +62,7 @@ def resolve(database: Database, sum_repeats: bool) -> dict[str, int]:
         FROM newest""")
     kept = "newest" if sum_repeats else "newest AND NOT copy"
     sums = ", ".join(f"sum({name}) AS {name}" for name in METRICS)
-    labels = ", ".join(f"max({name}) AS {name}" for name in SPARSE)
+    labels = ", ".join(f"max({name}) AS {name}" for name in (*SPARSE, *LIMITS))
     database.execute(f"""
         CREATE OR REPLACE TEMP VIEW resolved AS
         WITH parts AS (

@@ -43,6 +43,12 @@ class Partition:
         return self.folder / "creatives.parquet"
 
     @property
+    def limits(self) -> Path | None:
+        """Each unit's spending limit and its campaign's, if the log has a column for either."""
+        path = self.folder / "limits.parquet"
+        return path if path.exists() else None
+
+    @property
     def audit(self) -> Path:
         """A sample of the rows plus the extremes of each column: all that validation needs."""
         return self.folder / "audit.parquet"
@@ -73,7 +79,7 @@ def build_partition(
         return stored
     # A part at a time, each small enough to stay in memory.
     parts = min(-(-sum(spool.days[day]["rows"] for spool in spools) // _ROWS_PER_PART), BUCKETS)
-    has_units = any({"campaign_id", "unit_id"} & spool.mapping.keys() for spool in spools)
+    mapped = {name for spool in spools for name in spool.mapping}
     sums: Counter[str] = Counter()
     with replacing_folder(folder) as aside:
         with ExitStack() as files:
@@ -88,7 +94,7 @@ def build_partition(
                 ]
                 database.execute(f"CREATE OR REPLACE TEMP TABLE incoming AS {_union(selects)}")
                 sums.update(resolve(database, sum_repeats))
-                tables = day_tables(database, day, inventory, has_units, where, parts)
+                tables = day_tables(database, day, inventory, mapped, where, parts)
                 sums.update(day_totals(database, tables))
                 for name, table in tables.items():
                     if name not in writers:

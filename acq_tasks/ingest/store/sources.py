@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.columns import METRICS
+from acq_tasks.core.columns import LIMITS, METRICS
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import track
 from acq_tasks.core.records import fingerprint
@@ -21,6 +21,9 @@ from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.ingest.store.spool import Spool, write_spool
 from acq_tasks.storage.database import Database
 from acq_tasks.storage.files import replacing_folder
+
+#: Raise this when a source would be read differently, so that stored spools are read again.
+_READING = 2
 
 
 @dataclass(frozen=True)
@@ -154,7 +157,7 @@ def _for_inventory(settings: Settings, table: RawTable) -> Settings:
     rules = {
         name: rule
         for name, rule in settings.input.columns.items()
-        if name not in METRICS
+        if name not in (*METRICS, *LIMITS)
         and not (name == "date" and not rule.column)
         and not positions(table.headers, [normal(name)])
         and (not rule.column or positions(table.headers, map(normal, rule.column)))
@@ -165,7 +168,8 @@ def _for_inventory(settings: Settings, table: RawTable) -> Settings:
 
 
 def _reading_settings(settings: Settings) -> object:
-    return settings.input.model_dump(exclude={"path", "inventory", "sql"}), settings.timezone
+    given = settings.input.model_dump(exclude={"path", "inventory", "sql"})
+    return _READING, given, settings.timezone
 
 
 def _folder_day(path: Path, settings: Settings) -> date | None:
