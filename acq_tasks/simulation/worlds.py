@@ -30,7 +30,7 @@ class World:
     first_day_yield: float = 1.0  #: Of a new creative. Each day halves what it still lacks.
 
 
-_EARLY = (2.5, 1.1)
+_EARLY = (2.0, 1.1)
 
 WORLDS = {
     "calibrated": World("Revenue distributed like the paper's data table"),
@@ -46,7 +46,7 @@ WORLDS = {
     "industries": World(
         "Curves differ by industry, and most saturate within a few creatives", "early", _EARLY
     ),
-    "plateaus": World("Curves rise to a plateau that differs by industry", "plateau", (7, 1.0)),
+    "plateaus": World("Curves rise to a plateau that differs by industry", "plateau", (5, 1.0)),
     "inert": World("Creatives add nothing", "flat"),
     "headlines": World("Curves as flat as those of Upworthy's headline tests", "best"),
     "budgets": World("Half of the campaigns are held by a daily spending limit", limited_share=0.5),
