@@ -1,6 +1,11 @@
 """How training went. Imports no torch, so that pages and commands can read it."""
 
+from typing import Literal
+
 from acq_tasks.core.records import Record
+
+#: What the curves' shapes rest on
+Basis = Literal["prior", "log", "randomised"]
 
 
 class Check(Record):

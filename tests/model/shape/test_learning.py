@@ -1,0 +1,82 @@
+"""Shapes from a small platform of this file's own, which shares no code with the simulator."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from acq_tasks.core.curves import KNOTS
+from acq_tasks.model.fitting import TimeSplit, fit_no_model, fit_shapes
+from acq_tasks.model.gate import judge_shapes
+from acq_tasks.model.shape.learning import learn_shapes
+from acq_tasks.runs import artifacts
+from tests.logs import run_until
+
+FIRST, DAYS, PAIRS = date(2026, 3, 1), 14, 1500
+CURVES = {"rising": lambda q: q / (q + 12), "capped": lambda q: np.minimum(q, 4), "flat": np.sign}
+
+
+def split_of(folder, junk=False, chasing=0.0, varying=True):
+    rng, days = np.random.default_rng(0), []
+    kind, level = np.arange(PAIRS) % 3, rng.lognormal(1, 1, PAIRS)
+    usual = quota = np.clip(3 * level**0.5, 1, 30).round()
+    for day in range(DAYS):
+        demand = rng.normal(0, 0.3, PAIRS)
+        wanted = (usual * np.exp(rng.normal(0, 0.5, PAIRS) + chasing * demand)).round().clip(1, 60)
+        quota = np.where(rng.random(PAIRS) < 0.5 * varying + bool(chasing), wanted, quota)
+        traffic = level * np.exp(demand)
+        mean = traffic * np.choose(kind, [curve(quota) / curve(4) for curve in CURVES.values()])
+        rows = {
+            "date": FIRST + timedelta(day),
+            "account_id": np.arange(PAIRS) % 90,
+            "photo_id": np.arange(PAIRS),
+            "second_industry": np.array(list(CURVES))[kind],
+            "creatives": quota,
+            "revenue": 2.5 * rng.poisson(mean),
+            "impressions": rng.poisson(100 * (traffic * quota**0.8 if junk else mean)),
+        }
+        days.append(pd.DataFrame(rows))
+    pd.concat(days).to_parquet(folder / "log.parquet")
+    run = run_until(
+        "validate_data", folder / "home", folder / "log.parquet", FIRST + timedelta(DAYS)
+    )
+    return TimeSplit.of(artifacts.samples(run))
+
+
+def gains_from_4_to_12(shapes, table):
+    """(draw, industry)"""
+    group = dict(zip(table["second_industry"].to_pylist(), shapes.groups.find(table), strict=True))
+    at = list(KNOTS).index
+    return (shapes.draws[..., at(12)] / shapes.draws[..., at(4)])[:, [group[k] for k in CURVES]]
+
+
+@pytest.mark.parametrize(("junk", "error"), [(False, 0.1), (True, 0.17)])
+def test_each_industry_gets_its_own_shape_whether_or_not_impressions_mislead(junk, error, tmp_path):
+    table = split_of(tmp_path, junk).training
+    shapes = learn_shapes(table)
+    assert shapes.evidence == "log"
+    assert gains_from_4_to_12(shapes, table).mean(0) == pytest.approx([2, 1, 1], rel=error)
+
+
+def test_demand_that_advertisers_chase_is_not_taken_for_a_gain(tmp_path):
+    table = split_of(tmp_path, chasing=1.5).training
+    shapes = learn_shapes(table)
+    assert shapes.logged[0, 6] / shapes.logged[0, 3] > 1.3
+    assert np.quantile(gains_from_4_to_12(shapes, table)[:, 2], 0.05) < 1.05
+
+
+def test_quotas_that_never_change_leave_the_prior_and_its_doubt(tmp_path):
+    table = split_of(tmp_path, varying=False).training
+    shapes = learn_shapes(table)
+    low, high = np.quantile(gains_from_4_to_12(shapes, table)[:, 0], [0.05, 0.95])
+    assert (shapes.evidence, low < 1.05, high > 1.8) == ("prior", True, True)
+
+
+def test_the_gate_passes_a_true_shape_and_stops_a_wrong_one(tmp_path):
+    split = split_of(tmp_path)
+    naive = fit_no_model(split, list)
+    learned = fit_shapes(split, naive)
+    assert judge_shapes(learned, naive, split.holdout).passed
+    learned.shapes.logged[:] = KNOTS**1.2
+    assert not judge_shapes(learned, naive, split.holdout).passed
