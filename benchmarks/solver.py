@@ -11,9 +11,10 @@ from acq_tasks import solve
 from acq_tasks.allocation.limits.bounds import LimitTable, pair_bounds
 from acq_tasks.allocation.limits.caps import account_rooms, apply_caps
 from acq_tasks.allocation.solver.sharded import Shard, allocate
+from acq_tasks.allocation.solver.values import Values
 from acq_tasks.configuration.settings import AllocationSettings
 from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.curves import KNOTS, Curves
+from acq_tasks.core.curves import KNOTS
 from acq_tasks.core.limit_row import LimitRow
 from benchmarks.linear_programs import glpk_price, highs_price
 from benchmarks.tables import print_table
@@ -75,7 +76,10 @@ def against_numpy() -> None:
 
 def on_knots(pairs: int = 10_000_000, shards: int = 40) -> None:
     values, budget, size = curves(pairs, KNOTS), MEAN_QUOTA * pairs, pairs // shards
-    bonus = 0.1 * np.sqrt(values)
+    tables, current = (
+        (values, 0.9 * values, 0.1 * np.sqrt(values)),
+        np.full(size, MEAN_QUOTA, np.int32),
+    )
     ids = pa.arange(0, size).cast(pa.string())
     table = pa.table(
         {
@@ -88,18 +92,23 @@ def on_knots(pairs: int = 10_000_000, shards: int = 40) -> None:
 
     def pipeline(limits: AllocationSettings, caps: LimitTable) -> None:
         parts = []
-        for own, extra in zip(np.split(values, shards), np.split(bonus, shards), strict=True):
+        for own, sure, extra in zip(*(np.split(each, shards) for each in tables), strict=True):
             bounds = pair_bounds(table, limits, LimitTable([]), np.zeros(size, bool))
             parts.append(
-                Shard(partial(tuple, (Curves(KNOTS, own), extra)), bounds.floor, bounds.ceiling)
+                Shard(
+                    partial(Values, KNOTS, own, sure, extra, current, 0.05, 1.6, 0.001),
+                    bounds.floor,
+                    bounds.ceiling,
+                )
             )
             if caps.rows:
-                apply_caps(
-                    parts[-1], bounds, account_rooms(table, bounds, caps, False), None, 0.05, 0.0
-                )
-        allocate(parts, budget, 0.05, 0.0)
+                apply_caps(parts[-1], bounds, account_rooms(table, bounds, caps, False), None, 0.0)
+        allocate(parts, budget)
 
-    read, read_both = best_of(3, values.sum)[0], best_of(3, lambda: (values.sum(), bonus.sum()))[0]
+    read, read_both = (
+        best_of(3, values.sum)[0],
+        best_of(3, lambda: [each.sum() for each in tables])[0],
+    )
     plain, result = best_of(3, partial(solve, values, budget, KNOTS))
     free = best_of(3, partial(pipeline, AllocationSettings(), LimitTable([])))[0]
     capped = best_of(
@@ -116,7 +125,7 @@ def on_knots(pairs: int = 10_000_000, shards: int = 40) -> None:
             [
                 "The sharded solver",
                 f"{free:.2f} s",
-                f"summing curves and bonus, {read_both:.3f} s",
+                f"summing its three tables, {read_both:.3f} s",
                 f"{free / read_both:.1f}",
             ],
             [

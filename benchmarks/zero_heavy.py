@@ -10,10 +10,12 @@ import torch
 
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.curves import KNOTS
 from acq_tasks.evaluation.metrics import auc
 from acq_tasks.model.encoder import Encoder, Inputs
 from acq_tasks.model.networks.backbone import Batch
 from acq_tasks.model.networks.factory import as_batch, build_network, draw_blueprint, infer
+from acq_tasks.model.networks.shapes import KnotShape
 from acq_tasks.model.networks.training import train
 from benchmarks.tables import print_table, spread
 
@@ -23,6 +25,8 @@ TABLES = {
     "email_spend": ("spend", ["visit", "conversion"]),
 }
 NETWORKS = ("ubtm", "dnn", "ziln", "cread")
+#: These tables have no past days to learn a shape from.
+TERMS = KnotShape(1, "sub").terms(np.log1p(KNOTS)[None])
 
 
 def load(path: Path, target: str, leaks: list[str]) -> tuple[Floats, Floats, Floats]:
@@ -46,7 +50,7 @@ def scores(dense: Floats, revenue: Floats, quota: Floats, seed: int) -> dict[str
     def batch(rows: Ints) -> Batch:
         ones = np.ones(len(rows))
         inputs = Inputs(dense[rows], np.zeros((len(rows), 0), np.int64), ones, ones * quota.mean())
-        return as_batch(inputs, quota[rows], revenue[rows], ones)
+        return as_batch(inputs, np.tile(TERMS, (len(rows), 1)), quota[rows], revenue[rows], ones)
 
     (training, holdout, test), predicted = map(batch, parts), {}
     for kind in NETWORKS:

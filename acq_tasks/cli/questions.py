@@ -4,8 +4,10 @@ from argparse import Namespace
 
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.report.pages import amount, change
+from acq_tasks.report.pages import amount, change, span
+from acq_tasks.runs.explain import CurvePoint, Explanation
 from acq_tasks.runs.explain import explain as explain_pair
+from acq_tasks.runs.forecast import NOTES
 from acq_tasks.runs.run import stored_run
 from acq_tasks.runs.whatif import what_if
 
@@ -17,25 +19,42 @@ def explain(settings: Settings, arguments: Namespace) -> Result:
         ("Why", found.reason),
         (
             "Predicted",
-            f"revenue of {amount(found.predicted_revenue)} a day, from "
+            f"revenue of {amount(found.predicted_revenue)} a day (90% range {_range(found)}), from "
             f"{amount(found.predicted_current_revenue)} at the current quota",
         ),
         (
             "Bonus",
             f"{amount(found.bonus)} for exploration; it counts in the choice, not as revenue",
         ),
+        ("Evidence", f"{found.evidence}. {NOTES[found.evidence]}"),
         ("Price", f"{found.price:.4g}"),
         ("Limit", found.limit or "none binds"),
     ]
     curve = table(
-        ["quota", "predicted revenue", "bonus"],
-        [(p.quota, amount(p.predicted_revenue), amount(p.bonus)) for p in found.curve],
+        ["quota", "predicted revenue", "90% range", "bonus"],
+        [
+            (
+                f"{p.quota}{' *' * p.beyond_data}",
+                amount(p.predicted_revenue),
+                _range(p),
+                amount(p.bonus),
+            )
+            for p in found.curve
+        ],
     )
+    beyond = f"\n  * Beyond the data: the log shows quotas up to {found.largest_quota_seen}."
+    beyond *= found.curve[-1].beyond_data
+    days = [(each.day, each.quota, amount(each.revenue)) for each in found.observed]
+    observed = table(["observed", "quota", "revenue"], days) if days else ""
     title = (
         f"{arguments.account} / {arguments.photo}: quota {found.quota} for {run.day}, "
         f"from {found.current_quota}"
     )
-    return Result(found, f"{title}\n{facts(rows)}\n\n{curve}")
+    return Result(found, f"{title}\n{facts(rows)}\n\n{curve}{beyond}\n\n{observed}".rstrip())
+
+
+def _range(point: CurvePoint | Explanation) -> str:
+    return f"{amount(point.predicted_revenue_low)} to {amount(point.predicted_revenue_high)}"
 
 
 def whatif(settings: Settings, arguments: Namespace) -> Result:
@@ -47,6 +66,7 @@ def whatif(settings: Settings, arguments: Namespace) -> Result:
             f"{point.creatives:,}",
             amount(point.predicted_revenue),
             change(point.predicted_uplift),
+            span(point),
         )
         for point in found.points
     ]
@@ -59,7 +79,8 @@ def whatif(settings: Settings, arguments: Namespace) -> Result:
     return Result(
         found,
         f"Predicted revenue by budget for {run.day}, from the stored curves\n"
-        f"{table(['budget', 'creatives', 'revenue', 'against today'], rows)}\n"
+        f"{table(['budget', 'creatives', 'revenue', 'against today', '90% range'], rows)}\n"
         f"Today's {found.current_creatives:,} creatives are predicted to earn "
-        f"{amount(found.predicted_current_revenue)}. {keeps}",
+        f"{amount(found.predicted_current_revenue)}. {keeps}\n"
+        f"Evidence: {found.evidence}. {NOTES[found.evidence]}",
     )

@@ -12,7 +12,8 @@ from acq_tasks.ingest.store.description import LogSummary, LogTotals
 from acq_tasks.ingest.store.log import Log
 from acq_tasks.pipeline.runner import run_stages, trial_run
 from acq_tasks.pipeline.stages import BY_NAME
-from acq_tasks.report.pages import amount
+from acq_tasks.report.pages import amount, span
+from acq_tasks.runs.forecast import NOTES
 from acq_tasks.runs.overview import Overview, summarise
 from acq_tasks.runs.run import Run, stored_days
 
@@ -99,6 +100,8 @@ def describe_run(summary: Overview, brief: bool = False) -> str:
         ),
         ("Changes", f"create {summary.create:,}, deactivate {summary.deactivate:,}"),
         ("Predicted", f"revenue of {revenue}{uplift}"),
+        ("90% range", summary.predicted_uplift_low is not None and span(summary)),
+        ("Evidence", summary.evidence and f"{summary.evidence}. {NOTES[summary.evidence]}"),
         *(("Warning", text) for text in summary.warnings),
         ("Report", not brief and summary.report),
     ]

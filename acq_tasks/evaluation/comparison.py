@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from acq_tasks.core.records import Json
 from acq_tasks.evaluation import metrics
 from acq_tasks.evaluation.records import Calibration, Scores
 from acq_tasks.model.encoder import column
-from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model
+from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model, fit_shapes
 from acq_tasks.model.revenue_model import Prediction, RevenueModel
 
 _VARIANTS = ("control", "mon", "sub", "smo")
@@ -66,10 +67,14 @@ class Contest:
             )
         return cls(split, fit_no_model(split, list), test, test_days)
 
+    @cached_property
+    def shaped(self) -> RevenueModel:
+        return fit_shapes(self.split, self.naive)
+
     def fit(self, settings: ModelSettings) -> RevenueModel:
         if settings.kind == "none":
             return self.naive
-        return fit_network(self.split, self.naive, settings)[0]
+        return fit_network(self.split, self.shaped, settings)[0]
 
     def predict(self, model: RevenueModel) -> Prediction:
         return model.predict(self.test, column(self.test, "quota"))

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
 import pyarrow as pa
 
-from acq_tasks.allocation.solver.sharded import allocate_curves
-from acq_tasks.configuration.settings import ModelSettings
+from acq_tasks.allocation.solver.sharded import allocate_values
+from acq_tasks.allocation.solver.values import Values
+from acq_tasks.configuration.settings import ModelSettings, Settings
 from acq_tasks.core.arrays import Ints
-from acq_tasks.core.curves import Curves
+from acq_tasks.core.curves import MAX_QUOTA, Curves
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
@@ -16,10 +18,12 @@ from acq_tasks.evaluation.comparison import MODELS, SWEEP, Contest
 from acq_tasks.evaluation.records import DayRow, Evaluation, ModelRow
 from acq_tasks.features.extraction import extract
 from acq_tasks.features.windows import past_quotas
+from acq_tasks.model.fitting import largest_quota
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
-from acq_tasks.scoring.exploration import ucb_bonus
+from acq_tasks.scoring.caution import keeping_value, within_reach
+from acq_tasks.scoring.outlook import outlook
 from acq_tasks.simulation.recording import replay
 from acq_tasks.simulation.truth import Truth
 
@@ -28,7 +32,7 @@ def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
     """``run`` has its features. The model of its settings makes the allocation table."""
     contest, own = Contest.of(artifacts.samples(run)), run.settings.model
     fitted: dict[ModelSettings, RevenueModel] = {}
-    days = _test_days(run, contest.test_days)
+    days, trusted = _test_days(run, contest.test_days), 2 * largest_quota(contest.split.training)
 
     def fit(changes: Json) -> RevenueModel:
         settings = own.model_copy(update=changes)
@@ -45,7 +49,7 @@ def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
         measured = contest.measure(contest.predict(model)).as_json()
         candidates, truth = days[contest.test_days[0]]
         if truth:
-            quotas = like_for_like(model, candidates, run.settings.exploration.weight)[1]
+            quotas = like_for_like(model, candidates, run.settings, trusted)[1]
             measured["true_uplift"] = truth.outcome(quotas).uplift
         return ModelRow(name=name, **measured)
 
@@ -59,17 +63,34 @@ def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
         sensitivity=[row(name, changes) for name, changes in SWEEP.items() if sweep],
         calibration=contest.calibration(contest.predict(model)),
         allocation=[
-            _allocation(day, model, candidates, truth, run.settings.exploration.weight)
+            _allocation(
+                day, *like_for_like(model, candidates, run.settings, trusted), candidates, truth
+            )
             for day, (candidates, truth) in days.items()
         ],
     )
 
 
-def like_for_like(model: RevenueModel, candidates: pa.Table, weight: float) -> tuple[Curves, Ints]:
-    """The curves, and the quotas that they give within the current creatives."""
-    curves, error = model.score(candidates)
-    bonus = weight * ucb_bonus(curves.knots, past_quotas(candidates), error)
-    return curves, allocate_curves(curves, int(candidates["current_quota"].to_numpy().sum()), bonus)
+def like_for_like(
+    model: RevenueModel, candidates: pa.Table, settings: Settings, trusted_quota: float = MAX_QUOTA
+) -> tuple[Curves, Ints]:
+    """The curves, and the quotas that they give within the current creatives, with no limits."""
+    scores, current = model.score(candidates), np.array(candidates["current_quota"], np.int32)
+    curves, cost, budget = scores.curves, settings.allocation.change_cost, int(current.sum())
+    reach = within_reach(curves.knots, trusted_quota, len(current))
+    doubt = model.shapes.doubt[scores.group]
+    found = outlook(curves, scores.error, doubt, reach, current, past_quotas(candidates))
+    values = Values(
+        curves.knots,
+        curves.values,
+        found.sure if cost else curves.values,
+        found.bonus,
+        current,
+        float(settings.exploration.weight),
+        1.0 + cost,
+        keeping_value(cost, float(curves.at(current).sum()), budget, len(current)),
+    )
+    return curves, allocate_values(values, budget)
 
 
 def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Truth | None]]:
@@ -90,9 +111,8 @@ def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Tru
 
 
 def _allocation(
-    day: date, model: RevenueModel, candidates: pa.Table, truth: Truth | None, weight: float
+    day: date, curves: Curves, quotas: Ints, candidates: pa.Table, truth: Truth | None
 ) -> DayRow:
-    curves, quotas = like_for_like(model, candidates, weight)
     current = candidates["current_quota"].to_numpy()
     acq, rule = (
         truth.revenue(each) if truth else float(curves.at(each).sum()) for each in (quotas, current)

@@ -17,7 +17,7 @@ from acq_tasks.core.records import fingerprint
 from acq_tasks.features.history import days_before, load_history
 from acq_tasks.features.samples import SampleRates, day_samples
 from acq_tasks.features.spending import find_limits, held_pairs, limit_shares
-from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features
+from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features, recent_days
 from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.storage.database import (
     Database,
@@ -36,6 +36,7 @@ _SAMPLE_LAYOUT = 2
 @dataclass(frozen=True)
 class Extraction:
     candidates: pa.Table
+    recent: pa.Table  #: See ``recent_days``
     units: pa.Table  #: pair (a row of candidates), campaign_id, unit_id, current_quota, revenue
     limits: pa.Table  #: See ``limit_shares``
     samples: pa.Table  #: With ``held``: whether a spending limit may have capped the pair
@@ -72,9 +73,8 @@ def extract(
             )
             samples[each] = day_samples(history, each, settings.candidate_days, rates)
             _write_cached(paths[each], samples[each])
-        candidates = pair_features(
-            history, day, candidate_rows(history, day, settings.candidate_days)
-        )
+        rows = candidate_rows(history, day, settings.candidate_days)
+        candidates, recent = pair_features(history, day, rows), recent_days(history, day, rows)
         units = _units(database, partitions, day, candidates, where)
         table = pa.concat_tables(samples.values())
         held = np.zeros(len(table), bool)
@@ -83,7 +83,7 @@ def extract(
             held = pc.is_in(pair_keys(table), pair_keys(found))
         owners = candidates["account_id"].take(units["pair"])
         limits = limit_shares(database, units.append_column("account_id", owners))
-    return Extraction(candidates, units, limits, table.append_column("held", [held]))
+    return Extraction(candidates, recent, units, limits, table.append_column("held", [held]))
 
 
 def _units(

@@ -5,12 +5,11 @@ from datetime import date
 
 import pyarrow as pa
 
+from acq_tasks.allocation.limits.spending import FULL
 from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.storage.database import Database, past_days
 
-#: Pacing stops a little short, so a day at this share of its limit has reached it.
-FULL = 0.95
 #: One photo's spend is at a ceiling if five days of a week are this near the best. The sum over n equal
 #: photos is steadier by chance alone, so it must be nearer by the root of n.
 _NEAR_CEILING = 0.05

@@ -68,6 +68,18 @@ def pair_features(history: History, day: date, rows: Ints) -> pa.Table:
     return pa.table({"account_id": ids["account_id"], "photo_id": ids["photo_id"], **columns})
 
 
+def recent_days(history: History, day: date, rows: Ints) -> pa.Table:
+    """``quota_k`` and ``revenue_k`` of the day k days before ``day``, to show beside a curve."""
+    end = history.index(day)
+    return pa.table(
+        {
+            f"{name}_{back}": history.metrics[metric][end - back, rows]
+            for name, metric in (("quota", "creatives"), ("revenue", "revenue"))
+            for back in range(1, LOOKBACK + 1)
+        }
+    )
+
+
 def past_quotas(features: pa.Table) -> Ints:
     """(N, days), newest first."""
     return np.stack([features[name].to_numpy() for name in PAST_QUOTAS]).T

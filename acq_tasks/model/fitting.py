@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import torch
 
 from acq_tasks.configuration.settings import ModelSettings
-from acq_tasks.core.curves import MAX_QUOTA
+from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
 from acq_tasks.model.encoder import Encoder, column
 from acq_tasks.model.networks.backbone import Batch, Network
 from acq_tasks.model.networks.distributed import train_apart
@@ -19,11 +19,11 @@ from acq_tasks.model.networks.training import train
 from acq_tasks.model.presence import fit_presence
 from acq_tasks.model.records import Epochs
 from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.model.shape.belief import Shapes
+from acq_tasks.model.shape.learning import learn_shapes
+from acq_tasks.model.shape.pooling import prior_shapes
 
 _MIN_POSITIVE_SAMPLES = 20
-# Advertisers add creatives when demand rises, which makes a log's curves too steep and never too
-# flat. Curves that hardly show diminishing returns are therefore pulled back to the prior.
-_DOUBTFUL_ELASTICITY = (0.6, 0.8)
 
 
 @dataclass(frozen=True)
@@ -51,22 +51,18 @@ def fit_no_model(split: TimeSplit, candidates: Callable[[], Iterable[pa.Table]])
     samples = split.training if len(split.training) else split.holdout
     if not len(samples):
         samples = pa.concat_tables(candidates())
-        ones, quota = np.ones(len(samples)), samples["current_quota"].to_numpy()
-        for name, values in {
-            "weight": ones,
-            "revenue": 0 * ones,
-            "day": ones,
-            "quota": quota,
-        }.items():
+        ones = np.ones(len(samples))
+        for name, values in {"weight": ones, "revenue": 0 * ones, "day": ones}.items():
             samples = samples.append_column(name, [values])
     encoder = Encoder.fit(samples)
-    quotas = np.sort(column(samples, "quota"))
-    # A few stray rows do not show what a quota earns.
-    trusted = 2 * max(float(quotas[-min(20, 1 + len(quotas) // 100)]), 2)
-    model = RevenueModel(
-        encoder, None, fit_presence(split.candidates, encoder.units["revenue"]), trusted
-    )
-    return _calibrate_level(model, split.training)
+    present = fit_presence(split.candidates, encoder.units["revenue"])
+    return _calibrate_level(RevenueModel(encoder, None, present, prior_shapes()), split.training)
+
+
+def fit_shapes(split: TimeSplit, naive: RevenueModel) -> RevenueModel:
+    """The no-model curve's level, with shapes learned from the log."""
+    shapes = learn_shapes(split.training)
+    return _calibrate_level(replace(naive, shapes=shapes, level_factor=1.0), split.training)
 
 
 def fit_network(
@@ -75,16 +71,16 @@ def fit_network(
     settings: ModelSettings,
     previous: RevenueModel | None = None,
 ) -> tuple[RevenueModel, Epochs]:
-    """``start`` is the no-model curve of the same samples. Also returns how training went."""
-    samples, holdout = (
-        _as_samples(start.encoder, table) for table in (split.training, split.holdout)
-    )
+    """``start`` has no network, and gives the shapes. Also returns how training went."""
+    samples, holdout = (_as_samples(start, table) for table in (split.training, split.holdout))
     blueprint = draw_blueprint(
         settings, start.encoder, samples, float(column(split.training, "weight").sum())
     )
     with torch.random.fork_rng():
         torch.manual_seed(settings.seed)
         network = build_network(blueprint)
+        terms = torch.tensor(network.terms(start.shapes.logged), dtype=torch.float32)
+        samples, holdout = (b._replace(terms=terms[b.terms.long()]) for b in (samples, holdout))
         if previous and previous.network:
             _copy_weights(previous.network, previous.encoder, network, start.encoder)
         history = (train if settings.devices == 1 else train_apart)(
@@ -93,19 +89,15 @@ def fit_network(
     model = _calibrate_level(replace(start, network=network, level_factor=1.0), split.training)
     # Counts are steady enough to take from the latest days alone, which follows any drift.
     model = _calibrate_chance(model, split.holdout)
-    elasticity = _elasticity(model, split.holdout)
-    if settings.kind != "paper":
-        trust = float(np.interp(elasticity, _DOUBTFUL_ELASTICITY, (1, 0.1)))
-        model = replace(model, shape_trust=trust)
-    return model, Epochs(**history, elasticity=elasticity)
+    return model, Epochs(**history, elasticity=_elasticity(model.shapes, split.holdout))
 
 
-def _elasticity(model: RevenueModel, samples: pa.Table) -> float:
+def _elasticity(shapes: Shapes, samples: pa.Table) -> float:
     """log2 of what doubling its quota does to a pair's revenue, leaning to the large earners."""
-    quota = np.minimum(model.encoder.encode(samples).anchor, MAX_QUOTA / 2)
-    now, doubled = (np.maximum(model.predict(samples, q).mean, 1e-30) for q in (quota, 2 * quota))
-    weights = column(samples, "weight") * np.sqrt(now)
-    return float(np.nan_to_num(np.average(np.log2(doubled / now), weights=weights)))
+    curves = Curves(KNOTS, shapes.mean[shapes.groups.find(samples)])
+    quota = np.minimum(column(samples, "quota"), MAX_QUOTA / 2)
+    weights = column(samples, "weight") * np.sqrt(column(samples, "revenue_14")) + 1e-30
+    return float(np.average(np.log2(curves.at(2 * quota) / curves.at(quota)), weights=weights))
 
 
 def _calibrate_level(model: RevenueModel, samples: pa.Table) -> RevenueModel:
@@ -139,10 +131,18 @@ def quota_variation(samples: pa.Table) -> float:
     )
 
 
-def _as_samples(encoder: Encoder, table: pa.Table) -> Batch:
-    weight = column(table, "weight")
-    revenue = column(table, "revenue") / encoder.units["revenue"]
-    return as_batch(encoder.encode(table), column(table, "quota"), revenue, weight / weight.mean())
+def largest_quota(samples: pa.Table) -> int:
+    """A few stray rows do not show what a quota earns."""
+    quotas = np.sort(column(samples, "quota"))
+    return int(quotas[-min(20, 1 + len(quotas) // 100)]) if len(quotas) else 1
+
+
+def _as_samples(model: RevenueModel, table: pa.Table) -> Batch:
+    """With each sample's group in the place of its terms."""
+    weight, group = column(table, "weight"), model.shapes.groups.find(table).astype(float)
+    revenue = column(table, "revenue") / model.encoder.units["revenue"]
+    inputs = model.encoder.encode(table)
+    return as_batch(inputs, group, column(table, "quota"), revenue, weight / weight.mean())
 
 
 def _copy_weights(

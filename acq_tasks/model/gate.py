@@ -2,14 +2,18 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Floats
-from acq_tasks.model.deviance import tweedie_deviance
+from acq_tasks.model.deviance import TWEEDIE_POWER, tweedie_deviance
 from acq_tasks.model.encoder import column
 from acq_tasks.model.records import Check
 from acq_tasks.model.revenue_model import RevenueModel
 
 _CALIBRATION_TOLERANCE = 0.15
+#: Two days of revenue say far less than the weeks of signals behind a shape, so they overrule it
+#: only when it is worse by this many standard errors.
+_SHAPE_ERRORS = 2.5
 
 
 def judge(
@@ -22,7 +26,7 @@ def judge(
         return model.predict(holdout, column(holdout, "quota")).mean / unit
 
     mean = forecast(new)
-    if not (np.isfinite(mean).all() and np.isfinite(new.score(holdout)[0].values).all()):
+    if not (np.isfinite(mean).all() and np.isfinite(new.score(holdout).curves.values).all()):
         return [Check(name="finite", passed=False, detail="some predictions are NaN or infinite")]
     naive_mean = forecast(naive)
     checks = [
@@ -36,10 +40,35 @@ def judge(
     for name, rival in rivals.items():
         other = tweedie_deviance(revenue, rival) * weight
         # Worse by less than one standard error is a tie, and the fresher model takes a tie.
-        passed = not (own - other).sum() > np.std(own - other) * np.sqrt(len(own))
+        passed = not _worse(own, other, 1)
         detail = f"deviance {own.sum() / weight.sum():.4g} against {other.sum() / weight.sum():.4g}"
-        checks.append(Check(name=f"no worse than {name}", passed=bool(passed), detail=detail))
+        checks.append(Check(name=f"no worse than {name}", passed=passed, detail=detail))
     return checks
+
+
+def judge_shapes(learned: RevenueModel, prior: RevenueModel, holdout: pa.Table) -> Check:
+    """The two differ only in their shapes, which show only where a quota changed."""
+    name = "shape no worse than the prior"
+    changed = holdout.filter(pc.field("quota") != pc.field("current_quota"))
+    if "held" in changed.column_names:
+        changed = changed.filter(~pc.field("held"))
+    if not len(changed):
+        return Check(name=name, passed=True, detail="no quota changed on the latest days")
+    unit, quota = prior.encoder.units["revenue"], column(changed, "quota")
+    revenue, weight = column(changed, "revenue") / unit, column(changed, "weight")
+    own, other = (model.predict(changed, quota).mean / unit for model in (learned, prior))
+    # Else a few large earners, whose noise grows with their revenue, would give the verdict.
+    weight = weight / (1 + np.sqrt(own * other) / 20) ** (2 - TWEEDIE_POWER)
+    own, other = (tweedie_deviance(revenue, mean) * weight for mean in (own, other))
+    detail = (
+        f"deviance {own.sum() / weight.sum():.4g} against {other.sum() / weight.sum():.4g}, on "
+        f"{len(changed):,} changes of quota"
+    )
+    return Check(name=name, passed=not _worse(own, other, _SHAPE_ERRORS), detail=detail)
+
+
+def _worse(own: Floats, other: Floats, standard_errors: float) -> bool:
+    return bool((own - other).sum() > standard_errors * np.std(own - other) * np.sqrt(len(own)))
 
 
 def _calibration(mean: Floats, naive: Floats, revenue: Floats, weight: Floats) -> Check:

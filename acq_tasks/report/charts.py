@@ -15,6 +15,8 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from acq_tasks.core.arrays import Floats, Ints
 
 Numbers = Floats | Ints | Sequence[float]
+#: Places, and the low and the high end at each
+Band = tuple[Numbers, Numbers, Numbers]
 
 # Stand-ins that are swapped for the style sheet's variables.
 _COLOURS = {"ink": "#010101", "line": "#020202", **{f"c{n}": f"#0{n + 3}0303" for n in range(6)}}
@@ -97,12 +99,15 @@ def lines(
     series: Mapping[str, tuple[Numbers, Numbers]],
     marks: Sequence[tuple[int, float, float, bool]] = (),
     log: bool = False,
+    band: Band | None = None,
 ) -> Markup:
     """A mark is (series, x, y, filled)."""
 
     def draw(axes: Axes) -> None:
         for at, (label, (xs, ys)) in enumerate(series.items()):
             axes.plot(xs, ys, label=label, color=SERIES[at % len(SERIES)])
+        if band:
+            shade(axes, band)
         for at, x, y, filled in marks:
             axes.plot(
                 x, y, "o", color=SERIES[at], fillstyle="full" if filled else "none", clip_on=False
@@ -113,6 +118,10 @@ def lines(
         axes.xaxis.set_minor_locator(NullLocator())
 
     return chart(x_label, y_label, draw)
+
+
+def shade(axes: Axes, band: Band) -> None:
+    axes.fill_between(*band, color=SERIES[0], alpha=0.15, linewidth=0)
 
 
 def _short(value: float, _: object) -> str:

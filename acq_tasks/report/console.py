@@ -12,6 +12,7 @@ from acq_tasks.publishing.pointer import Pointer
 from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
+from acq_tasks.report.pair_chart import pair_chart
 from acq_tasks.report.run_report import budget_section
 from acq_tasks.runs.explain import explain
 from acq_tasks.runs.overview import Overview, stored_overview
@@ -83,25 +84,7 @@ def render_pair(settings: Settings, account: str, photo: str) -> str:
     live = None
     with suppress(AcqError), reading(settings) as client:
         live = client.get(account, photo)
-    reach = 3 * max(pair.quota, pair.current_quota, 4)
-    points = [point for point in pair.curve if point.quota <= reach]
-    quotas = [point.quota for point in points]
-    curve = charts.lines(
-        "Quota (creatives)",
-        "Revenue a day",
-        {
-            "Predicted": (quotas, [point.predicted_revenue for point in points]),
-            "With the exploration bonus": (
-                quotas,
-                [p.predicted_revenue + p.bonus for p in points],
-            ),
-        },
-        [
-            (0, pair.current_quota, pair.predicted_current_revenue, False),
-            (0, pair.quota, pair.predicted_revenue, True),
-        ],
-    )
-    return render("pair.html", query="", pair=pair, live=live, curve=curve)
+    return render("pair.html", query="", pair=pair, live=live, curve=pair_chart(pair))
 
 
 def stored_report(settings: Settings, day: date, dry_run: bool) -> str:

@@ -2,6 +2,8 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from acq_tasks.runs.forecast import NOTES, Uplift
+
 
 def amount(value: float | None) -> str:
     """Money, in whatever currency the log has."""
@@ -20,6 +22,11 @@ def change(value: float | None) -> str:
     return "–" if value is None else f"{value:+.1%}"
 
 
+def span(uplift: Uplift) -> str:
+    low, high = uplift.predicted_uplift_low, uplift.predicted_uplift_high
+    return "–" if low is None else f"{change(low)} to {change(high)}"
+
+
 def fixed(value: float | None, digits: int) -> str:
     return "–" if value is None else f"{value:,.{digits}f}"
 
@@ -32,5 +39,6 @@ def render(template: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {each.__name__: each for each in (amount, count, change, fixed)}
+    environment.filters |= {each.__name__: each for each in (amount, count, change, span, fixed)}
+    environment.globals["notes"] = NOTES
     return environment.get_template(template).render(values)

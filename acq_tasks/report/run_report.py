@@ -7,6 +7,7 @@ from acq_tasks.publishing.records import PlanTotals
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
 from acq_tasks.runs import artifacts
+from acq_tasks.runs.forecast import Forecast
 from acq_tasks.runs.overview import summarise
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.whatif import WhatIf, what_if
@@ -56,7 +57,14 @@ def budget_section(run: Run) -> tuple[WhatIf, Markup]:
         (0, found.budget, frontier.revenue(found.budget), True),
     ]
     series = {"ACQ": (budgets, [frontier.revenue(budget) for budget in budgets])}
-    return found, charts.lines("Budget (creatives)", "Predicted revenue a day", series, marks)
+    forecast, band = Forecast.of(run), None
+    if found.points[0].predicted_uplift_low is not None:
+        ranges = [forecast.uplift(frontier.revenue(b), frontier.gain_of_raises(b)) for b in budgets]
+        ends = np.array([(r.predicted_uplift_low, r.predicted_uplift_high) for r in ranges], float)
+        band = (budgets, *(found.predicted_current_revenue * (1 + ends.T)))
+    return found, charts.lines(
+        "Budget (creatives)", "Predicted revenue a day", series, marks, band=band
+    )
 
 
 def _histogram(database: Database) -> Markup:

@@ -6,15 +6,22 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from acq_tasks.allocation.limits.causes import Limit
+from acq_tasks.allocation.limits.spending import Spending
 from acq_tasks.allocation.solver.frontier import Frontier
-from acq_tasks.core.arrays import Floats
+from acq_tasks.allocation.solver.values import Values
+from acq_tasks.core.arrays import Ints
 from acq_tasks.core.curves import Curves
 from acq_tasks.ingest.store.log import Log
 from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.model.shape.belief import Shapes
+from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.runs.run import Run
+from acq_tasks.runs.summaries import Terms
 
 #: What the allocation stores for each pair: its quota and its ``Bounds``.
 CHOICE = np.dtype(
@@ -50,10 +57,17 @@ def units(run: Run, shard: int) -> pa.Table:
     return read_table(run.folder("extract_features", shard) / "units.parquet")
 
 
-def spending_limits(run: Run, shard: int) -> pa.Table | None:
+def limit_rows(run: Run, shard: int) -> pa.Table | None:
     """None if there are none, as in every run of format 1."""
     path = run.folder("extract_features", shard) / "limits.parquet"
     return (read_table(path) or None) if path.exists() else None
+
+
+def spending_limits(run: Run, shard: int) -> Spending | None:
+    if (rows := limit_rows(run, shard)) is None:
+        return None
+    cause = np.where(pc.equal(rows["level"], "unit"), Limit.UNIT_BUDGET, Limit.CAMPAIGN_BUDGET)
+    return Spending._make([*(rows[name].to_numpy() for name in Spending._fields[:-1]), cause])
 
 
 def samples(run: Run) -> pa.Table:
@@ -67,10 +81,26 @@ def curves(run: Run, shard: int) -> Curves:
     return Curves(np.load(folder / "knots.npy"), np.load(folder / "curves.npy", mmap_mode="r"))
 
 
-def scores(run: Run, shard: int) -> tuple[Curves, Floats]:
-    """The curves, and the bonus on their knots before ``exploration.weight`` is applied."""
-    bonus = np.load(run.folder("score_exploration", shard) / "bonus.npy", mmap_mode="r")
-    return curves(run, shard), bonus
+def shapes(run: Run) -> Shapes:
+    """A model of format 1 says nothing of its doubts, so the prior's stand in."""
+    return Shapes.load(run.folder("train_model")) or prior_shapes()
+
+
+def groups(run: Run, shard: int) -> Ints:
+    path = run.folder("score_quotas", shard) / "groups.npy"
+    return np.load(path) if path.exists() else np.zeros(len(curves(run, shard).values), np.int32)
+
+
+def values(run: Run, shard: int, current: Ints, terms: Terms) -> Values:
+    found, folder = curves(run, shard), run.folder("score_exploration", shard)
+    bonus, sure = np.load(folder / "bonus.npy", mmap_mode="r"), found.values
+    if terms.change_cost and (folder / "sure.npy").exists():
+        sure = np.load(folder / "sure.npy", mmap_mode="r")
+    revenue, sure, bonus = map(np.asarray, (found.values, sure, bonus))
+    costs = terms.weight, 1 + terms.change_cost, terms.keeping
+    return Values(
+        found.knots, revenue, sure, bonus, np.array(current, np.int32), *map(float, costs)
+    )
 
 
 def choices(run: Run, shard: int) -> NDArray[np.void]:

@@ -1,21 +1,41 @@
 """Why a pair got its quota."""
 
+from datetime import timedelta
+
 import numpy as np
 import pyarrow.compute as pc
 
 from acq_tasks.allocation.limits.causes import Limit
+from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
+from acq_tasks.features.windows import LOOKBACK
+from acq_tasks.model.records import Basis
 from acq_tasks.runs import artifacts
+from acq_tasks.runs.forecast import evidence
+from acq_tasks.runs.reasons import Margin, spending_note
 from acq_tasks.runs.run import Run
+from acq_tasks.scoring.ranges import revenue_ranges
 from acq_tasks.storage.database import shard_of
+
+#: How far a pair's level moves from one week to the next, relative to it
+_DRIFT = 0.2
 
 
 class CurvePoint(Record):
     quota: int
     predicted_revenue: float
+    predicted_revenue_low: float  #: A 90% range
+    predicted_revenue_high: float
     bonus: float
+    beyond_data: bool  #: Whether it is above the quotas that the log shows
+
+
+class ObservedDay(Record):
+    day: str
+    quota: int
+    revenue: float
 
 
 class UnitPlan(Record):
@@ -35,7 +55,12 @@ class Explanation(Record):
     quota: int
     current_quota: int
     predicted_revenue: float
+    predicted_revenue_low: float
+    predicted_revenue_high: float
     predicted_current_revenue: float
+    evidence: Basis
+    largest_quota_seen: int  #: In the whole log, a few stray rows aside
+    observed: list[ObservedDay]  #: Oldest first. A run of format 1 has none.
     price: float
     bonus: float
     next_revenue: float  #: What one more creative would add
@@ -62,55 +87,93 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
         )
     row, terms = rows[0].as_py(), run.terms
     pair, choice = pairs.slice(row, 1).to_pylist()[0], artifacts.choices(run, shard)[row]
-    curves, bonuses = artifacts.scores(run, shard)
-    both = Curves(curves.knots, np.stack([curves.values[row], terms.weight * bonuses[row]]))
-    quota, price = pair["quota"], run.allocation.price
-    revenue, bonus = both.at(np.tile([max(quota - 1, 0), quota, quota + 1], (2, 1)))
-    last, following = np.diff(revenue + bonus)
-    limit = None
-    if choice["floor_by"] == Limit.CONTROL:
-        limit = Limit.CONTROL
-    elif quota >= choice["ceiling"] and (following > price or quota == MAX_QUOTA):
-        limit = Limit(choice["ceiling_by"])
-    elif quota == choice["floor"] > 0 and last < price:
-        limit = Limit(choice["floor_by"])
+    quota, current, price = pair["quota"], pair["current_quota"], run.allocation.price
+    values = artifacts.values(run, shard, pairs["current_quota"].to_numpy(), terms)
+    both = Curves(values.knots, np.stack([values.revenue[row], terms.weight * values.bonus[row]]))
+    around = np.array([[max(quota - 1, 0), quota, quota + 1]])
+    last, following = np.diff(values.at(np.array([row]), around))[0]
+    ceiling_by, top = Limit(choice["ceiling_by"]), None
+    if ceiling_by in (Limit.CAMPAIGN_BUDGET, Limit.UNIT_BUDGET):
+        top = int(choice["ceiling"])  # The curve is flat from there on.
+    shown = np.append(values.knots[np.isin(values.knots, [*KNOTS, quota])], around)
+    revenue, bonus = both.at(np.tile(shown, (2, 1)))
+    revenue = both.at(np.tile(shown.clip(max=top), (2, 1)))[0] if top else revenue
+    observed, seen = _observed(run, shard, row), int(run.training.trusted_quota // 2)
+    low, high = _ranges(run, shard, row, current, shown.clip(max=top), revenue, len(observed))
+    limit = _binding(choice, quota, last, following, price)
+    unsure = terms.change_cost > 0 and revenue[-1] - revenue[-2] + bonus[-1] - bonus[-2] > price
+    margin = Margin(
+        quota, current, last, following, price, terms.creative_cost, terms.change_cost, unsure
+    )
     own = (pc.field("account_id") == account) & (pc.field("photo_id") == photo)
-    shown = np.isin(curves.knots, [*KNOTS, quota])
     return Explanation(
         day=str(run.day),
         **pair,
+        predicted_revenue_low=low[-2],
+        predicted_revenue_high=high[-2],
+        evidence=evidence(run),
+        largest_quota_seen=seen,
+        observed=observed,
         price=price,
-        bonus=float(bonus[1]),
-        next_revenue=float(revenue[2] - revenue[1]),
-        next_bonus=float(bonus[2] - bonus[1]),
+        bonus=bonus[-2],
+        next_revenue=revenue[-1] - revenue[-2],
+        next_bonus=bonus[-1] - bonus[-2],
         limit=None if limit is None else limit.setting,
-        reason=_reason(quota, float(last), float(following), price, limit, terms.creative_cost),
+        reason=margin.reason(limit) + spending_note(artifacts.limit_rows(run, shard), row),
         curve=[
-            CurvePoint(quota=int(knot), predicted_revenue=float(value), bonus=float(extra))
-            for knot, value, extra in zip(curves.knots[shown], *both.values[:, shown], strict=True)
+            CurvePoint(
+                quota=shown[at],
+                predicted_revenue=revenue[at],
+                predicted_revenue_low=low[at],
+                predicted_revenue_high=high[at],
+                bonus=bonus[at],
+                beyond_data=bool(shown[at] > seen),
+            )
+            for at in range(len(shown) - around.size)
         ],
         units=units.filter(own).drop_columns(["account_id", "photo_id"]).to_pylist(),
     )
 
 
-def _reason(
-    quota: int, last: float, following: float, price: float, limit: Limit | None, cost: float
-) -> str:
-    bar = (
-        f"the {'cost' if cost and price <= cost else 'price'} of {price:.4g} that a creative "
-        f"must earn"
+def _binding(
+    choice: np.void, quota: int, last: float, following: float, price: float
+) -> Limit | None:
+    if choice["floor_by"] in (Limit.CONTROL, Limit.NUDGE):
+        return Limit(choice["floor_by"])
+    by_money = choice["ceiling_by"] in (Limit.CAMPAIGN_BUDGET, Limit.UNIT_BUDGET)
+    if quota >= choice["ceiling"] and (following > price or quota == MAX_QUOTA or by_money):
+        return Limit(choice["ceiling_by"])
+    return Limit(choice["floor_by"]) if quota == choice["floor"] > 0 and last < price else None
+
+
+def _observed(run: Run, shard: int, row: int) -> list[ObservedDay]:
+    path = run.folder("extract_features", shard) / "recent.parquet"
+    if not path.exists():
+        return []
+    days = artifacts.read_table(path).slice(row, 1).to_pylist()[0]
+    return [
+        ObservedDay(
+            day=str(run.day - timedelta(back)),
+            quota=round(quota),
+            revenue=round(days[f"revenue_{back}"], 4),
+        )
+        for back in range(LOOKBACK, 0, -1)
+        if (quota := days[f"quota_{back}"])
+    ]
+
+
+def _ranges(
+    run: Run, shard: int, row: int, current: int, quotas: Ints, revenue: Floats, days: int
+) -> Floats:
+    curves = artifacts.curves(run, shard)
+    now = float(Curves(curves.knots, curves.values[row : row + 1]).at(np.array([current]))[0])
+    # The stored error is a day's noise over the days; a mean's is over their root.
+    error = (
+        np.load(run.folder("score_quotas", shard) / "error.npy", mmap_mode="r")[row]
+        * max(days, 1) ** 0.5
     )
-    more = f"One more would add {following:.4g} a day"
-    if limit is Limit.CONTROL:
-        return f"It keeps its {quota} because its account is in the experiment's control arm."
-    if limit is not None and (following > price or quota == MAX_QUOTA):
-        worth = f" {more}, above {bar}." if quota < MAX_QUOTA else ""
-        return f"It stops at {quota} because {limit.setting} allows no more.{worth}"
-    if limit is not None:
-        return f"It gets {quota} because {limit.setting} allows no fewer. {more}, below {bar}."
-    if following <= 0:
-        return f"It gets {quota} because one more is not predicted to add anything."
-    if following >= price * (1 - 1e-6):
-        return f"It gets {quota} because the budget ran out. {more}, about {bar}."
-    own = f" Its last one adds {last:.4g}." if quota else ""
-    return f"It gets {quota} because {more.lower()}, below {bar}.{own}"
+    draws = artifacts.shapes(run).draws[:, artifacts.groups(run, shard)[row]]
+    relative = min(float(np.hypot(error / now, _DRIFT)), 1) if now > 0 else 1
+    return revenue_ranges(
+        draws, current, quotas, revenue, now, relative, evidence(run) == "randomised"
+    )

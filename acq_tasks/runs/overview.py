@@ -1,14 +1,16 @@
 """A finished run in a few figures: what ``acq run --json`` prints, and the report opens with."""
 
 from acq_tasks.ingest.store.description import LogTotals
+from acq_tasks.model.records import Basis
 from acq_tasks.publishing.records import PlanTotals, Publication
+from acq_tasks.runs.forecast import Forecast, Uplift
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import ServingModel
 
 
-class Overview(PlanTotals, Publication):
+class Overview(Uplift, PlanTotals, Publication):
     day: str
-    predicted_uplift: float | None
+    evidence: Basis | None = None  #: None in what format 1 stored
     budget: int
     price: float
     gap: float
@@ -21,12 +23,13 @@ class Overview(PlanTotals, Publication):
 
 def summarise(run: Run) -> Overview:
     read, training, allocation, plan = run.read, run.training, run.allocation, run.plan
-    before = plan.predicted_current_revenue
+    forecast = Forecast.of(run)
     return Overview(
         day=str(run.day),
         **dict(run.publication),
         **dict(plan),
-        predicted_uplift=plan.predicted_revenue / before - 1 if before > 0 else None,
+        **dict(forecast.uplift(plan.predicted_revenue)),
+        evidence=forecast.evidence,
         budget=allocation.budget,
         price=allocation.price,
         gap=allocation.gap,

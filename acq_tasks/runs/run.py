@@ -16,7 +16,7 @@ from acq_tasks.ingest.store.description import LogSummary
 from acq_tasks.publishing.records import PlanTotals, Publication
 from acq_tasks.runs import summaries
 from acq_tasks.runs.layout import MANIFEST, SHARDED
-from acq_tasks.storage.files import damaged_files, locked, read_record
+from acq_tasks.storage.files import FORMAT, damaged_files, locked, read_record
 from acq_tasks.storage.mirror import Mirror
 from acq_tasks.validation.results import Result
 
@@ -90,7 +90,7 @@ class Run:
         return [folder / name for folder in self.folders(stage)]
 
     def record(self, stage: str, name: str) -> Json:
-        record = read_record(self.folder(stage) / name)
+        record = read_record(self.folder(stage) / name, FORMAT)
         if record is None:
             raise self._missing(stage)
         return record

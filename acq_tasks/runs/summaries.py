@@ -5,7 +5,7 @@ from typing import Literal
 
 from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.records import Json, Record
-from acq_tasks.model.records import Check, Epochs
+from acq_tasks.model.records import Basis, Check, Epochs
 
 
 class Manifest(Record):
@@ -48,7 +48,8 @@ class ServingModel(Record):
 
 
 class Training(Epochs, ServingModel):
-    trusted_quota: float
+    evidence: Basis | None = None  #: None in format 1
+    trusted_quota: float  #: Twice the largest quota that the log shows
     quota_variation: float
     warnings: list[str]
     checks: list[Check]
@@ -73,6 +74,8 @@ class Terms(Record):
 
     weight: float
     creative_cost: float
+    change_cost: float = 0
+    keeping: float = 0  #: See ``Values``
     unit_cap: int | None
     experiment: ExperimentSettings | None
 

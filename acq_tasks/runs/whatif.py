@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
+from acq_tasks.model.records import Basis
 from acq_tasks.runs import artifacts
+from acq_tasks.runs.forecast import Forecast, Uplift
 from acq_tasks.runs.run import Run
 
 _BUDGET_FACTORS = (0.5, 0.8, 0.9, 1, 1.1, 1.2, 1.5, 2)
 
 
-class BudgetPoint(Record):
+class BudgetPoint(Uplift):
     budget: int
     creatives: int
     predicted_revenue: float
-    predicted_uplift: float | None
 
 
 class WhatIf(Record):
@@ -24,6 +25,7 @@ class WhatIf(Record):
     predicted_current_revenue: float
     smallest_budget: int | None  #: That keeps the current revenue
     largest_useful_budget: int
+    evidence: Basis
     points: list[BudgetPoint]
 
 
@@ -41,6 +43,7 @@ def what_if(run: Run, budgets: Sequence[int] = ()) -> WhatIf:
     revenues = [
         plan.predicted_revenue if each == budget else frontier.revenue(each) for each in wanted
     ]
+    forecast = Forecast.of(run)
     return WhatIf(
         day=str(run.day),
         budget=budget,
@@ -48,12 +51,17 @@ def what_if(run: Run, budgets: Sequence[int] = ()) -> WhatIf:
         predicted_current_revenue=today,
         smallest_budget=frontier.smallest_budget(today),
         largest_useful_budget=most,
+        evidence=forecast.evidence,
         points=[
             BudgetPoint(
                 budget=each,
                 creatives=min(each, most),
                 predicted_revenue=revenue,
-                predicted_uplift=revenue / today - 1 if today > 0 else None,
+                **dict(
+                    forecast.uplift(
+                        revenue, None if each == budget else frontier.gain_of_raises(each)
+                    )
+                ),
             )
             for each, revenue in zip(wanted, revenues, strict=True)
         ],

@@ -12,8 +12,9 @@ from pathlib import Path
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
 
-#: Version of everything stored under the home. docs/operations.md describes the layout.
-FORMAT = 1
+#: Version of the home. Each record carries the version that last changed its own kind, so an older
+#: ACQ refuses only what it would misread. docs/operations.md describes the layout.
+FORMAT = 2
 
 
 def file_digest(path: Path) -> str:
@@ -77,19 +78,19 @@ def _beside(target: Path) -> tuple[Path, Path]:
     return target.with_name(f".{target.name}.new"), target.with_name(f".{target.name}.old")
 
 
-def write_record(path: Path, record: Json) -> None:
-    text = json.dumps({"format": FORMAT, **record}, indent=1, ensure_ascii=False, default=str)
+def write_record(path: Path, record: Json, version: int = 1) -> None:
+    text = json.dumps({"format": version, **record}, indent=1, ensure_ascii=False, default=str)
     with replacing_file(path) as aside:
         aside.write_text(text, encoding="utf-8")
 
 
-def read_record(path: Path) -> Json | None:
+def read_record(path: Path, newest: int = 1) -> Json | None:
     """The record at ``path``, or None if it is absent or cut short."""
     try:
         record: Json = json.loads(path.read_bytes())
     except (FileNotFoundError, ValueError):
         return None
-    if record.pop("format") > FORMAT:
+    if record.pop("format") > newest:
         raise InputError(f"{path} was written by a newer ACQ. Upgrade, or use another --home.")
     return record
 

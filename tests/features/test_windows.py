@@ -78,7 +78,7 @@ def test_a_bounded_sample_keeps_the_large_earners_and_the_totals(tmp_path):
 
 
 def test_the_bonus_is_least_at_the_quotas_that_a_pair_has_had():
-    bonus = ucb_bonus(np.array([1, 8, 200]), np.array([[8, 8], [0, 0]]), np.array([3.0, 3.0]))
+    bonus = ucb_bonus(np.array([0, 1, 8, 200]), np.array([[8, 8], [0, 0]]), np.full((2, 3), 3.0))
     days = 1 + 0.85
     unseen, seen = (3 * np.sqrt(2 * np.log(1 + days) / (1 + n)) for n in (0, days))
-    np.testing.assert_allclose(bonus, [[unseen, seen, unseen], [0, 0, 0]], rtol=1e-3)
+    np.testing.assert_allclose(np.diff(bonus), [[unseen, seen, unseen], [0, 0, 0]], rtol=1e-3)

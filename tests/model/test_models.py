@@ -6,13 +6,11 @@ import numpy as np
 import pytest
 import torch
 
-from acq_tasks.configuration.settings import ModelSettings
-from acq_tasks.core.curves import KNOTS, Curves
+from acq_tasks.configuration.settings import ModelSettings, Settings
 from acq_tasks.evaluation.comparison import MODELS, Contest
 from acq_tasks.evaluation.offline import like_for_like
 from acq_tasks.model.gate import judge
 from acq_tasks.model.networks.tree import RevenueTree, fit_leaves
-from acq_tasks.model.revenue_model import distrust
 from acq_tasks.runs import artifacts
 from acq_tasks.simulation.platform import Platform, write_log
 from acq_tasks.simulation.truth import Truth
@@ -38,7 +36,7 @@ def default_model(world):
 def test_every_model_learns_and_can_drive_the_allocation(name, world):
     _, contest, candidates, truth = world
     model = contest.fit(ModelSettings(**MODELS[name], max_epochs=3))
-    curves, quotas = like_for_like(model, candidates, 0.1)
+    curves, quotas = like_for_like(model, candidates, Settings())
     assert contest.measure(contest.predict(model)).auc > 0.8
     assert quotas.sum() <= truth.budget
     slopes, slack = (
@@ -56,7 +54,9 @@ def test_the_default_model_is_calibrated_and_beats_the_rule(world, default_model
     assert contest.measure(contest.predict(default_model)).positive_ratio == pytest.approx(
         1, abs=0.15
     )
-    assert truth.outcome(like_for_like(default_model, candidates, 0.1)[1]).gain_captured > 0.8
+    assert (
+        truth.outcome(like_for_like(default_model, candidates, Settings())[1]).gain_captured > 0.8
+    )
 
 
 def test_a_checkpoint_scores_the_same_in_a_new_process(world, default_model, tmp_path):
@@ -65,11 +65,11 @@ def test_a_checkpoint_scores_the_same_in_a_new_process(world, default_model, tmp
         "import sys, pathlib, numpy, pyarrow.parquet as pq\n"
         "from acq_tasks.model.revenue_model import RevenueModel\n"
         "model = RevenueModel.load(pathlib.Path())\n"
-        "numpy.save('curves', model.score(pq.read_table(sys.argv[1]))[0].values)"
+        "numpy.save('curves', model.score(pq.read_table(sys.argv[1])).curves.values)"
     )
     table = world[0].folder("extract_features") / "candidates.parquet"
     subprocess.run([sys.executable, "-c", script, table], cwd=tmp_path, check=True)
-    assert (np.load(tmp_path / "curves.npy") == default_model.score(world[2])[0].values).all()
+    assert (np.load(tmp_path / "curves.npy") == default_model.score(world[2]).curves.values).all()
 
 
 def test_cents_instead_of_dollars_change_revenue_by_under_one_percent(
@@ -80,9 +80,9 @@ def test_cents_instead_of_dollars_change_revenue_by_under_one_percent(
         "validate_data", tmp_path, run.settings.input.path, run.day, input={"revenue_scale": 100}
     )
     model = Contest.of(artifacts.samples(cents)).fit(ModelSettings())
-    in_dollars = truth.revenue(like_for_like(default_model, candidates, 0.1)[1])
+    in_dollars = truth.revenue(like_for_like(default_model, candidates, Settings())[1])
     assert truth.revenue(
-        like_for_like(model, artifacts.candidates(cents, 0), 0.1)[1]
+        like_for_like(model, artifacts.candidates(cents, 0), Settings())[1]
     ) == pytest.approx(in_dollars, rel=0.01)
 
 
@@ -121,10 +121,3 @@ def test_the_tree_multiplies_its_branches():
 def test_tied_revenue_leaves_no_leaf_empty():
     revenue = np.array([0.0] * 90 + [5.0] * 9 + [20.0])
     assert fit_leaves(revenue, np.ones(100), 16, midpoints=False) == ([0, 5], [0, 5, 20])
-
-
-def test_gains_far_beyond_the_quotas_seen_are_damped():
-    straight = Curves(KNOTS, KNOTS[None].astype(float))
-    slopes = np.diff(distrust(straight, 8).values[0]) / np.diff(KNOTS)
-    assert slopes[:5].tolist() == [1] * 5
-    assert slopes[-1] < 0.25

@@ -66,16 +66,16 @@ def route(pairs: pa.Table, units: pa.Table, split: Ints, cap: int, exempt: Mask)
 
 
 def apply_caps(
-    shard: Shard, bounds: Bounds, rooms: Ints, routes: Routes | None, weight: float, cost: float
+    shard: Shard, bounds: Bounds, rooms: Ints, routes: Routes | None, cost: float
 ) -> float:
     """Lower the ceilings in place. Returns the most value that doing so can have lost."""
-    curves, bonus = shard.load()
+    values = shard.load()
     stopped_by = np.zeros(len(shard.floor), np.uint8)
 
     def work(rows: slice) -> float:
         own = rooms[slice(*np.searchsorted(rooms[:, 0], [rows.start, rows.stop]))]
         limits = shard.floor, shard.ceiling, cost, own, routes, stopped_by
-        return lower_ceilings(curves.values, bonus, weight, curves.knots, *limits)
+        return lower_ceilings(values, *limits)
 
     # The routes have one scratch space, so they take one thread.
     count = len(stopped_by)

@@ -13,7 +13,14 @@ class Limit(IntEnum):
     ACCOUNT_CAPS = 4
     MAX_CREATIVES_PER_UNIT = 5
     CONTROL = 6
+    CAMPAIGN_BUDGET = 7
+    UNIT_BUDGET = 8
+    NUDGE = 9
 
     @property
     def setting(self) -> str:
-        return "experiment.percent" if self is Limit.CONTROL else f"allocation.{self.name.lower()}"
+        """The setting, or the log's column, that it comes from."""
+        if self in (Limit.CAMPAIGN_BUDGET, Limit.UNIT_BUDGET):
+            return self.name.lower()
+        others = {Limit.CONTROL: "experiment.percent", Limit.NUDGE: "exploration.nudge_share"}
+        return others.get(self, f"allocation.{self.name.lower()}")

@@ -8,17 +8,15 @@ under these ceilings is exactly optimal under the caps.
 import numpy as np
 
 from acq_tasks.allocation.limits.routing import Routes, place
-from acq_tasks.allocation.solver.hulls import QUOTA, SLOPE, VALUE, height, hull, new_corners
+from acq_tasks.allocation.solver.hulls import QUOTA, SLOPE, VALUE, hull, new_corners
+from acq_tasks.allocation.solver.values import Values, value_at
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.compiling import borrowing, compiled
 
 
 @compiled
 def lower_ceilings(
-    curves: Floats,
-    bonus: Floats,
-    weight: float,
-    knots: Ints,
+    values: Values,
     floor: Ints,
     ceiling: Ints,
     cost: float,
@@ -33,7 +31,7 @@ def lower_ceilings(
         routes: The floors, placed in their units; None if units have no cap.
         stopped_by: (N,) set to 1 where the account's cap stopped a pair, and 2 where a unit's did.
     """
-    corners, lost, largest = new_corners(knots), 0.0, 0
+    corners, lost, largest = new_corners(values.knots), 0.0, 0
     for first, end, _ in accounts:
         largest = max(largest, end - first)
     shapes = np.empty((largest, *corners.shape))
@@ -43,9 +41,7 @@ def lower_ceilings(
         size = end - first
         for own in range(size):
             row = first + own
-            counts[own] = hull(
-                curves, bonus, weight, knots, row, floor[row], ceiling[row], cost, shapes[own]
-            )
+            counts[own] = hull(values, row, floor[row], ceiling[row], cost, shapes[own])
             reached[own], heap[own] = 0, own
             keys[own] = shapes[own, SLOPE, 1] if counts[own] else -np.inf
         for at in range(size // 2, -1, -1):
@@ -60,8 +56,7 @@ def lower_ceilings(
             room -= given
             if given < step:
                 ceiling[row], stopped_by[row] = start + given, 1 + (given < allowed)
-                value = height(curves, row, knots, start + given)
-                value += weight * height(bonus, row, knots, start + given)
+                value = value_at(values, row, start + given)
                 lost += max(shapes[own, VALUE, reached[own]] + slope * given - value, 0)
             reached[own] += 1
             more = given == step and reached[own] < counts[own]

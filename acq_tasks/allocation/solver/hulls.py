@@ -1,12 +1,12 @@
 """Compiled loops over curves on knots, each pair between its own floor and ceiling.
 
-A pair's value is ``curves + weight * bonus``, straight between knots and 0 at a quota of 0. A
-*step* leads from one corner of the value's upper concave hull to the next. Steps are counted in
-*bins* of slope, each 0.4% wide, so that one pass finds the price to within a bin.
+A *step* leads from one corner of the upper concave hull of a pair's values to the next. Steps are
+counted in *bins* of slope, each 0.4% wide, so that one pass finds the price to within a bin.
 """
 
 import numpy as np
 
+from acq_tasks.allocation.solver.values import Values, at_knot, heights, worth
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.compiling import borrowing, compiled
 
@@ -18,47 +18,25 @@ QUOTA, VALUE, REVENUE, SLOPE = range(4)
 
 @compiled
 def new_corners(knots: Ints) -> Floats:
-    return np.empty((4, len(knots) + 2))
+    return np.empty((4, len(knots) + 3))
 
 
 @borrowing
-def height(table: Floats, row: int, knots: Ints, quota: int) -> float:
-    """One curve at one quota."""
-    if quota == 0:
-        return 0.0
-    right = 0
-    while knots[right] < quota and right < len(knots) - 1:
-        right += 1
-    if quota >= knots[right] or right == 0:
-        return float(table[row, right])
-    share = (quota - knots[right - 1]) / (knots[right] - knots[right - 1])
-    return float(float(table[row, right - 1]) * (1 - share) + float(table[row, right]) * share)
-
-
-@borrowing
-def hull(
-    curves: Floats,
-    bonus: Floats,
-    weight: float,
-    knots: Ints,
-    row: int,
-    floor: int,
-    ceiling: int,
-    cost: float,
-    corners: Floats,
-) -> int:
+def hull(values: Values, row: int, floor: int, ceiling: int, cost: float, corners: Floats) -> int:
     """Fill ``corners``, and return the number of steps that are steeper than ``cost``."""
-    corners[QUOTA, 0], corners[REVENUE, 0] = floor, height(curves, row, knots, floor)
-    corners[VALUE, 0] = corners[REVENUE, 0] + weight * height(bonus, row, knots, floor)
-    corners[SLOPE, 0], steps = np.inf, 0
-    for at in range(len(knots) if ceiling > floor else 0):
-        quota = min(knots[at], ceiling)
-        if quota <= floor:
-            continue
-        revenue, extra = float(curves[row, at]), float(bonus[row, at])
-        if quota < knots[at]:
-            revenue, extra = height(curves, row, knots, quota), height(bonus, row, knots, quota)
-        value = revenue + weight * extra
+    knots, current = values.knots, values.current[row]
+    now, there = heights(values, row, current), heights(values, row, floor)
+    corners[QUOTA, 0], corners[VALUE, 0] = floor, worth(values, floor - current, there, now)
+    corners[REVENUE, 0], corners[SLOPE, 0] = there[0], np.inf
+    quota, at, steps = np.int64(floor), 0, 0
+    while quota < ceiling:
+        # The next corner can be a knot, the current quota, or the ceiling.
+        while at < len(knots) - 1 and knots[at] <= quota:
+            at += 1
+        end = min(current, ceiling) if current > quota else ceiling
+        quota = min(knots[at], end) if knots[at] > quota else end
+        there = at_knot(values, row, at) if quota == knots[at] else heights(values, row, quota)
+        value = worth(values, quota - current, there, now)
         slope = (value - corners[VALUE, steps]) / (quota - corners[QUOTA, steps])
         while slope > corners[SLOPE, steps]:
             steps -= 1
@@ -66,9 +44,7 @@ def hull(
         if slope > cost:
             steps += 1
             corners[QUOTA, steps], corners[VALUE, steps] = quota, value
-            corners[REVENUE, steps], corners[SLOPE, steps] = revenue, slope
-        if quota == ceiling:
-            break
+            corners[REVENUE, steps], corners[SLOPE, steps] = there[0], slope
     return steps
 
 
@@ -79,33 +55,32 @@ def _bin(slope: float) -> int:
 
 @compiled
 def count_steps(
-    curves: Floats,
-    bonus: Floats,
-    weight: float,
-    knots: Ints,
+    values: Values,
     floor: Ints,
     ceiling: Ints,
     cost: float,
     bins: Floats,
-) -> float:
-    """Add each step's creatives and revenue to ``bins`` (BINS, 2). Returns the floors' revenue."""
-    corners, revenue = new_corners(knots), 0.0
+) -> tuple[float, float]:
+    """Add to ``bins`` (BINS, 3) each step's creatives, its revenue, and the part of that which lies
+    above the current quota. Returns those two revenues at the floors.
+    """
+    corners, revenue, raised = new_corners(values.knots), 0.0, 0.0
     for row in range(len(floor)):
-        steps = hull(curves, bonus, weight, knots, row, floor[row], ceiling[row], cost, corners)
+        steps = hull(values, row, floor[row], ceiling[row], cost, corners)
+        now = heights(values, row, values.current[row])[0]
         revenue += corners[REVENUE, 0]
+        raised += max(corners[REVENUE, 0] - now, 0)
         for step in range(1, steps + 1):
             at = _bin(corners[SLOPE, step])
             bins[at, 0] += corners[QUOTA, step] - corners[QUOTA, step - 1]
             bins[at, 1] += corners[REVENUE, step] - corners[REVENUE, step - 1]
-    return revenue
+            bins[at, 2] += max(corners[REVENUE, step], now) - max(corners[REVENUE, step - 1], now)
+    return revenue, raised
 
 
 @compiled
 def take_steps(
-    curves: Floats,
-    bonus: Floats,
-    weight: float,
-    knots: Ints,
+    values: Values,
     floor: Ints,
     ceiling: Ints,
     cost: float,
@@ -118,11 +93,11 @@ def take_steps(
     Returns the value there, and the row, creatives and slope of each step in the bins from
     ``lowest`` to ``highest``.
     """
-    corners, value, count = new_corners(knots), 0.0, 0
-    room = len(floor) * len(knots)  # Only the pages that get written take memory.
+    corners, value, count = new_corners(values.knots), 0.0, 0
+    room = len(floor) * corners.shape[1]  # Only the pages that get written take memory.
     rows, sizes, slopes = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
     for row in range(len(floor)):
-        steps = hull(curves, bonus, weight, knots, row, floor[row], ceiling[row], cost, corners)
+        steps = hull(values, row, floor[row], ceiling[row], cost, corners)
         reached = 0
         for step in range(1, steps + 1):
             at = _bin(corners[SLOPE, step])

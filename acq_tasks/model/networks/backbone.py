@@ -7,6 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu, softplus
 
+from acq_tasks.core.arrays import Floats
+
 WIDTH = 64
 _EMBEDDING = 4
 
@@ -35,6 +37,7 @@ class Batch(NamedTuple):
     labels: Tensor
     base: Tensor
     anchor: Tensor
+    terms: Tensor  #: (batch, K) the shape of each sample's group, from ``Network.terms``
     quota: Tensor
     revenue: Tensor
     weight: Tensor
@@ -85,6 +88,10 @@ class Network(nn.Module):
     def curves(self, batch: Batch) -> Tensor:
         """(batch, K) expected revenue at the knots."""
         raise NotImplementedError
+
+    def terms(self, shapes: Floats) -> Floats:
+        """(G, K) the groups' shapes, in the form in which this network takes them."""
+        return shapes
 
     def penalty(self) -> Tensor | float:
         return 0.0

@@ -72,14 +72,18 @@ def draw_blueprint(
 
 
 def as_batch(
-    inputs: Inputs, quota: Floats, revenue: Floats | None = None, weight: Floats | None = None
+    inputs: Inputs,
+    terms: Floats,
+    quota: Floats,
+    revenue: Floats | None = None,
+    weight: Floats | None = None,
 ) -> Batch:
     def floats(values: Floats | None) -> Tensor:
         return torch.from_numpy(
             np.require(quota if values is None else values, np.float32, ["C", "W"])
         )
 
-    numbers = (floats(each) for each in (inputs.base, inputs.anchor, quota, revenue, weight))
+    numbers = (floats(each) for each in (inputs.base, inputs.anchor, terms, quota, revenue, weight))
     return Batch(floats(inputs.dense), torch.from_numpy(inputs.labels), *numbers)
 
 

@@ -4,10 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from acq_tasks.core.arrays import Floats
 from acq_tasks.core.curves import KNOTS, MAX_QUOTA
-
-# Prior standard deviations of the pooled shape's tilt, bend and single knots.
-_POOLED_PRIOR = (0.5, 0.3, 0.3)
 
 
 def interpolate(knots: Tensor, values: Tensor, quotas: Tensor) -> Tensor:
@@ -20,9 +18,9 @@ def interpolate(knots: Tensor, values: Tensor, quotas: Tensor) -> Tensor:
 
 
 class KnotShape(nn.Module):
-    """A positive shape on geometric knots: a prior, plus a pooled change, plus the pair's own.
+    """A positive shape on geometric knots: that of the pair's group, changed by the pair's own.
 
-    The prior is log(1 + q). Each knot has one positive term:
+    Each knot has one positive term:
 
     - ``sub``: a drop in slope. Summed from the right they are the paper's decrements, so the
       shape rises and is concave, from zero creatives on.
@@ -31,7 +29,6 @@ class KnotShape(nn.Module):
     """
 
     knots: Tensor
-    prior: Tensor
     basis: Tensor
     to_values: Tensor
 
@@ -42,35 +39,23 @@ class KnotShape(nn.Module):
             "control": np.eye(len(knots)),
             "mon": np.triu(np.ones((len(knots), len(knots)))),
         }.get(variant, np.minimum.outer(knots, knots))
-        prior = np.log(np.linalg.solve(to_values.T, np.log1p(knots)))
         position = np.log(knots / 12) / 1.5
         basis = np.stack([position, position**2 / 2])
-        for name, array in {
-            "knots": knots,
-            "prior": prior,
-            "basis": basis,
-            "to_values": to_values,
-        }.items():
+        for name, array in {"knots": knots, "basis": basis, "to_values": to_values}.items():
             self.register_buffer(name, torch.tensor(array, dtype=torch.float32), persistent=False)
-        self.pooled = nn.Parameter(torch.zeros(len(basis)))
-        self.pooled_knots = nn.Parameter(torch.zeros(len(knots)))
         self.own = nn.Linear(width, len(basis), bias=False)
         nn.init.zeros_(self.own.weight)
 
-    def forward(self, hidden: Tensor) -> tuple[Tensor, Tensor]:
-        """(batch, width) -> the shape (batch, K), and how far it is from the pooled (batch,)."""
-        own = self.own(hidden)
-        # The factor lets the few pooled numbers move as fast as a whole layer does.
-        terms = self.prior + 4 * self.pooled_knots + (4 * self.pooled + own) @ self.basis
-        return terms.clamp(-25, 15).exp() @ self.to_values, own.square().sum(1)
+    def terms(self, shapes: Floats) -> Floats:
+        """(G, K) shapes as the nearest that this variant can express."""
+        return np.maximum(np.linalg.solve(self.to_values.double().numpy().T, shapes.T).T, 0)
 
-    def distance_from_prior(self) -> Tensor:
-        """Minus the log of the prior density of the pooled shape."""
-        tilt, bend, single = _POOLED_PRIOR
-        pooled, knots = 4 * self.pooled, 4 * self.pooled_knots
-        return (
-            (pooled[0] / tilt) ** 2 + (pooled[1] / bend) ** 2 + (knots / single).square().sum()
-        ) / 2
+    def forward(self, hidden: Tensor, terms: Tensor) -> tuple[Tensor, Tensor]:
+        """(batch, width), (batch, K) -> the shape (batch, K), and its distance from the group's."""
+        own = self.own(hidden)
+        return (terms * (own @ self.basis).clamp(-15, 15).exp()) @ self.to_values, own.square().sum(
+            1
+        )
 
 
 class LiteralCurve(nn.Module):

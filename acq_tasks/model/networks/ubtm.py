@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
+from acq_tasks.core.arrays import Floats
 from acq_tasks.model.deviance import TWEEDIE_POWER
 from acq_tasks.model.networks.backbone import WIDTH, Batch, Blueprint, Forecast, Network, QuotaHead
 from acq_tasks.model.networks.shapes import KnotShape, LiteralCurve, interpolate
@@ -18,9 +19,8 @@ _LEVEL_PRIOR = 0.1
 class CurveNetwork(Network):
     """Revenue = base x exp(level) x shape(quota) / shape(anchor).
 
-    The level is the pair's revenue at its own recent quota, so the shape is learned only from
-    changes of quota. It cannot absorb the fact that good photos were given more creatives, and
-    where quotas never change it stays at its prior.
+    The level is the pair's revenue at its own recent quota, so the shape cannot absorb the fact
+    that good photos were given more creatives.
     """
 
     def __init__(self, blueprint: Blueprint) -> None:
@@ -41,7 +41,7 @@ class CurveNetwork(Network):
         tree_weight, uncertainty_weight, regression_weight = self.blueprint.loss_weights
         mean = interpolate(self.knots, curves, batch.quota)
         # A large earner's noise grows in step with its revenue, faster than Tweedie assumes. At
-        # full weight, a handful of pairs would set everyone's shape.
+        # full weight, a handful of pairs would set every weight.
         losses = (
             regression_weight
             * self._reliability(batch)
@@ -69,6 +69,9 @@ class CurveNetwork(Network):
     def curves(self, batch: Batch) -> Tensor:
         return self._curves(self.hidden(batch), batch)[0]
 
+    def terms(self, shapes: Floats) -> Floats:
+        return self.shape.terms(shapes)
+
     def penalty(self) -> Tensor | float:
         smoothness = (
             _LIPSCHITZ_WEIGHT * self.lipschitz() if self.blueprint.variant == "smo" else 0.0
@@ -83,8 +86,8 @@ class CurveNetwork(Network):
         self.register_buffer("knots", self.shape.knots, persistent=False)
 
     def _curves(self, hidden: Tensor, batch: Batch) -> tuple[Tensor, Tensor | float]:
-        """The curves (batch, K), and the loss that pulls each toward the pooled shape."""
-        shape, own = self.shape(hidden)
+        """The curves (batch, K), and the loss that pulls each toward its group's shape."""
+        shape, own = self.shape(hidden, batch.terms)
         level = batch.base * self.level(hidden)[:, 0].clamp(-12, 8).exp()
         curves = shape * (level / interpolate(self.knots, shape, batch.anchor))[:, None]
         # A sample's loss grows with its level, and so must the pull.
@@ -109,7 +112,7 @@ class CurveNetwork(Network):
             2 * _LEVEL_PRIOR**2
         )
         weight = self.blueprint.loss_weights[2] * self.blueprint.prior_weight
-        return weight * (self.shape.distance_from_prior() + own)
+        return weight * own
 
 
 class PaperNetwork(CurveNetwork):
@@ -130,3 +133,6 @@ class PaperNetwork(CurveNetwork):
 
     def _prior(self) -> Tensor | float:
         return 0.0
+
+    def terms(self, shapes: Floats) -> Floats:
+        return shapes

@@ -9,6 +9,7 @@ import numpy as np
 from acq_tasks.allocation.limits.bounds import Bounds, LimitTable, floor_causes, pair_bounds
 from acq_tasks.allocation.limits.caps import account_rooms, apply_caps, route
 from acq_tasks.allocation.limits.causes import Limit
+from acq_tasks.allocation.limits.spending import apply_spending
 from acq_tasks.allocation.solver.sharded import Choice, Shard, allocate
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.errors import InputError
@@ -17,6 +18,7 @@ from acq_tasks.ingest.columns.steering import read_account_caps, read_overrides
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Allocation, Terms
+from acq_tasks.scoring.caution import keeping_value
 from acq_tasks.storage.files import write_record
 
 
@@ -29,10 +31,10 @@ class _Limited:
 
 
 def allocate_quotas(run: Run, out: Path) -> Allocation:
-    limits, weight = run.settings.allocation, run.settings.exploration.weight
+    limits, terms = run.settings.allocation, _terms(run)
     overrides = LimitTable(read_overrides(limits.overrides, run.settings.input))
     caps = LimitTable(read_account_caps(limits.account_caps, run.settings.input))
-    parts = [_limited(run, shard, overrides, caps) for shard in range(run.shards)]
+    parts = [_limited(run, shard, terms, overrides, caps) for shard in range(run.shards)]
     warnings = [text for table in (overrides, caps) for text in _unmatched(table)]
     current = run.features.current_creatives
     budget = current if limits.budget is None else limits.budget
@@ -46,22 +48,15 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
             )
         budget = shared
     _check_floors(parts, budget, control)
-    result = allocate([part.shard for part in parts], budget, weight, limits.creative_cost)
+    result = allocate([part.shard for part in parts], budget, limits.creative_cost)
     for shard, (part, quotas) in enumerate(zip(parts, result.quotas, strict=True)):
         choices = np.empty(len(quotas), artifacts.CHOICE)
         choices["quota"] = quotas
         for name, values in vars(part.bounds).items():
             choices[name] = np.minimum(values, MAX_QUOTA)
         np.save(out / f"quotas.{shard}.npy", choices)
-    np.save(out / "frontier.npy", [result.frontier.budgets, result.frontier.revenues])
-    experiment = run.settings.experiment
-    terms = Terms(
-        weight=weight,
-        creative_cost=limits.creative_cost,
-        unit_cap=limits.max_creatives_per_unit,
-        experiment=experiment if experiment.runs_on(run.day) else None,
-    )
-    write_record(out / "terms.json", terms.model_dump(mode="json"))
+    np.save(out / "frontier.npy", list(vars(result.frontier).values()))
+    write_record(out / "terms.json", terms.model_dump(mode="json"), version=2)
     creatives = sum(int(quotas.sum()) for quotas in result.quotas)
     bound = result.upper_bound + sum(part.lost for part in parts)
     return Allocation(
@@ -78,7 +73,31 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
     )
 
 
-def _limited(run: Run, shard: int, overrides: LimitTable, caps: LimitTable) -> _Limited:
+def _terms(run: Run) -> Terms:
+    limits, experiment, features = run.settings.allocation, run.settings.experiment, run.features
+    revenue = sum(
+        artifacts.curves(run, shard)
+        .at(artifacts.candidates(run, shard, ["current_quota"])[0].to_numpy())
+        .sum()
+        for shard in range(run.shards)
+    )
+    # Single precision rounds away the last bits, which depend on where the shards are cut.
+    keeping = keeping_value(
+        limits.change_cost, float(np.float32(revenue)), features.current_creatives, features.pairs
+    )
+    return Terms(
+        weight=run.settings.exploration.weight,
+        creative_cost=limits.creative_cost,
+        change_cost=limits.change_cost,
+        keeping=keeping,
+        unit_cap=limits.max_creatives_per_unit,
+        experiment=experiment if experiment.runs_on(run.day) else None,
+    )
+
+
+def _limited(
+    run: Run, shard: int, terms: Terms, overrides: LimitTable, caps: LimitTable
+) -> _Limited:
     limits, experiment = run.settings.allocation, run.settings.experiment
     unit_cap, testing = limits.max_creatives_per_unit, experiment.runs_on(run.day)
     pairs = artifacts.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
@@ -86,7 +105,10 @@ def _limited(run: Run, shard: int, overrides: LimitTable, caps: LimitTable) -> _
     if testing:
         control = ~is_treated(pairs["account_id"].combine_chunks(), experiment)
     bounds = pair_bounds(pairs, limits, overrides, control)
-    limited, lost = Shard(partial(artifacts.scores, run, shard), bounds.floor, bounds.ceiling), 0.0
+    load = partial(artifacts.values, run, shard, pairs["current_quota"].to_numpy(), terms)
+    limited, lost = Shard(load, bounds.floor, bounds.ceiling), 0.0
+    if spending := artifacts.spending_limits(run, shard):
+        apply_spending(load(), bounds, spending)
     if len(pairs) and (caps.rows or unit_cap):
         rooms, routes = account_rooms(pairs, bounds, caps, every=bool(unit_cap)), None
         if unit_cap:
@@ -94,8 +116,7 @@ def _limited(run: Run, shard: int, overrides: LimitTable, caps: LimitTable) -> _
             pair = units["pair"].to_numpy()
             first_units = np.diff(pair, prepend=-1) > 0
             routes = route(pairs, units, bounds.floor[pair] * first_units, unit_cap, control)
-        weight = run.settings.exploration.weight
-        lost = apply_caps(limited, bounds, rooms, routes, weight, limits.creative_cost)
+        lost = apply_caps(limited, bounds, rooms, routes, limits.creative_cost)
     return _Limited(limited, bounds, int(bounds.floor[control].sum()), lost)
 
 

@@ -13,6 +13,7 @@ from acq_tasks.planning.split import split_quotas
 from acq_tasks.publishing.records import PlanTotals
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
+from acq_tasks.scoring.ranges import Moves
 from acq_tasks.storage.database import open_database, shard_filter
 
 
@@ -24,6 +25,9 @@ def plan_creatives(run: Run, out: Path, shard: int) -> PlanTotals:
     before, after = curves.at(pairs["current_quota"].to_numpy()), curves.at(quotas)
     pairs = pairs.add_column(2, "quota", [quotas]).append_column("predicted_revenue", [after])
     pairs = pairs.append_column("predicted_current_revenue", [before])
+    own = artifacts.groups(run, shard), pairs["current_quota"].to_numpy(), quotas
+    moves = Moves.of(artifacts.shapes(run).draws, *own, curves)
+    np.save(out / "moves.npy", np.vstack([moves.expected, moves.squares, moves.drawn]))
     pair, current = units["pair"].to_numpy(), units["current_quota"].to_numpy()
     split = split_quotas(quotas, pair, units["revenue"].to_numpy(), current)
     # Reshuffling the units of a pair whose quota stays would be churn with no predicted gain.

@@ -4,16 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
+from acq_tasks.allocation.limits.spending import within_limits
 from acq_tasks.core.errors import InputError
 from acq_tasks.model.revenue_model import RevenueModel
-from acq_tasks.runs.artifacts import candidates
+from acq_tasks.runs.artifacts import candidates, spending_limits
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Scored
 
 
 def score_quotas(run: Run, out: Path, shard: int) -> Scored:
     pairs = candidates(run, shard)
-    curves, error = RevenueModel.load(run.folder("train_model")).score(pairs)
+    scores = RevenueModel.load(run.folder("train_model")).score(pairs)
+    curves, error = scores.curves, scores.error
     broken = np.flatnonzero(~(np.isfinite(curves.values).all(1) & np.isfinite(error)))
     if len(broken):
         pair = pairs.select(["account_id", "photo_id"]).take(broken[:1]).to_pylist()[0]
@@ -21,6 +23,9 @@ def score_quotas(run: Run, out: Path, shard: int) -> Scored:
             f"The model gives NaN or infinity for {len(broken)} pair(s), such as {pair}. Check "
             'their rows in the log, or set model.kind = "none" and rerun train_model.'
         )
+    if spending := spending_limits(run, shard):
+        curves = within_limits(curves, pairs["current_quota"].to_numpy(), spending)
+    np.save(out / "groups.npy", scores.group)
     np.save(out / "knots.npy", curves.knots)
     np.save(out / "curves.npy", curves.values)
     np.save(out / "error.npy", error)

@@ -5,9 +5,16 @@ from pathlib import Path
 
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json
-from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model, quota_variation
-from acq_tasks.model.gate import judge
+from acq_tasks.model.fitting import (
+    TimeSplit,
+    fit_network,
+    fit_no_model,
+    fit_shapes,
+    largest_quota,
+    quota_variation,
+)
+from acq_tasks.model.gate import judge, judge_shapes
+from acq_tasks.model.records import Check
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
@@ -23,50 +30,65 @@ def train_model(run: Run, out: Path) -> Training:
         split,
         lambda: map(artifacts.read_table, run.files("extract_features", "candidates.parquet")),
     )
-    incumbent, trained_for = _incumbent(run) if settings.kind != "none" else (None, None)
-    model, source, warnings = naive, "no-model", []
-    summary: Json = {
-        "checks": [],
-        "samples": len(split.training),
-        "holdout_samples": len(split.holdout),
-    }
+    model, summary = (
+        naive,
+        Training(
+            model=naive.name,
+            source="no-model",
+            trained_for=None,
+            evidence="prior",
+            trusted_quota=2 * largest_quota(split.training or split.holdout),
+            quota_variation=quota_variation(split.training),
+            warnings=[],
+            checks=[],
+            samples=len(split.training),
+            holdout_samples=len(split.holdout),
+        ),
+    )
     if settings.kind != "none":
-        problem = "there are too few earning samples to train on"
-        if split.can_train:
-            previous = incumbent if settings.warm_start else None
-            new, history = fit_network(split, naive, settings, previous)
-            checks = judge(new, naive, incumbent, split.holdout)
-            summary |= history.as_json() | {"checks": checks, "warm_start": bool(previous)}
-            problem = "; ".join(
-                f'it failed the check "{c.name}": {c.detail}' for c in checks if not c.passed
-            )
-            if not problem:
-                model, source, trained_for = new, "new", run.day
-        if problem:
-            model, source = (incumbent, "incumbent") if incumbent else (naive, "no-model")
-            serving = f"The model of {trained_for}" if incumbent else "The no-model curve"
-            warnings.append(f"{serving} serves instead of a new model: {problem}.")
-    variation = quota_variation(split.training)
-    if variation < _LITTLE_VARIATION:
-        warnings.append(
-            f"Quotas vary too little in this log to learn curves from (by {variation:.0%} within a "
-            "pair), so the curves rest on the prior shape, log(1 + quota)."
-        )
-    if model.shape_trust < 0.7:
-        warnings.append(
-            "Revenue rises almost in proportion to creatives in this log, which usually means that "
-            "advertisers add them when demand rises. The curves lean on the prior shape instead."
+        model, summary = _train(run, split, naive, summary)
+    if summary.quota_variation < _LITTLE_VARIATION:
+        summary.warnings.append(
+            f"Quotas vary too little in this log to learn curves from (by {summary.quota_variation:.0%} within a "
+            "pair), so the curves rest mostly on the prior."
         )
     model.save(out)
-    return Training(
-        model=model.name,
-        source=source,
-        trained_for=str(trained_for) if trained_for else None,
-        trusted_quota=model.trusted_quota,
-        quota_variation=variation,
-        warnings=warnings,
-        **summary,
+    return summary.model_copy(update={"model": model.name, "evidence": model.shapes.evidence})
+
+
+def _train(
+    run: Run, split: TimeSplit, naive: RevenueModel, summary: Training
+) -> tuple[RevenueModel, Training]:
+    """The shapes and the level each pass their own gate."""
+    incumbent, trained_for = _incumbent(run)
+    problem = "there are too few earning samples to train on"
+    if split.can_train:
+        shaped = fit_shapes(split, naive)
+        summary.checks.append(judge_shapes(shaped, naive, split.holdout))
+        if failed := _failures(summary.checks):
+            summary.warnings.append(f"The prior shape serves instead of a learned one: {failed}.")
+        else:
+            naive = shaped
+    incumbent = incumbent and incumbent.with_shapes(naive.shapes)
+    if split.can_train:
+        previous = incumbent if run.settings.model.warm_start else None
+        new, epochs = fit_network(split, naive, run.settings.model, previous)
+        checks = judge(new, naive, incumbent, split.holdout)
+        summary.checks.extend(checks)
+        summary = summary.model_copy(update=dict(epochs, warm_start=bool(previous)))
+        if not (problem := _failures(checks)):
+            return new, summary.model_copy(update={"source": "new", "trained_for": str(run.day)})
+    serving = f"The model of {trained_for}" if incumbent else "The no-model curve"
+    summary.warnings.append(f"{serving} serves instead of a new model: {problem}.")
+    if incumbent is None:
+        return naive, summary
+    return incumbent, summary.model_copy(
+        update={"source": "incumbent", "trained_for": str(trained_for)}
     )
+
+
+def _failures(checks: list[Check]) -> str:
+    return "; ".join(f'it failed the check "{c.name}": {c.detail}' for c in checks if not c.passed)
 
 
 def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:

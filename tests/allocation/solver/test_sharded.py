@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from acq_tasks.allocation.limits.bounds import LimitTable, pair_bounds
 from acq_tasks.allocation.limits.caps import account_rooms, apply_caps, route
 from acq_tasks.allocation.solver.sharded import Shard, allocate
+from acq_tasks.allocation.solver.values import Values
 from acq_tasks.configuration.settings import AllocationSettings
 from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.core.limit_row import LimitRow
@@ -27,8 +28,7 @@ def on_every_quota(values, top=200):
 
 
 def shard_of(values, floor, ceiling, bonus=None):
-    bonus = np.zeros_like(values) if bonus is None else bonus
-    return Shard(lambda: (Curves(KNOTS, values), bonus), floor, ceiling)
+    return Shard(lambda: Values.plain(Curves(KNOTS, values), bonus), floor, ceiling)
 
 
 def highs_optimum(table, floor, ceiling, edge_pair, groups):
@@ -85,9 +85,9 @@ def test_limits_hold_and_concave_curves_reach_the_integer_optimum(seed, case):
     table = LimitTable([LimitRow("", str(at), None, None, cap) for at, cap in caps.items()])
     routes = None if case == "account caps" else route(pairs, units, first, unit_cap, nobody)
     lost = apply_caps(
-        shard, bounds, account_rooms(pairs, bounds, table, routes is not None), routes, 1.0, 0.0
+        shard, bounds, account_rooms(pairs, bounds, table, routes is not None), routes, 0.0
     )
-    result = allocate([shard], budget, 1.0, 0.0)
+    result = allocate([shard], budget)
     quotas = result.quotas[0]
     split = split_quotas(
         quotas, edge_pair, rng.random(len(edge_pair)), np.ones(len(edge_pair), int)
@@ -114,7 +114,7 @@ def test_limits_hold_and_concave_curves_reach_the_integer_optimum(seed, case):
 def test_curves_on_knots_are_solved_like_all_two_hundred_quotas(budget):
     values, ones = concave(np.random.default_rng(5), 600), np.ones(600, np.int32)
     every = on_every_quota(values)
-    result = allocate([shard_of(values, ones, 200 * ones)], budget, 0.0, 0.0)
+    result = allocate([shard_of(values, ones, 200 * ones)], budget)
     earned = every[:, 1].sum() + np.append(0, np.sort(np.diff(every[:, 1:]).ravel())[::-1].cumsum())
     assert result.quotas[0].sum() == min(budget, 120_000)
     assert result.value == pytest.approx(earned[: budget - 599][-1], rel=1e-10)
@@ -124,7 +124,7 @@ def test_curves_on_knots_are_solved_like_all_two_hundred_quotas(budget):
 
 def test_no_creative_is_handed_out_below_its_cost():
     values, ones = concave(np.random.default_rng(6), 300), np.ones(300, np.int32)
-    result = allocate([shard_of(values, 0 * ones, 200 * ones)], 60_000, 0.0, 0.5)
+    result = allocate([shard_of(values, 0 * ones, 200 * ones)], 60_000, 0.5)
     assert result.quotas[0].tolist() == (np.diff(on_every_quota(values)) > 0.5).sum(1).tolist()
 
 
@@ -132,12 +132,29 @@ def test_no_creative_is_handed_out_below_its_cost():
 def test_where_the_shards_are_cut_changes_no_quota(cuts):
     rng, ones = np.random.default_rng(7), np.ones(40_000, np.int32)
     values = concave(rng, 300)[rng.integers(300, size=40_000)]  # Many ties
-    bonus = np.sqrt(values[:, ::-1])
+    bonus = 0.3 * np.sqrt(values[:, ::-1])
     shards = [
         shard_of(*parts)
         for parts in zip(
             *(np.split(a, cuts) for a in (values, ones, 200 * ones, bonus)), strict=True
         )
     ]
-    whole = allocate([shard_of(values, ones, 200 * ones, bonus)], 300_003, 0.3, 0.0)
-    assert (np.concatenate(allocate(shards, 300_003, 0.3, 0.0).quotas) == whole.quotas[0]).all()
+    whole = allocate([shard_of(values, ones, 200 * ones, bonus)], 300_003)
+    assert (np.concatenate(allocate(shards, 300_003).quotas) == whole.quotas[0]).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_with_a_cost_on_changes_the_quotas_are_still_the_integer_optimum(seed):
+    rng, count = np.random.default_rng(seed), 12
+    revenue, current = concave(rng, count), rng.integers(0, 15, count).astype(np.int32)
+    sure, floor = revenue * np.float32(0.7), np.zeros(count, np.int32)
+    values = Values(KNOTS, revenue, sure, 0 * revenue, current, 0.0, 1.6, 0.2)
+    budget = int(current.sum() * rng.uniform(0.5, 1.5))
+    result = allocate([Shard(lambda: values, floor, floor + TOP)], budget)
+    every, change = on_every_quota(revenue, TOP), np.arange(TOP + 1) - current[:, None]
+    now = every[np.arange(count), current, None]
+    table = now + np.where(change > 0, 0.7 * (every - now), 1.6 * (every - now) + 0.2 * change)
+    each = np.arange(count)
+    best = highs_optimum(table, floor, floor + TOP, each, [(each >= 0, budget)])
+    assert result.value == pytest.approx(best, rel=1e-6)
+    assert result.quotas[0].sum() == budget

@@ -1,0 +1,65 @@
+"""How sure a run's forecasts are."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from acq_tasks.core.records import Record
+from acq_tasks.model.records import Basis
+from acq_tasks.runs.run import Run
+from acq_tasks.scoring.ranges import Moves
+
+_NARROW = "Random nudges (exploration.nudge_share) or an experiment would narrow it."
+#: Why the range is as wide as it is
+NOTES: dict[Basis, str] = {
+    "prior": "The curves rest on a prior, not on changes of quota in this log, so the range reaches "
+    f"down to almost no effect. {_NARROW}",
+    "log": "A log cannot rule out that advertisers added creatives when demand rose, or that they "
+    f"spend a fixed sum, so the range reaches down to almost no effect. {_NARROW}",
+    "randomised": "The curves rest on quotas that were set at random. Advertisers share one "
+    "audience, so the whole platform can still gain less than its pairs do.",
+}
+
+
+class Uplift(Record):
+    """Revenue over that at the current quotas, less 1. None where those earn nothing."""
+
+    predicted_uplift: float | None
+    #: A 90% range. A run of format 1 has none.
+    predicted_uplift_low: float | None = None
+    predicted_uplift_high: float | None = None
+
+
+def evidence(run: Run) -> Basis:
+    training = run.training
+    return training.evidence or ("prior" if training.source == "no-model" else "log")
+
+
+@dataclass(frozen=True)
+class Forecast:
+    evidence: Basis
+    current_revenue: float
+    moves: Moves | None
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        files, moves = run.files("plan_creatives", "moves.npy"), None
+        if all(file.exists() for file in files):
+            expected, squares, *drawn = np.sum([np.load(file) for file in files], axis=0)
+            moves = Moves(expected, squares, np.array(drawn))
+        return cls(evidence(run), run.plan.predicted_current_revenue, moves)
+
+    def uplift(self, revenue: float, gained: float | None = None) -> Uplift:
+        """``gained`` is the part of ``revenue`` that raises add; by default, the run's own."""
+        before, low, high = self.current_revenue, None, None
+        if before > 0 and self.moves:
+            gained = float(self.moves.expected[0]) if gained is None else gained
+            ends = self.moves.change_range(
+                gained, gained + before - revenue, self.evidence == "randomised"
+            )
+            low, high = (max(end / before, -1) for end in ends)
+        uplift = revenue / before - 1 if before > 0 else None
+        if uplift is not None and low is not None and high is not None:
+            low, high = min(low, uplift), max(high, uplift)
+        return Uplift(predicted_uplift=uplift, predicted_uplift_low=low, predicted_uplift_high=high)

@@ -1,0 +1,72 @@
+"""A quota's reason, in a sentence or two."""
+
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acq_tasks.allocation.limits.causes import Limit
+from acq_tasks.allocation.limits.spending import FULL
+from acq_tasks.core.curves import MAX_QUOTA
+
+
+@dataclass(frozen=True)
+class Margin:
+    quota: int
+    current: int
+    last: float  #: What the last creative is worth to the allocation
+    following: float  #: And one more
+    price: float
+    creative_cost: float
+    change_cost: float
+    unsure: bool  #: Whether one more would pass the price, if its gain were certain
+
+    def reason(self, limit: Limit | None) -> str:
+        quota, following, price = self.quota, self.following, self.price
+        name = "cost" if self.creative_cost and price <= self.creative_cost else "price"
+        bar = f"the {name} of {price:.4g} that a creative must earn"
+        more = f"One more would add {following:.4g} a day"
+        if self.change_cost:
+            allowing = "its uncertainty" if quota >= self.current else "the cost of a change"
+            more = f"One more is worth {following:.4g} a day, allowing for {allowing}"
+        if limit is Limit.CONTROL:
+            verb = "keeps its" if quota == self.current else "returns to its own rule's"
+            return f"It {verb} {quota} because its account is in the experiment's control arm."
+        if limit is Limit.NUDGE:
+            return f"It gets {quota} because it was drawn for a random nudge, to learn its curve."
+        if limit in (Limit.CAMPAIGN_BUDGET, Limit.UNIT_BUDGET):
+            return f"It stops at {quota} because more creatives would find no money left to spend."
+        if limit is not None and (following > price or quota == MAX_QUOTA):
+            worth = f" {more}, above {bar}." if quota < MAX_QUOTA else ""
+            return f"It stops at {quota} because {limit.setting} allows no more.{worth}"
+        if limit is not None:
+            return f"It gets {quota} because {limit.setting} allows no fewer. {more}, below {bar}."
+        if following <= 0:
+            return f"It gets {quota} because one more is not predicted to add anything."
+        if following >= price * (1 - 1e-6):
+            return f"It gets {quota} because the budget ran out. {more}, about {bar}."
+        if self.change_cost and quota == self.current:
+            return (
+                f"It keeps its {quota} because no change would earn its cost. {more}, below {bar}."
+            )
+        if self.unsure:
+            return (
+                f"It gets {quota} because the gain from more is too uncertain. {more}, below {bar}."
+            )
+        own = f" Its last one adds {self.last:.4g}." if quota and not self.change_cost else ""
+        return f"It gets {quota} because {more.lower()}, below {bar}.{own}"
+
+
+def spending_note(limits: pa.Table | None, pair: int) -> str:
+    """Of the pair's fullest campaign or unit, if any has a limit."""
+    rows = limits.filter(pc.field("pair") == pair).to_pylist() if limits else []
+    if not rows:
+        return ""
+    row = max(rows, key=lambda each: each["spend"] / each["limit"])
+    whose, limit = f" Its {row['level']} {row['name']!r}", f"{row['limit']:,.2f}"
+    if not row["stated"]:
+        return f"{whose} spends about {limit} on most days, which looks like a daily budget that its photos share."
+    state = (
+        "is at" if row["spend"] >= FULL * row["limit"] else f"spends {row['spend']:,.2f} a day of"
+    )
+    return f"{whose} {state} its daily budget of {limit}, which its photos share."

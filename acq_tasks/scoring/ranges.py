@@ -1,0 +1,108 @@
+"""90% ranges for forecasts, from draws of the shapes and of what a log cannot show."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
+
+_ENDS = (0.05, 0.95)
+#: Without randomised quotas, the chance that only some part of a change is real: advertisers may
+#: spend a fixed sum whatever their creatives, or chase demand in ways that look like a curve.
+_CHANCE_OF_ILLUSION = 0.3
+#: Standard deviations of the logarithm: of one pair's gain around its group's, and of all gains
+#: together, for what the model's form gets wrong.
+_PAIR_LUCK, _MODEL_LUCK = 0.5, 0.15
+_REPEATS = 5
+_MOVES_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Moves:
+    """What raises (column 0) gain and cuts (column 1) lose. Those of shards add up."""
+
+    expected: Floats  #: (2,)
+    squares: Floats  #: (2,) the sum over pairs of their own, squared
+    drawn: Floats  #: (D, 2) under each draw of the shapes
+
+    @classmethod
+    def of(cls, draws: Floats, group: Ints, current: Ints, quota: Ints, curves: Curves) -> Self:
+        """``draws`` (D, G, K) are the groups' shapes."""
+        now, parts = curves.at(current), []
+        # A trace of doubling and halving stands in where the plan has no raise or no cut.
+        for weight, after in ((1, quota), (1e-6, 2 * current), (1e-6, current // 2)):
+            change = weight * (curves.at(after) - now)
+            key = (
+                group.astype(np.int64),
+                *(np.minimum(each, MAX_QUOTA) for each in (current, after)),
+            )
+            moves, which = np.unique(np.ravel_multi_index(key, _grid(draws)), return_inverse=True)
+            sides = np.stack([np.maximum(change, 0), np.maximum(-change, 0)])
+            totals = np.column_stack([np.bincount(which, side, len(moves)) for side in sides])
+            drawn = np.zeros((len(draws), 2))
+            for start in range(0, len(moves), _MOVES_AT_ONCE):
+                some = slice(start, start + _MOVES_AT_ONCE)
+                drawn += (
+                    _against_mean(draws, *np.unravel_index(moves[some], _grid(draws)))
+                    @ totals[some]
+                )
+            parts.append((sides.sum(1), (sides**2).sum(1), drawn))
+        return cls(*(np.sum(part, axis=0) for part in zip(*parts, strict=True)))
+
+    def change_range(self, gained: float, lost: float, randomised: bool) -> tuple[float, float]:
+        """For a plan like this one, whose raises are to gain and whose cuts are to lose so much."""
+        expected, rng = np.maximum(self.expected, 1e-300), np.random.default_rng(0)
+        factors = np.tile(self.drawn / expected, (_REPEATS, 1))
+        factors *= np.exp(
+            _PAIR_LUCK * np.sqrt(self.squares) / expected * rng.normal(size=factors.shape)
+        )
+        changes = factors @ [gained, -lost] * _realised(len(factors), randomised, rng)
+        low, high = np.quantile(changes, _ENDS)
+        return float(low), float(high)
+
+
+def revenue_ranges(
+    draws: Floats,
+    current: int,
+    quotas: Ints,
+    revenue: Floats,
+    now: float,
+    error: float,
+    randomised: bool,
+) -> Floats:
+    """(2, M) around one pair's ``revenue`` at ``quotas``, from its group's ``draws`` (D, K).
+
+    ``now`` is its revenue at the ``current`` quota, and ``error`` that one's relative error.
+    """
+    rng, each = np.random.default_rng(0), np.zeros(len(quotas), int)
+    factors = np.tile(_against_mean(draws[:, None], each, each + current, quotas), (_REPEATS, 1))
+    luck = np.exp(rng.normal(size=(2, len(factors), 1)) * [[[error]], [[_PAIR_LUCK / 2]]])
+    change = (revenue - now) * factors * luck[1] * _realised(len(factors), randomised, rng)[:, None]
+    low, high = np.quantile(np.maximum(now + change, 0) * luck[0] * (quotas > 0), _ENDS, axis=0)
+    return np.stack([np.minimum(low, revenue), np.maximum(high, revenue)])
+
+
+def _grid(draws: Floats) -> tuple[int, int, int]:
+    return draws.shape[1], MAX_QUOTA + 1, MAX_QUOTA + 1
+
+
+def _against_mean(draws: Floats, group: Ints, current: Ints, quota: Ints) -> Floats:
+    """(D, M) each draw's relative change of revenue, over that of the mean shape."""
+
+    def heights(quotas: Ints) -> Floats:
+        place = np.interp(quotas, KNOTS, np.arange(len(KNOTS)))
+        left = np.minimum(place.astype(int), len(KNOTS) - 2)
+        low, high = (draws[:, group, end].astype(float) for end in (left, left + 1))
+        return np.asarray(low + (place - left) * (high - low))
+
+    before, after = heights(current), heights(quota) * (quota > 0)
+    mean = after.mean(0) / before.mean(0) - 1
+    return np.divide(after / before - 1, mean, out=np.ones_like(before), where=np.abs(mean) > 1e-9)
+
+
+def _realised(count: int, randomised: bool, rng: np.random.Generator) -> Floats:
+    places = (rng.permutation(count) + 0.5) / count
+    real = 1 if randomised else np.minimum(places / _CHANCE_OF_ILLUSION, 1)
+    return np.asarray(real * np.exp(_MODEL_LUCK * rng.normal(size=count)))
