@@ -46,9 +46,9 @@ def build_parser() -> ArgumentParser:
         return sub
 
     def stored_day(sub: ArgumentParser) -> ArgumentParser:
-        sub.add_argument(
-            "--date", type=_day, metavar="D", help="the run's day (default: the latest)"
-        )
+        which = sub.add_mutually_exclusive_group()
+        which.add_argument("--date", type=_day, metavar="D", help="this day's latest run")
+        which.add_argument("--version", metavar="V", help="this version (default: the live one)")
         return sub
 
     def pair(sub: ArgumentParser) -> ArgumentParser:
@@ -86,7 +86,7 @@ def build_parser() -> ArgumentParser:
         metavar="H",
         help="fail if the live day began more than H hours ago",
     )
-    sub = stored_day(command("export", "export", "Write a day's quotas to a file."))
+    sub = stored_day(command("export", "export", "Write a version's quotas to a file."))
     sub.add_argument("--output", type=Path, required=True, metavar="FILE", help=".csv or .parquet")
     sub.add_argument(
         "--level",

@@ -4,16 +4,16 @@ from argparse import Namespace
 
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.report.pages import amount, change, span
+from acq_tasks.report.pages import amount, change, named, span
 from acq_tasks.runs.explain import CurvePoint, Explanation
 from acq_tasks.runs.explain import explain as explain_pair
 from acq_tasks.runs.forecast import NOTES
-from acq_tasks.runs.run import stored_run
+from acq_tasks.runs.versions import chosen_run
 from acq_tasks.runs.whatif import what_if
 
 
 def explain(settings: Settings, arguments: Namespace) -> Result:
-    with stored_run(settings, arguments.date).finished() as run:
+    with chosen_run(settings, arguments.date, arguments.version).finished() as run:
         found = explain_pair(run, arguments.account, arguments.photo)
     rows = [
         ("Why", found.reason),
@@ -48,7 +48,7 @@ def explain(settings: Settings, arguments: Namespace) -> Result:
     observed = table(["observed", "quota", "revenue"], days) if days else ""
     title = (
         f"{arguments.account} / {arguments.photo}: quota {found.quota} for {run.day}, "
-        f"from {found.current_quota}"
+        f"from {found.current_quota} ({named(found.version)})"
     )
     return Result(found, f"{title}\n{facts(rows)}\n\n{curve}{beyond}\n\n{observed}".rstrip())
 
@@ -58,7 +58,7 @@ def _range(point: CurvePoint | Explanation) -> str:
 
 
 def whatif(settings: Settings, arguments: Namespace) -> Result:
-    with stored_run(settings, arguments.date).finished() as run:
+    with chosen_run(settings, arguments.date, arguments.version).finished() as run:
         found = what_if(run, arguments.budgets or ())
     rows = [
         (
@@ -78,7 +78,7 @@ def whatif(settings: Settings, arguments: Namespace) -> Result:
     )
     return Result(
         found,
-        f"Predicted revenue by budget for {run.day}, from the stored curves\n"
+        f"Predicted revenue by budget for {run.day} ({named(found.version)})\n"
         f"{table(['budget', 'creatives', 'revenue', 'against today', '90% range'], rows)}\n"
         f"Today's {found.current_creatives:,} creatives are predicted to earn "
         f"{amount(found.predicted_current_revenue)}. {keeps}\n"

@@ -22,12 +22,13 @@ def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
         "days": first,
         "dry-runs": first,
         "versions": first,
+        "kept": first,
         "samples": first - timedelta(settings.features.training_days),
         "ingested/days": oldest_read,
     }.items():
         for name in mirror.names(home / folder):
             with suppress(ValueError):
-                day = date.fromisoformat(name[:8] if folder == "versions" else name)
+                day = date.fromisoformat(name[:8] if folder in ("versions", "kept") else name)
                 if (
                     day < limit
                     and name not in in_use

@@ -22,6 +22,7 @@ from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Manifest
+from acq_tasks.runs.versions import keep, keep_first_format
 from acq_tasks.storage.files import file_digest, file_sizes, locked, replacing_folder, write_record
 from acq_tasks.storage.mirror import Mirror
 
@@ -71,13 +72,17 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
         locks.enter_context(locked(run.root / ".stage.lock", shared=shard is not None))
         if stage.reads_log:
             locks.enter_context(Log(run.settings).reading())
+        keep_first_format(run)
         earlier = stages_before(name)
         if earlier:
             partitions(run)
         wanted = {each.name: stage_settings(run.settings, each) for each in earlier}
         inputs = run.checked_digests(list(wanted), wanted if same_settings else None)
         if not stage.per_shard:
-            return _run_part(run, stage, None, inputs)
+            summary = _run_part(run, stage, None, inputs)
+            if stage not in stages_before("publish_quotas") and run.publication.version:
+                keep(run, run.publication.version, name)
+            return summary
         if shard is not None and run.shards != run.settings.shards:
             raise run.stale("wait_for_data", "the number of shards has changed")
 

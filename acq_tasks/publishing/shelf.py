@@ -1,11 +1,10 @@
 """The plan of each version, kept under the home so that it outlives a rerun of its day."""
 
 import hashlib
-import os
 import re
-import shutil
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,6 +15,7 @@ from acq_tasks.publishing.records import Event, PlanTotals, StoredVersion
 from acq_tasks.storage.files import (
     damaged_files,
     file_sizes,
+    link_or_copy,
     locked,
     read_record,
     replacing_folder,
@@ -40,10 +40,7 @@ class Shelf:
         name = f"{day:%Y%m%d}-{_content_digest(plans)[:8]}"
         with locked(self.root / ".lock"), replacing_folder(self.root / name) as aside:
             for shard, plan in enumerate(plans):
-                try:
-                    os.link(plan, aside / f"{shard:04}.parquet")
-                except OSError:
-                    shutil.copy(plan, aside / f"{shard:04}.parquet")
+                link_or_copy(plan, aside / f"{shard:04}.parquet")
             write_record(
                 aside / "version.json", {"day": day, **totals.as_json(), "files": file_sizes(aside)}
             )
@@ -60,7 +57,11 @@ class Shelf:
         return StoredVersion(**record)
 
     def plans(self, name: str) -> Iterator["pa.Table"]:
-        return _read([self.root / name / file for file in self.about(name).files])
+        return _read(self.files(name))
+
+    def files(self, name: str) -> list[Path]:
+        """The plan of each shard, a row for each unit and photo."""
+        return [self.root / name / file for file in self.about(name).files]
 
     def record(self, event: Event) -> None:
         """Add to the history of what was published, held, released and rolled back, and by whom."""
@@ -73,6 +74,15 @@ class Shelf:
         self._mirror.pull(self._events)
         events = map(read_record, sorted(self._events.glob("[0-9]*.json")))
         return [Event(**event) for event in events if event]
+
+
+def version_day(name: str) -> date:
+    with suppress(ValueError):
+        if _NAME.fullmatch(name):
+            return date.fromisoformat(name[:8])
+    raise InputError(
+        f"{name!r} is not a version. They look like 20260317-9f2c41aa; see `acq status`."
+    )
 
 
 def now() -> str:

@@ -16,7 +16,8 @@ from acq_tasks.report.pair_chart import pair_chart
 from acq_tasks.report.run_report import budget_section
 from acq_tasks.runs.explain import explain
 from acq_tasks.runs.overview import Overview, stored_overview
-from acq_tasks.runs.run import Run, stored_days, stored_run
+from acq_tasks.runs.run import Run, stored_days
+from acq_tasks.runs.versions import chosen_run
 from acq_tasks.storage.database import open_database, parquet
 from acq_tasks.storage.mirror import Mirror
 
@@ -35,7 +36,7 @@ def render_overview(settings: Settings, may_change: bool, stages: Sequence[str])
         for day in stored_days(settings)[::-1][:_DAYS_SHOWN]
     }
     latest = None
-    with suppress(AcqError), _shown_run(settings, pointer).finished() as run:
+    with suppress(AcqError), chosen_run(settings).finished() as run:
         latest = {
             "model": run.training,
             "checks": run.expectations,
@@ -64,7 +65,7 @@ def render_overview(settings: Settings, may_change: bool, stages: Sequence[str])
 
 
 def render_search(settings: Settings, query: str) -> str:
-    with _shown_run(settings).finished() as run, open_database() as database:
+    with chosen_run(settings).finished() as run, open_database() as database:
         matches = database.sql(
             f"""FROM {parquet(run.files("plan_creatives", "pairs.parquet"))}
                 WHERE contains(lower(account_id), lower($1)) OR contains(lower(photo_id), lower($1))
@@ -79,7 +80,7 @@ def render_search(settings: Settings, query: str) -> str:
 
 
 def render_pair(settings: Settings, account: str, photo: str) -> str:
-    with _shown_run(settings).finished() as run:
+    with chosen_run(settings).finished() as run:
         pair = explain(run, account, photo)
     live = None
     with suppress(AcqError), reading(settings) as client:
@@ -98,17 +99,6 @@ def stored_report(settings: Settings, day: date, dry_run: bool) -> str:
 
 def render_problem(text: str) -> str:
     return render("console.html", query="", problem=text)
-
-
-def _shown_run(settings: Settings, pointer: Pointer | None = None) -> Run:
-    """The live day's run, or else the latest."""
-    with suppress(AcqError):
-        if pointer is None:
-            with operating(settings, "page") as operations:
-                pointer = operations.pointer()
-        if pointer.live:
-            return stored_run(settings, date.fromisoformat(pointer.live.day))
-    return stored_run(settings, None)
 
 
 def _day_row(run: Run, stages: Sequence[str]) -> Overview | str:

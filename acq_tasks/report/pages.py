@@ -27,6 +27,10 @@ def span(uplift: Uplift) -> str:
     return "–" if low is None else f"{change(low)} to {change(high)}"
 
 
+def named(version: str | None) -> str:
+    return f"version {version}" if version else "not stored as a version"
+
+
 def fixed(value: float | None, digits: int) -> str:
     return "–" if value is None else f"{value:,.{digits}f}"
 
@@ -39,6 +43,8 @@ def render(template: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {each.__name__: each for each in (amount, count, change, span, fixed)}
+    environment.filters |= {
+        each.__name__: each for each in (amount, count, change, span, named, fixed)
+    }
     environment.globals["notes"] = NOTES
     return environment.get_template(template).render(values)

@@ -16,6 +16,7 @@ from acq_tasks.runs import artifacts
 from acq_tasks.runs.forecast import evidence
 from acq_tasks.runs.reasons import Margin, spending_note
 from acq_tasks.runs.run import Run
+from acq_tasks.runs.versions import version_of
 from acq_tasks.scoring.ranges import revenue_ranges
 from acq_tasks.storage.database import shard_of
 
@@ -50,6 +51,7 @@ class UnitPlan(Record):
 
 class Explanation(Record):
     day: str
+    version: str | None
     account_id: str
     photo_id: str
     quota: int
@@ -108,6 +110,7 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
     own = (pc.field("account_id") == account) & (pc.field("photo_id") == photo)
     return Explanation(
         day=str(run.day),
+        version=version_of(run),
         **pair,
         predicted_revenue_low=low[-2],
         predicted_revenue_high=high[-2],

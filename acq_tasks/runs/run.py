@@ -26,9 +26,12 @@ class Run:
     settings: Settings
     day: date
     dry_run: bool = False  #: Keeps its artifacts apart, and publishes nothing.
+    version: str | None = None  #: Reads the copy that this version keeps, which no rerun changes.
 
     @property
     def root(self) -> Path:
+        if self.version:
+            return self.settings.home / "kept" / self.version
         return self.settings.home / ("dry-runs" if self.dry_run else "days") / str(self.day)
 
     @property

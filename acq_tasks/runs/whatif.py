@@ -8,6 +8,7 @@ from acq_tasks.model.records import Basis
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.forecast import Forecast, Uplift
 from acq_tasks.runs.run import Run
+from acq_tasks.runs.versions import version_of
 
 _BUDGET_FACTORS = (0.5, 0.8, 0.9, 1, 1.1, 1.2, 1.5, 2)
 
@@ -20,6 +21,7 @@ class BudgetPoint(Uplift):
 
 class WhatIf(Record):
     day: str
+    version: str | None
     budget: int
     current_creatives: int
     predicted_current_revenue: float
@@ -46,6 +48,7 @@ def what_if(run: Run, budgets: Sequence[int] = ()) -> WhatIf:
     forecast = Forecast.of(run)
     return WhatIf(
         day=str(run.day),
+        version=version_of(run),
         budget=budget,
         current_creatives=plan.current_creatives,
         predicted_current_revenue=today,

@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -63,6 +64,14 @@ def replacing_folder(target: Path) -> Iterator[Path]:
         aside.rename(target)
     finally:
         recover_folder(target)
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """Artifacts are never edited, so a link is as good as a copy."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy(source, target)
 
 
 def recover_folder(target: Path) -> None:

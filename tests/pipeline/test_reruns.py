@@ -27,7 +27,9 @@ def test_a_stage_whose_input_changed_is_named(acq, project):
     acq("run")
     acq("run", "--stage", "allocate_quotas", "--budget", 30)
     assert "plan_creatives is stale" in acq.fails("run", "--stage", "publish_quotas")
-    assert "plan_creatives is stale" in acq.fails("export", "--output", "out.csv")
+    assert "plan_creatives is stale" in acq.fails(
+        "export", "--output", "out.csv", "--date", "2026-03-17"
+    )
     acq("run", "--stage", "plan_creatives")
     acq("run", "--stage", "publish_quotas")
     assert acq("status")["creatives"] == 30
@@ -114,5 +116,5 @@ def test_a_newer_format_is_refused_and_left_alone(acq, project):
     acq("run")
     manifest = DAY / "score_quotas.0" / "manifest.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
-    assert "newer ACQ" in acq.fails("whatif")
+    assert "newer ACQ" in acq.fails("whatif", "--date", "2026-03-17")
     assert "newer ACQ" in acq.fails("run", "--stage", "allocate_quotas")

@@ -1,6 +1,7 @@
 """Today's code against what commit a155110 stored and offered."""
 
 import json
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -137,3 +138,13 @@ def test_the_frozen_files_name_no_folder_of_a_machine():
     files = [path for path in Path("home").rglob("*") if path.is_file()]
     assert len(files) > 100
     assert [path for path in files if b'"/' in path.read_bytes() and path.suffix == ".json"] == []
+
+
+def test_a_released_version_outlives_a_rerun_of_its_day_or_says_what_it_lacks(acq):
+    acq("run", "--date", "2026-03-20", "--stage", "allocate_quotas", "--budget", 100)
+    released = ANSWERS["commands"]["explain a0 p3 --date 2026-03-20"]
+    assert only_released_keys(acq("explain", "a0", "p3"), released) == released
+    shutil.rmtree("home/days/2026-03-21")
+    assert "first release" in acq.fails("whatif", "--version", WITHDRAWN)
+    acq("export", "--version", WITHDRAWN, "--level", "plan", "--output", "out.csv")
+    assert Path("out.csv").read_text() == ANSWERS["exports"]["plan"]

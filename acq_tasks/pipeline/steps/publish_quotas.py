@@ -7,6 +7,7 @@ from acq_tasks.publishing.operations import operating
 from acq_tasks.publishing.records import Publication
 from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.runs.run import Run
+from acq_tasks.runs.versions import keep
 from acq_tasks.storage.files import write_record
 
 
@@ -16,6 +17,7 @@ def publish_quotas(run: Run, out: Path) -> Publication:
     else:
         plans = run.files("plan_creatives", "units.parquet")
         name = Shelf(run.settings).add(run.day, plans, run.plan)
+        keep(run, name, "plan_creatives")
         with operating(run.settings, "publish_quotas") as operations:
             outcome = operations.publish(name)
             if outcome.live:

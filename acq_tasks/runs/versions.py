@@ -1,0 +1,122 @@
+"""The run behind each version, kept so that it can be explained whatever reruns its day."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, datetime
+
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import AcqError, InputError
+from acq_tasks.publishing.operations import operating
+from acq_tasks.publishing.shelf import Shelf, version_day
+from acq_tasks.runs.layout import MANIFEST
+from acq_tasks.runs.run import Run, stored_run
+from acq_tasks.storage.files import (
+    damaged_files,
+    link_or_copy,
+    locked,
+    read_record,
+    replacing_folder,
+    write_record,
+)
+from acq_tasks.storage.mirror import Mirror
+
+#: Large, and needed only to run a stage again
+_NOT_KEPT = {"extract_features": ("candidates.parquet", "samples.parquet", "units.parquet")}
+
+
+def keep(run: Run, version: str, last_stage: str) -> None:
+    """Link the files of ``last_stage`` and of those before it. Hold the run's lock."""
+    kept = replace(run, version=version)
+    with locked(kept.root / ".stage.lock"):
+        for stage in (*run.manifests(last_stage)[0].inputs, last_stage):
+            for folder, whole in zip(run.folders(stage), run.manifests(stage), strict=True):
+                files = {k: v for k, v in whole.files.items() if k not in _NOT_KEPT.get(stage, ())}
+                manifest, target = whole.as_json() | {"files": files}, kept.root / folder.name
+                if read_record(target / MANIFEST) != manifest or damaged_files(target, files):
+                    with replacing_folder(target) as aside:
+                        for name in files:
+                            link_or_copy(folder / name, aside / name)
+                        write_record(aside / MANIFEST, manifest)
+    Mirror(run.settings).push(kept.root)
+
+
+def keep_first_format(run: Run) -> None:
+    """Format 1 kept no runs. Keep this day's before a rerun replaces it. Hold its lock."""
+    with suppress(InputError):
+        if run.has_run("publish_quotas") and (version := run.publication.version):
+            last = "write_report" if run.has_run("write_report") else "publish_quotas"
+            if not Mirror(run.settings).names(replace(run, version=version).root):
+                run.checked_digests([*run.manifests(last)[0].inputs, last])
+                keep(run, version, last)
+
+
+def version_run(settings: Settings, version: str) -> Run:
+    day = version_day(version)
+    kept, own = Run(settings, day, version=version), Run(settings, day)
+    kept.fetch()
+    if kept.has_run("plan_creatives"):
+        return kept
+    Shelf(settings).about(version)
+    own.fetch()
+    with suppress(InputError), own.finished("publish_quotas"):
+        if own.publication.version == version:
+            return own
+    raise RunGoneError(
+        f"Version {version} was stored by ACQ's first release, which kept its quotas but not its "
+        f"curves, forecasts or report, and the run of {day} has been replaced since. "
+        f"`acq export --version {version} --level plan` still gives its plan."
+    )
+
+
+class RunGoneError(InputError):
+    """Only the version's plan is left."""
+
+
+def live_version(settings: Settings) -> str | None:
+    """As Redis says. If it cannot be asked, or is the home's own, as the history says."""
+    if settings.redis.url:
+        with suppress(AcqError), operating(settings, "reader") as operations:
+            if live := operations.pointer().live:
+                return live.name
+    return next((event.live for event in Shelf(settings).history()[::-1] if event.live), None)
+
+
+def chosen_run(settings: Settings, day: date | None = None, version: str | None = None) -> Run:
+    """The version's run, or the day's; with neither, the live version's, or else the latest."""
+    version = version or (None if day else live_version(settings))
+    return version_run(settings, version) if version else stored_run(settings, day)
+
+
+def version_of(run: Run) -> str | None:
+    """None for a run whose plan was not stored as a version."""
+    with suppress(InputError):
+        if run.version is None:
+            run.checked_digests([*run.manifests("publish_quotas")[0].inputs, "publish_quotas"])
+        return run.version or run.publication.version
+    return None
+
+
+def served_versions(settings: Settings, days: Iterable[date]) -> dict[date, str]:
+    """The version that was live at the end of each day, for the days that had one.
+
+    A day that is published after it has ended is a replay: what happens before the next day is
+    published then counts for that day, whatever the clock said.
+    """
+    changes, newest, replay = [], date.min, False
+    for event in Shelf(settings).history():
+        if event.live:
+            moment = datetime.fromisoformat(event.at).astimezone(settings.zone).date()
+            if (day := version_day(event.live)) > newest:
+                newest, replay = day, moment > day
+            changes.append((newest if replay else max(newest, moment), event.live))
+    served = {day: [name for since, name in changes if since <= day] for day in days}
+    return {day: names[-1] for day, names in served.items() if names}
+
+
+def served_run(settings: Settings, day: date, version: str | None = None) -> Run | None:
+    """The run behind the quotas served on ``day``, if it is still stored."""
+    version = version or served_versions(settings, [day]).get(day)
+    with suppress(InputError):
+        return version_run(settings, version) if version else None
+    return None
