@@ -22,7 +22,7 @@ from acq_tasks.model.fitting import largest_quota
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
-from acq_tasks.scoring.caution import keeping_value, within_reach
+from acq_tasks.scoring.caution import keeping_value, largest_safe_quotas
 from acq_tasks.scoring.outlook import outlook
 from acq_tasks.simulation.recording import replay
 from acq_tasks.simulation.truth import Truth
@@ -77,9 +77,9 @@ def like_for_like(
     """The curves, and the quotas that they give within the current creatives, with no limits."""
     scores, current = model.score(candidates), np.array(candidates["current_quota"], np.int32)
     curves, cost, budget = scores.curves, settings.allocation.change_cost, int(current.sum())
-    reach = within_reach(curves.knots, trusted_quota, len(current))
+    safe = largest_safe_quotas(current, trusted_quota, len(current))
     doubt = model.shapes.doubt[scores.group]
-    found = outlook(curves, scores.error, doubt, reach, current, past_quotas(candidates))
+    found = outlook(curves, scores.error, doubt, safe, current, past_quotas(candidates))
     values = Values(
         curves.knots,
         curves.values,

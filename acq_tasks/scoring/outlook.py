@@ -6,7 +6,7 @@ import numpy as np
 
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import Curves
-from acq_tasks.scoring.caution import doubt_on, rises, sure_revenue
+from acq_tasks.scoring.caution import doubt_on, rises, sure_revenue, within_reach
 from acq_tasks.scoring.exploration import ucb_bonus
 
 
@@ -17,10 +17,10 @@ class Outlook:
 
 
 def outlook(
-    curves: Curves, error: Floats, doubt: Floats, reach: Floats, current: Ints, past_quotas: Ints
+    curves: Curves, error: Floats, doubt: Floats, safe: Ints, current: Ints, past_quotas: Ints
 ) -> Outlook:
     """``error`` (N,) is the level's uncertainty in revenue, and ``doubt`` (N, 14) the shape's."""
-    doubt = doubt_on(curves.knots, doubt)
+    doubt, reach = doubt_on(curves.knots, doubt), within_reach(curves.knots, safe)
     level = (error / np.maximum(curves.at(np.maximum(current, 1)), 1e-30)).astype(np.float32)
     # A pair's own days settle its curve, so exploring pays on young pairs and costs on old ones.
     days = np.maximum((past_quotas > 0).sum(1), 1).astype(np.float32)

@@ -99,7 +99,9 @@ def _against_mean(draws: Floats, group: Ints, current: Ints, quota: Ints) -> Flo
 
     before, after = heights(current), heights(quota) * (quota > 0)
     mean = after.mean(0) / before.mean(0) - 1
-    return np.divide(after / before - 1, mean, out=np.ones_like(before), where=np.abs(mean) > 1e-9)
+    return np.asarray(
+        np.divide(after / before - 1, mean, out=np.ones_like(before), where=np.abs(mean) > 1e-9)
+    )
 
 
 def _realised(count: int, randomised: bool, rng: np.random.Generator) -> Floats:

@@ -21,7 +21,7 @@ def test_a_small_real_log_gives_small_moves_and_a_range_from_almost_nothing(name
 
 
 def test_quotas_pass_twice_the_largest_seen_only_when_the_budget_forces_it(acq, project):
-    for budget, reached in ((170, 12), (900, 200)):
+    for budget, reached in ((100, 12), (900, 200)):
         assert acq("run", "--budget", budget)["creatives"] == budget
         assert reached / 2 < exported(acq).quota.max() <= reached
 

@@ -124,7 +124,12 @@ def test_whatif_predicts_what_a_run_at_that_budget_gives(acq, project):
 
 
 def test_explain_agrees_with_the_price_and_names_the_limit(acq, project):
-    project("allocation.min_quota = 2", "allocation.max_quota = 6", "exploration.weight = 0")
+    project(
+        "allocation.min_quota = 2",
+        "allocation.max_quota = 6",
+        "exploration.weight = 0",
+        "allocation.change_cost = 0",
+    )
     acq("run", "--budget", 50)
     limits = set()
     for pair, quota in quotas(acq).items():
