@@ -48,3 +48,19 @@ def run_until(stage, home, path, day, **settings):
 def exported(acq, level="pair", *flags):
     acq("export", "--level", level, "--output", "export.parquet", *flags)
     return pd.read_parquet("export.parquet")
+
+
+def counted_log(**shape):
+    """One row per pair and day, whose photos differ enough for ACQ to move creatives."""
+    rows = delivery_log(**shape).groupby(["date", "account_id", "photo_id"], as_index=False)
+    rows = rows.agg(creatives=("creative_id", "size"), revenue=("revenue", "sum"))
+    return rows.assign(revenue=(rows.revenue**1.5).round(2))
+
+
+def follow(acq, change=lambda rows: rows):
+    """Add the live version's day to log.csv, as if its quotas were set and earned the forecast."""
+    rows = exported(acq).rename(columns={"quota": "creatives", "predicted_revenue": "revenue"})
+    log = pd.read_csv("log.csv")
+    rows = change(rows.assign(date=acq("status")["live_day"]))
+    pd.concat([log, rows[log.columns]]).to_csv("log.csv", index=False)
+    return rows

@@ -136,6 +136,7 @@ class ModelSettings(Section):
 
 class ExplorationSettings(Section):
     weight: Weight = 0.6
+    nudge_share: Share = 0.0
 
 
 class AllocationSettings(Section):
@@ -160,9 +161,25 @@ class ExperimentSettings(Section):
     percent: Annotated[float, Field(ge=0, le=100)] | None = None
     name: str = "acq"
     start: date | None = None
+    design: Literal["split", "crossover"] = "split"
+    block_days: Annotated[int, Field(ge=1, le=14)] = 3
+    washout_days: Annotated[int, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.design == "crossover" and self.washout_days >= self.block_days:
+            raise ValueError("washout_days leaves no day of a block; make it less than block_days")
+        return self
+
+    @property
+    def share(self) -> float | None:
+        """Of the accounts, those treated on any one day. None if there is no experiment."""
+        if self.design == "crossover":
+            return min(50 if self.percent is None else self.percent, 50) / 100
+        return None if self.percent is None else self.percent / 100
 
     def runs_on(self, day: date) -> bool:
-        return self.percent is not None and day >= (self.start or day)
+        return self.share is not None and day >= (self.start or day)
 
 
 class GuardSettings(Section):

@@ -1,20 +1,54 @@
-"""Which arm of the experiment an account is in."""
+"""Which arm of the experiment an account is in on a day."""
 
 import hashlib
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
 
 from acq_tasks.configuration.settings import ExperimentSettings
-from acq_tasks.core.arrays import Mask
+from acq_tasks.core.arrays import Floats, Mask
+from acq_tasks.core.errors import InputError
 
 
-def is_treated(accounts: pa.Array, experiment: ExperimentSettings) -> Mask:
-    """By a stable hash, so raising the percentage only adds accounts to the treatment."""
+def is_treated(accounts: pa.Array, experiment: ExperimentSettings, day: date) -> Mask:
+    """By stable hashes, so raising the percentage only adds accounts.
+
+    In a crossover, a *cycle* is two blocks. An account that takes part is treated in one of them.
+    """
+    if not experiment.runs_on(day):
+        return np.zeros(len(accounts), bool)
+    if experiment.design == "split":
+        return takes_part(accounts, experiment)
+    cycle, second = divmod(days_in(experiment, day) // experiment.block_days, 2)
+    first = _position(accounts, f"{experiment.name}:{experiment.start}:{cycle}") < 50
+    return np.asarray(takes_part(accounts, experiment) & (first != bool(second)))
+
+
+def takes_part(accounts: pa.Array, experiment: ExperimentSettings) -> Mask:
+    """The accounts that are ever treated."""
+    percent = (
+        experiment.percent or 0 if experiment.design == "split" else 200 * (experiment.share or 0)
+    )
+    return _position(accounts, experiment.name) < percent
+
+
+def days_in(experiment: ExperimentSettings, day: date) -> int:
+    if experiment.start is None:
+        raise InputError(
+            "A crossover's blocks are counted from its first day. Set experiment.start, such as "
+            f"start = {day}."
+        )
+    return (day - experiment.start).days
+
+
+def _position(accounts: pa.Array, salt: str) -> Floats:
+    """From 0 to 100."""
     encoded = accounts.dictionary_encode()
     digests = (
-        hashlib.sha256(f"{experiment.name}:{account}".encode()).digest()[:4]
+        hashlib.sha256(f"{salt}:{account}".encode()).digest()[:4]
         for account in encoded.dictionary.to_pylist()
     )
-    position = np.frombuffer(b"".join(digests), ">u4") / 2**32 * 100
-    return np.asarray(position[encoded.indices.to_numpy()] < (experiment.percent or 0))
+    return np.asarray(
+        (np.frombuffer(b"".join(digests), ">u4") / 2**32 * 100)[encoded.indices.to_numpy()]
+    )

@@ -36,7 +36,9 @@ def load_history(
     database: Database, pairs: Mapping[date, Path], first: date, last: date, buckets: range
 ) -> History:
     """``pairs`` has the pair table of each logged day; ``buckets`` is the shard."""
-    tables = {day: _read(path, buckets) for day, path in pairs.items() if first <= day <= last}
+    tables = {
+        day: read_buckets(path, buckets) for day, path in pairs.items() if first <= day <= last
+    }
     ids, numbers = _number_pairs(database, list(tables.values()))
     shape = (last - first).days + 1, len(ids)
     logged, seen = np.zeros(shape[0], bool), np.zeros(shape, bool)
@@ -69,7 +71,7 @@ def load_history(
     )
 
 
-def _read(path: Path, buckets: range) -> pa.Table:
+def read_buckets(path: Path, buckets: range) -> pa.Table:
     """The file is sorted by bucket, so a shard is one stretch of it."""
     with pq.ParquetFile(path, read_dictionary=SPARSE) as file:
         spans = [

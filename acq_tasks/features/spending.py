@@ -10,7 +10,8 @@ from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.storage.database import Database, past_days
 
-#: One photo's spend is at a ceiling if five days of a week are this near the best. The sum over n equal
+#: One photo's spend is at a ceiling if five days of a week are this near the best. The sum over n
+#: equal
 #: photos is steadier by chance alone, so it must be nearer by the root of n.
 _NEAR_CEILING = 0.05
 _CEILING_DAYS = 6
@@ -30,11 +31,16 @@ def find_limits(
     spending = past_days(
         {d: each.units for d, each in recent.items()}, day, f"{where} AND revenue > 0"
     )
-    stated = "SELECT NULL::VARCHAR AS account_id, '' AS campaign_id, '' AS level, '' AS name, 0.0 AS limit_"
+    stated = (
+        "SELECT NULL::VARCHAR AS account_id, '' AS campaign_id, '' AS level, '' AS name, 0.0 AS "
+        "limit_"
+    )
     if files := {d: each.limits for d, each in recent.items() if each.limits}:
         stated = f"""
-            SELECT {_GROUP}, arg_max(coalesce(given, 0), (-back, given IS NOT NULL, given)) AS limit_
-            FROM (SELECT *, CASE WHEN level = 'unit' THEN unit_budget ELSE campaign_budget END AS given
+            SELECT {_GROUP}, arg_max(coalesce(given, 0), (-back, given IS NOT NULL, given)) AS
+                limit_
+            FROM (SELECT *, CASE WHEN level = 'unit' THEN unit_budget ELSE campaign_budget END AS
+                given
                   FROM ({_LEVELS.format(past_days(files, day, where))}))
             GROUP BY ALL"""
     days = sum((day - each).days <= _RECENT_DAYS for each in recent)

@@ -29,6 +29,10 @@ class Bounds:
     def set_ceiling(self, where: Mask | Ints, quotas: Ints, by: Limit) -> None:
         self.ceiling[where], self.ceiling_by[where] = quotas[where], by
 
+    def pin(self, where: Mask | Ints, quotas: Ints, by: Limit) -> None:
+        self.set_floor(where, quotas, by)
+        self.set_ceiling(where, quotas, by)
+
 
 class LimitTable:
     """Rows of a file, matched against one shard after another."""
@@ -58,9 +62,16 @@ class LimitTable:
 
 
 def pair_bounds(
-    pairs: pa.Table, limits: AllocationSettings, overrides: LimitTable, control: Mask
+    pairs: pa.Table,
+    limits: AllocationSettings,
+    overrides: LimitTable,
+    control: Mask,
+    own: Ints | None = None,
 ) -> Bounds:
-    """From the weakest to the strongest: general limits, accounts' rows, pairs' rows, control."""
+    """From the weakest to the strongest: general limits, accounts' rows, pairs' rows, control.
+
+    A ``control`` pair gets its ``own`` quota; by default, the current one.
+    """
     current = pairs["current_quota"].to_numpy()
     bounds = Bounds(
         np.full(len(pairs), limits.min_quota, np.int32),
@@ -81,8 +92,7 @@ def pair_bounds(
             bounds.set_ceiling(high >= 0, high, Limit.OVERRIDES)
             bounds.set_ceiling((low >= 0) & (low > bounds.ceiling), low, Limit.OVERRIDES)
             bounds.set_floor((high >= 0) & (high < bounds.floor), high, Limit.OVERRIDES)
-    bounds.set_floor(control, current, Limit.CONTROL)
-    bounds.set_ceiling(control, current, Limit.CONTROL)
+    bounds.pin(control, current if own is None else own, Limit.CONTROL)
     for row in (clashes := np.flatnonzero(bounds.floor > bounds.ceiling))[:1]:
         raise InputError(
             f"The limits conflict for {len(clashes):,} pair(s). {name_pair(pairs, row)} has "

@@ -65,7 +65,7 @@ def _stops(values: Values, spending: Spending, room: Floats, ceiling: Ints) -> I
         end = np.searchsorted(spending.group, spending.group[first], side="right")
         steps = []
         for row in range(first, end):
-            pair, quota = spending.pair[row], np.int64(stops[row])
+            pair, quota = spending.pair[row], int(stops[row])
             low, slope = heights(values, pair, quota), np.inf
             for knot in values.knots:
                 size = min(knot, ceiling[pair]) - quota

@@ -28,7 +28,7 @@ def hull(values: Values, row: int, floor: int, ceiling: int, cost: float, corner
     now, there = heights(values, row, current), heights(values, row, floor)
     corners[QUOTA, 0], corners[VALUE, 0] = floor, worth(values, floor - current, there, now)
     corners[REVENUE, 0], corners[SLOPE, 0] = there[0], np.inf
-    quota, at, steps = np.int64(floor), 0, 0
+    quota, at, steps = floor, 0, 0
     while quota < ceiling:
         # The next corner can be a knot, the current quota, or the ceiling.
         while at < len(knots) - 1 and knots[at] <= quota:

@@ -82,6 +82,13 @@ def allocate_values(values: Values, budget: int) -> Ints:
     ).quotas[0]
 
 
+def demand(shard: Shard, price: float) -> Ints:
+    """The quotas that a shard would take at a price, whatever the budget."""
+    quotas = np.empty(len(shard.floor), np.int32)
+    _take(shard, price, -1, -1, quotas)
+    return quotas
+
+
 def _count(shard: Shard, cost: float) -> list[tuple[Floats, tuple[float, float]]]:
     values = shard.load()
 

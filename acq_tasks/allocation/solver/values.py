@@ -91,5 +91,5 @@ def value_at(values: Values, row: int, quota: int) -> float:
 def _table(values: Values, rows: Ints, quotas: Ints) -> Floats:
     table = np.empty(quotas.shape)
     for at, option in np.ndindex(quotas.shape):
-        table[at, option] = value_at(values, rows[at], quotas[at, option])
+        table[at, option] = value_at(values, int(rows[at]), int(quotas[at, option]))
     return table

@@ -1,0 +1,45 @@
+"""In a crossover, the quotas that the platform's own rule last gave."""
+
+from collections.abc import Mapping
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acq_tasks.configuration.settings import ExperimentSettings
+from acq_tasks.core.arrays import Ints
+from acq_tasks.core.columns import pair_keys
+from acq_tasks.experiment.arms import is_treated
+from acq_tasks.features.history import read_buckets
+from acq_tasks.features.windows import past_quotas
+from acq_tasks.ingest.store.partition import Partition
+
+
+def own_quotas(
+    pairs: pa.Table,
+    partitions: Mapping[date, Partition],
+    buckets: range,
+    experiment: ExperimentSettings,
+    day: date,
+) -> Ints:
+    """Each pair's creatives on its account's latest day outside the treatment.
+
+    A photo that was not there then has those with which it was first seen.
+    """
+    quotas, past = np.array(pairs["current_quota"]), past_quotas(pairs)
+    accounts, keys = pairs["account_id"].combine_chunks(), pair_keys(pairs)
+    waiting, latest = np.ones(len(pairs), bool), max(partitions)
+    for earlier in sorted(partitions, reverse=True):
+        found = waiting & ~is_treated(accounts, experiment, earlier)
+        if found.any() and earlier < latest:
+            rows = read_buckets(partitions[earlier].pairs, buckets)
+            then = (
+                rows["creatives"].take(pc.index_in(keys, pair_keys(rows))).fill_null(0).to_numpy()
+            )
+            for column in past[:, : (day - earlier).days].T:
+                quotas = np.where(found & (column > 0), column, quotas)
+            quotas = np.where(found & (then > 0), then, quotas)
+        if not (waiting := waiting & ~found).any():
+            break
+    return quotas
