@@ -30,7 +30,7 @@ class FirstFormat:
 
 def take_shape(network: Network | None, weights: dict[str, Tensor]) -> Floats:
     """Remove the platform's shape from ``weights``, and return it."""
-    prior, head = np.log1p(KNOTS)[None], getattr(network, "shape", None)
+    prior, head = np.asarray(np.log1p(KNOTS)[None]), getattr(network, "shape", None)
     if not isinstance(head, KnotShape):
         return prior
     change = weights.pop("shape.pooled_knots") + weights.pop("shape.pooled") @ head.basis

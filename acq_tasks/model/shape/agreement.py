@@ -4,6 +4,7 @@ The signal's log shape may differ from revenue's by a tilt and a bend. Part of t
 the platform, and is subtracted. Part differs between industries, and caps the signal's weight.
 """
 
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -19,7 +20,19 @@ _BASIS = np.column_stack([_POSITION, _POSITION**2 / 4])
 _SPREADS = {0.0: 0.5, 0.05: 0.15, 0.15: 0.2, 0.4: 0.15}
 
 
-def reconciled(signal: Evidence, revenue: Evidence, shapes: Floats, industry: Ints) -> Evidence:
+@dataclass(frozen=True)
+class Gap:
+    bias: Floats  #: (K,) the signal's log shape, less revenue's
+    doubt: float  #: The variance of an industry's elasticity that this leaves unexplained
+
+    def trust(self, signal: Evidence, industry: Ints) -> Floats:
+        """(G,) the share of the signal's weight that may count."""
+        return np.asarray(
+            1 / (1 + self.doubt * np.bincount(industry, signal.information))[industry]
+        )
+
+
+def gap(signal: Evidence, revenue: Evidence, shapes: Floats, industry: Ints) -> Gap:
     """``shapes`` (G, K) are the log shapes believed so far; ``industry`` (G,) joins the groups."""
     (own, own_noise), (wanted, noise) = (
         _tilts(each, shapes, industry) for each in (signal, revenue)
@@ -39,8 +52,7 @@ def reconciled(signal: Evidence, revenue: Evidence, shapes: Floats, industry: In
         doubts.append(varying**2 + covariance[0, 0])
     chances = np.exp(np.array(weights) - max(weights))
     bias, doubt = (np.average(values, 0, chances) for values in (biases, doubts))
-    trust = own_noise[:, 0, 0] / (own_noise[:, 0, 0] + doubt)
-    return signal.without(_BASIS @ bias).scaled(trust[industry])
+    return Gap(_BASIS @ bias, float(doubt))
 
 
 def _tilts(evidence: Evidence, shapes: Floats, industry: Ints) -> tuple[Floats, Floats]:

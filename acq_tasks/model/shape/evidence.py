@@ -43,6 +43,11 @@ class Evidence:
             found.pull[at] = weighted @ residual[rows] + found.precision[at] @ shape
         return found
 
+    @property
+    def information(self) -> Floats:
+        """(G,) 1 / the variance of each group's mean elasticity."""
+        return np.asarray(self.precision @ np.log(KNOTS) @ np.log(KNOTS))
+
     def __add__(self, other: "Evidence") -> "Evidence":
         return Evidence(self.precision + other.precision, self.pull + other.pull)
 

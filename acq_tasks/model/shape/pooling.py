@@ -66,15 +66,15 @@ class Pool:
     def draw(self, logged: Evidence, randomised: Evidence, count: int) -> Draws:
         logged = logged.blurred(_MISFIT_COVARIANCE)
         shapes = self._family.log_shapes
-        base = (logged + randomised.blurred(_MISFIT_COVARIANCE)).log_likelihoods(shapes)
+        seen = logged.log_likelihoods(shapes)
+        base = seen + randomised.blurred(_MISFIT_COVARIANCE).log_likelihoods(shapes)
         steepness = logged.precision @ LOG_KNOTS @ shapes.T
-        tilt, bend = (
-            (logged.pull @ LOG_KNOTS).sum(),
-            (logged.precision @ LOG_KNOTS @ LOG_KNOTS).sum(),
-        )
+        tilt, bend = (logged.pull @ LOG_KNOTS).sum(), logged.information.sum()
 
-        def upward(chasing: float, widths: list[float]) -> tuple[float, Floats]:
-            total, beliefs = self._upward(base - chasing * steepness, widths)
+        def upward(
+            chasing: float, widths: list[float], data: Floats = base
+        ) -> tuple[float, Floats]:
+            total, beliefs = self._upward(data - chasing * steepness, widths)
             return total + chasing * tilt - chasing**2 * bend / 2, beliefs
 
         for at in range(len(self._widths)):
@@ -84,7 +84,11 @@ class Pool:
             ]
             self._widths = options[int(np.argmax(scores))]
         totals, beliefs = zip(*(upward(each, self._widths) for each in _CHASING), strict=True)
-        chances = np.exp((np.array(totals) - max(totals)) / _TEMPER) * list(_CHASING.values())
+        by_log = np.array(totals)
+        if randomised.pull.any():
+            by_log = np.array([upward(each, self._widths, seen)[0] for each in _CHASING])
+        verdict = np.array(totals) - by_log * (1 - 1 / _TEMPER)
+        chances = np.exp(verdict - verdict.max()) * list(_CHASING.values())
         self._chasing = list(_CHASING)[int(chances.argmax())]
         rng = np.random.default_rng(0)
         picks = _choose(chances[None], np.zeros(count, int), rng)

@@ -17,6 +17,7 @@ from acq_tasks.model.gate import judge, judge_shapes
 from acq_tasks.model.records import Check
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.runs import artifacts
+from acq_tasks.runs.coins import with_coins
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Training
 
@@ -25,7 +26,7 @@ _LITTLE_VARIATION = 0.1
 
 
 def train_model(run: Run, out: Path) -> Training:
-    settings, split = run.settings.model, TimeSplit.of(artifacts.samples(run))
+    settings, split = run.settings.model, TimeSplit.of(with_coins(run, artifacts.samples(run)))
     naive = fit_no_model(
         split,
         lambda: map(artifacts.read_table, run.files("extract_features", "candidates.parquet")),
@@ -49,7 +50,8 @@ def train_model(run: Run, out: Path) -> Training:
         model, summary = _train(run, split, naive, summary)
     if summary.quota_variation < _LITTLE_VARIATION:
         summary.warnings.append(
-            f"Quotas vary too little in this log to learn curves from (by {summary.quota_variation:.0%} within a "
+            "Quotas vary too little in this log to learn curves from (by "
+            f"{summary.quota_variation:.0%} within a "
             "pair), so the curves rest mostly on the prior."
         )
     model.save(out)
