@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from acq_tasks import solve
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS
-from acq_tasks.experiment.inference import estimate_effect
+from acq_tasks.experiment.inference import Contrast
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.simulation.worlds import WORLDS
 from benchmarks.tables import print_table
@@ -40,7 +40,9 @@ def one_platform(seed: int) -> list[tuple[bool, float, float]]:
     control, results = account_revenue(platform, DAYS), []
     treated = np.random.default_rng(seed).random(len(control)) < 0.5
     for treatment in (control, steered):
-        effect = estimate_effect(np.where(treated, treatment, control), before, treated, 0.5)
+        effect = Contrast.split(
+            np.where(treated, treatment, control), before, treated, 0.5
+        ).effect()
         truth, high = (
             treatment.sum() / control.sum() - 1,
             np.inf if effect.high is None else effect.high,

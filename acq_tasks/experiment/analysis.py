@@ -1,33 +1,30 @@
 """Read an experiment's result from the logs that followed its start."""
 
-from collections.abc import Mapping
 from datetime import date
+from typing import Literal
 
 import numpy as np
-import pyarrow as pa
-from scipy.stats import binomtest
 
-from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.experiment.arms import is_treated
-from acq_tasks.experiment.inference import Effect, estimate_effect
-from acq_tasks.ingest.store.partition import Partition
-from acq_tasks.storage.database import open_database, parquet
+from acq_tasks.experiment.designs import Look, Trial
+from acq_tasks.experiment.inference import Effect
+from acq_tasks.experiment.panel import FIGURES
 
-#: The paper's five. Each is summed over the days; active means that it earned on the day.
-FIGURES = ("revenue", "creatives", "active_creatives", "photos", "active_photos")
-PRE_PERIOD_DAYS = 14
-_RECENT_DAYS = 3
 _SAMPLE_RATIO_ALARM = 0.001
 
 
 class Figure(Effect):
-    treatment: float  #: Mean total of an account
+    treatment: float  #: An account's mean total; in a crossover, over its treated days
     control: float
+    anytime_low: float  #: The interval that stays valid under daily looks
+    anytime_high: float | None
 
 
 class Arms(Record):
+    """In a crossover: on the log's last day."""
+
     treatment: int
     control: int
 
@@ -39,87 +36,71 @@ class SampleRatio(Record):
 
 class Analysis(Record):
     name: str
-    percent: float | None
-    start: str
-    end: str
-    days: int
+    design: Literal["split", "crossover"]
+    percent: float
+    start: date
+    end: date  #: The last day that counts
+    days: int  #: Those that count
     pre_period_days: int
     accounts: Arms
     sample_ratio: SampleRatio
     figures: dict[str, Figure]
+    looks: list[Look]  #: Of revenue, over time
     warnings: list[str]
 
 
-def analyse(
-    partitions: Mapping[date, Partition], start: date, experiment: ExperimentSettings
-) -> Analysis:
-    accounts, share = _account_totals(partitions, start), (experiment.percent or 0) / 100
-    treated = is_treated(accounts["account_id"].combine_chunks(), experiment)
-    sizes = {"treatment": int(treated.sum()), "control": int((~treated).sum())}
-    if min(sizes.values()) < 2:
+def analyse(trial: Trial) -> Analysis:
+    from scipy.stats import binomtest
+
+    panel, experiment, share = trial.panel, trial.experiment, trial.experiment.share or 0
+    crossover = experiment.design == "crossover"
+    treated = (
+        is_treated(panel.accounts, experiment, panel.days[-1]) if crossover else trial.taking_part
+    )
+    sizes = Arms(treatment=int(treated.sum()), control=int((~treated).sum()))
+    if trial.taking_part.sum() < 2 or (not crossover and sizes.control < 2):
         raise InputError(
-            f"The treatment has {sizes['treatment']} account(s) and the control "
-            f"{sizes['control']}, "
-            "so they cannot be compared. Set experiment.percent nearer to 50, or add accounts."
+            f"The treatment has {sizes.treatment} account(s) and the control {sizes.control}, so "
+            "they cannot be compared. Set experiment.percent nearer to 50, or add accounts."
         )
-    days, figures = sorted(partitions), {}
-    for name in FIGURES:
-        during, *before = (
-            accounts[f"{name}_{period}"].to_numpy() for period in ("during", "early", "late")
+    if crossover and not trial.cycles:
+        raise InputError(
+            f"A crossover is read after whole cycles of {2 * experiment.block_days} days, and the "
+            f"log, which ends on {panel.days[-1]}, has none since {trial.start}. Wait for more "
+            "days."
         )
-        effect = estimate_effect(during, np.column_stack(before), treated, share)
-        means = {"treatment": during[treated].mean(), "control": during[~treated].mean()}
-        figures[name] = Figure(**means, **dict(effect))
-    ratio_p = float(binomtest(sizes["treatment"], len(treated), share).pvalue)
-    warnings = []
+    comparisons, figures = {name: trial.compare(name) for name in FIGURES}, {}
+    for name, each in comparisons.items():
+        counts = [trial.taking_part.sum()] * 2 if crossover else [sizes.control, sizes.treatment]
+        control, treatment = np.abs(each.whole.outcomes).sum(0) / counts
+        figures[name] = Figure(
+            **dict(each.whole.effect()),
+            treatment=treatment,
+            control=control,
+            anytime_low=each.looks[-1].low,
+            anytime_high=each.looks[-1].high,
+        )
+    ratio_p, warnings = float(binomtest(sizes.treatment, len(treated), share).pvalue), []
     if ratio_p < _SAMPLE_RATIO_ALARM:
         warnings.append(
             f"{treated.mean():.1%} of the accounts are in the treatment, not {share:.0%}. Do not "
             "trust these figures: check that the log has both arms' accounts."
         )
-    if days[0] >= start:
+    if panel.days[0] >= trial.start:
         warnings.append(
-            f"The log has no days before {start}, so the intervals are wider than need be."
+            f"The log has no days before {trial.start}, so the intervals are wider than need be."
         )
     return Analysis(
         name=experiment.name,
-        percent=experiment.percent,
-        start=str(start),
-        end=str(days[-1]),
-        days=sum(day >= start for day in days),
-        pre_period_days=sum(day < start for day in days),
-        accounts=Arms(**sizes),
+        design=experiment.design,
+        percent=100 * share if crossover else experiment.percent or 0,
+        start=trial.start,
+        end=comparisons["revenue"].looks[-1].day,
+        days=comparisons["revenue"].days,
+        pre_period_days=sum(day < trial.start for day in panel.days),
+        accounts=sizes,
         sample_ratio=SampleRatio(p_value=ratio_p, passed=ratio_p >= _SAMPLE_RATIO_ALARM),
         figures=figures,
+        looks=comparisons["revenue"].looks,
         warnings=warnings,
     )
-
-
-def _account_totals(partitions: Mapping[date, Partition], start: date) -> pa.Table:
-    """Each figure for each account: during the test, and early and late in the pre-period."""
-    periods = ("during", "early", "late")
-    sums = ", ".join(
-        f"coalesce(sum({name}) FILTER (period = '{period}'), 0)::DOUBLE AS {name}_{period}"
-        for name in FIGURES
-        for period in periods
-    )
-    days = []
-    with open_database() as database:
-        for day, partition in partitions.items():
-            period = periods[0 if day >= start else 1 + ((start - day).days <= _RECENT_DAYS)]
-            # Without creative ids, all creatives of a row that earned count as active.
-            by_id = database.sql(f"FROM {parquet(partition.creatives)} LIMIT 1").fetchall()
-            active = "count(*)" if by_id else "sum(creatives)"
-            days.append(f"""
-                SELECT '{period}' AS period, * FROM (
-                    SELECT account_id, sum(revenue) AS revenue, sum(creatives) AS creatives,
-                           count(*) FILTER (creatives > 0) AS photos,
-                           count(*) FILTER (revenue > 0) AS active_photos
-                    FROM {parquet(partition.pairs)} GROUP BY 1)
-                LEFT JOIN (
-                    SELECT account_id, {active} AS active_creatives
-                    FROM {parquet(partition.creatives if by_id else partition.units)}
-                    WHERE revenue > 0 GROUP BY 1) USING (account_id)""")
-        return database.sql(
-            f"SELECT account_id, {sums} FROM ({' UNION ALL '.join(days)}) GROUP BY 1 ORDER BY 1"
-        ).to_arrow_table()

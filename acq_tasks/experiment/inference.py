@@ -1,68 +1,158 @@
-"""Intervals for an account-level experiment, by inverting a randomisation test.
+"""Intervals for an experiment, from nothing but the coins that assigned its arms.
 
-A few accounts earn most of the revenue, so a t-test's normal approximation fails. Drawing the
-assignment again and again needs no approximation. For each effect on a grid, the treated accounts'
-totals are scaled back by it, adjusted for the pre-period by regression, and compared with what
-other assignments would have shown. The interval holds the effects that this does not reject.
+A few accounts earn most of the revenue, so a t-test's normal approximation fails. For each effect
+on a grid, the treated totals are scaled back by it, adjusted by regression for what was known
+before the coins fell, and compared with what other coins would have shown. An interval holds the
+effects that this does not reject.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from acq_tasks.core.arrays import Floats, Mask
 from acq_tasks.core.records import Record
 
-LEVEL = 0.95
+_ALPHA = 0.05
 _DRAWS = 1999
 _DRAWN_AT_ONCE = 20_000_000
 #: Ratios of treatment to control: dense near 1, and reaching 100 times either way.
 _RATIOS = np.exp(np.sinh(np.linspace(-8, 8, 1601)) / np.sinh(8) * np.log(100))
+_UNSCALE = np.stack([np.ones(len(_RATIOS)), 1 / _RATIOS])
 _POWER_80 = (1.96 + 0.84) / 1.96
+#: A split test spends half of its 5% of false alarms on this many first days.
+_EARLY_LOOKS = 14
 
 
-class Effect(Record):
+class Interval(Record):
     """Relative changes in the total, from control to treatment."""
 
     estimate: float | None
     low: float
     high: float | None  #: None if the data set no upper limit
+
+
+class Effect(Interval):
+    """With the interval for an end date that was fixed beforehand."""
+
     p_value: float
     detectable: float | None  #: The smallest effect found 80% of the time, at this noise
-    variance_reduction: float  #: Share of the accounts' variance that the pre-period explains
+    variance_reduction: float  #: Share of the variance that earlier days and forecasts explain
 
 
-def estimate_effect(totals: Floats, before: Floats, treated: Mask, share: float) -> Effect:
-    """``totals`` (A,) during the test; ``before`` (A, C) covariates; ``share`` is P(treated)."""
-    design = np.column_stack([np.ones(len(totals)), before / (np.abs(before).max(0) + 1e-300)])
-    arms = np.column_stack([totals * ~treated, totals * treated]).astype(float)
-    residuals = arms - design @ np.linalg.lstsq(design, arms, rcond=1e-10)[0]
-    observed = treated @ residuals
-    drawn = np.concatenate([draws @ residuals for draws in _assignments(len(totals), share)])
-    unscale = np.stack([np.ones(len(_RATIOS)), 1 / _RATIOS])
-    slack = 1e-9 * np.abs(arms).sum(0) @ unscale
-    as_extreme = np.abs(drawn @ unscale) >= np.abs(observed @ unscale) - slack
-    p_values = (1 + as_extreme.sum(0)) / (1 + _DRAWS)
-    ratio = -observed[1] / observed[0] if observed[0] * observed[1] < 0 else None
-    kept = np.flatnonzero(p_values > 1 - LEVEL)
-    if not len(kept):
-        kept = np.array([np.argmax(p_values)])
-    at_estimate = np.array([1, 1 / (ratio or 1)])
-    noise = float(np.quantile(np.abs(drawn @ at_estimate), LEVEL))
-    signal = share * (1 - share) * float((arms @ at_estimate).sum())
-    spread = np.var(arms @ at_estimate)
-    return Effect(
-        estimate=None if ratio is None else float(ratio - 1),
-        # The first rejected point on either side, so that the grid never narrows the interval.
-        low=float(_RATIOS[kept[0] - 1] - 1) if kept[0] else -1.0,
-        high=float(_RATIOS[kept[-1] + 1] - 1) if kept[-1] + 1 < len(_RATIOS) else None,
-        p_value=float(p_values[len(_RATIOS) // 2]),
-        detectable=_POWER_80 * noise / signal if signal > 0 else None,
-        variance_reduction=float(1 - np.var(residuals @ at_estimate) / spread) if spread else 0.0,
-    )
+@dataclass(frozen=True)
+class Contrast:
+    """A row for each coin. Column 0 holds what happened in control, and 1 in the treatment."""
+
+    outcomes: Floats  #: (N, 2) signed, so that the coin's own effect on their sum is to be tested
+    residuals: Floats  #: (N, 2) the same, less what the regression explains
+    exposed: Floats  #: (2,) the totals that an effect works on, less what the regression absorbs
+    won: Mask  #: (N,)
+    chance: float
+
+    @classmethod
+    def of(cls, outcomes: Floats, before: Floats, won: Mask, chance: float) -> Self:
+        """``before`` (N, C) was known before the coins fell."""
+        design = np.column_stack([np.ones(len(won)), before / (np.abs(before).max(0) + 1e-300)])
+        basis, sizes, _ = np.linalg.svd(design, full_matrices=False)
+        basis = basis[:, sizes > 1e-10 * sizes[0]]
+        residuals = outcomes - basis @ (basis.T @ outcomes)
+        return cls(outcomes, residuals, (1 - (basis**2).sum(1)) @ np.abs(outcomes), won, chance)
+
+    @classmethod
+    def split(cls, totals: Floats, before: Floats, treated: Mask, share: float) -> Self:
+        return cls.of(
+            np.column_stack([totals * ~treated, totals * treated]).astype(float),
+            before,
+            treated,
+            share,
+        )
+
+    @classmethod
+    def cycle(
+        cls, first: Floats, second: Floats, before: Floats, treated_first: Mask
+    ) -> "Contrast":
+        """Each account's first block less its second. The regression removes the days' swings."""
+        orders = np.column_stack([-second, first]), np.column_stack([first, -second])
+        outcomes = np.where(treated_first[:, None], orders[0], orders[1])
+        return cls.of(outcomes.astype(float), before, treated_first, 0.5)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Contrast"]) -> Self:
+        outcomes, residuals, won = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("outcomes", "residuals", "won")
+        )
+        return cls(outcomes, residuals, np.sum([p.exposed for p in parts], 0), won, parts[0].chance)
+
+    @property
+    def observed(self) -> Floats:
+        return np.asarray(self.won @ self.residuals)
+
+    @property
+    def ratio(self) -> float | None:
+        control, treatment = self.observed
+        return float(-treatment / control) if control * treatment < 0 else None
+
+    def effect(self) -> Effect:
+        drawn = np.concatenate(
+            [coins @ self.residuals for coins in _coins(len(self.won), self.chance)]
+        )
+        as_extreme = np.abs(drawn @ _UNSCALE) >= np.abs(self.observed @ _UNSCALE) - self._slack
+        p_values = (1 + as_extreme.sum(0)) / (1 + _DRAWS)
+        at_estimate = np.array([1, 1 / (self.ratio or 1)])
+        noise = float(np.quantile(np.abs(drawn @ at_estimate), 1 - _ALPHA))
+        signal = self.chance * (1 - self.chance) * float(self.exposed @ at_estimate)
+        spread = np.var(self.outcomes @ at_estimate)
+        return Effect(
+            **dict(self._interval(p_values - _ALPHA)),
+            p_value=float(p_values[len(_RATIOS) // 2]),
+            detectable=_POWER_80 * noise / signal if signal > 0 else None,
+            variance_reduction=float(1 - np.var(self.residuals @ at_estimate) / spread)
+            if spread
+            else 0.0,
+        )
+
+    def after_cycles(self, first: "Contrast") -> Interval:
+        """Valid at every cycle's end at once: the sum is a martingale, under Robbins's boundary."""
+        start = first.variances + self._slack**2 + 1e-300
+        total = self.variances + start
+        return self._within(np.sqrt(total * (np.log(total) - np.log(start) - 2 * np.log(_ALPHA))))
+
+    def on_day(self, number: int) -> Interval:
+        """Valid on all days of a split at once: they share out the 5%, by Hoeffding's bound."""
+        alpha = _ALPHA * _EARLY_LOOKS / ((number + _EARLY_LOOKS - 1) * (number + _EARLY_LOOKS))
+        return self._within(np.sqrt(2 * self.variances * np.log(2 / alpha)))
+
+    @property
+    def variances(self) -> Floats:
+        """At each ratio, the sub-Gaussian variance of the sum over the coins (Kearns and Saul)."""
+        odds = np.log((1 - self.chance) / self.chance)
+        coin = (1 - 2 * self.chance) / (2 * odds) if abs(odds) > 1e-6 else 0.25
+        squares = (_UNSCALE * (self.residuals.T @ self.residuals @ _UNSCALE)).sum(0)
+        return np.asarray(coin * np.maximum(squares, 0))
+
+    @property
+    def _slack(self) -> Floats:
+        return np.asarray(1e-9 * np.abs(self.outcomes).sum(0) @ _UNSCALE)
+
+    def _within(self, bound: Floats) -> Interval:
+        return self._interval(bound + self._slack + 1e-300 - np.abs(self.observed @ _UNSCALE))
+
+    def _interval(self, margin: Floats) -> Interval:
+        """Of the ratios with a positive ``margin``."""
+        kept = np.flatnonzero(margin > 0) if margin.max() > 0 else np.array([margin.argmax()])
+        return Interval(
+            estimate=None if self.ratio is None else self.ratio - 1,
+            # The first rejected point on either side, so that the grid never narrows the interval.
+            low=float(_RATIOS[kept[0] - 1] - 1) if kept[0] else -1.0,
+            high=float(_RATIOS[kept[-1] + 1] - 1) if kept[-1] + 1 < len(_RATIOS) else None,
+        )
 
 
-def _assignments(accounts: int, share: float) -> Iterator[Mask]:
-    rng, rows = np.random.default_rng(0), max(_DRAWN_AT_ONCE // accounts, 1)
+def _coins(count: int, chance: float) -> Iterator[Mask]:
+    rng, rows = np.random.default_rng(0), max(_DRAWN_AT_ONCE // count, 1)
     for start in range(0, _DRAWS, rows):
-        yield rng.random((min(rows, _DRAWS - start), accounts), np.float32) < share
+        yield rng.random((min(rows, _DRAWS - start), count), np.float32) < chance

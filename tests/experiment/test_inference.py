@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from acq_tasks.experiment.inference import estimate_effect
+from acq_tasks.experiment.inference import Contrast
 
 
 def trials(mean_effect, count):
@@ -14,9 +14,9 @@ def trials(mean_effect, count):
             control * (1 + mean_effect * rng.exponential(1, 400)),
             rng.random(400) < 0.5,
         )
-        effect = estimate_effect(
+        effect = Contrast.split(
             np.where(treated, treatment, control), before[:, None], treated, 0.5
-        )
+        ).effect()
         yield effect, treatment.sum() / control.sum() - 1
 
 
@@ -37,7 +37,7 @@ def test_the_pre_period_narrows_the_interval_around_a_known_effect():
     before, treated = rng.gamma(2, 1, 4000), rng.random(4000) < 0.2
     during = before * rng.normal(1, 0.1, 4000) * np.where(treated, 1.05, 1)
     adjusted, plain = (
-        estimate_effect(during, x[:, None], treated, 0.2) for x in (before, 0 * before)
+        Contrast.split(during, x[:, None], treated, 0.2).effect() for x in (before, 0 * before)
     )
     assert 0 < adjusted.low < 0.05 < adjusted.high
     assert adjusted.high - adjusted.low < (plain.high - plain.low) / 4

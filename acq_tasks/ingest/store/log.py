@@ -50,6 +50,16 @@ class Log:
     def partition(self, day: date | str) -> Partition | None:
         return Partition.load(self._root / "days" / str(day))
 
+    def stored(self, day: date, history: int) -> dict[date, Partition]:
+        """Of the ``history`` days before ``day``, those that have been read."""
+        days = (day - timedelta(back) for back in range(history, 0, -1))
+        return {each: partition for each in days if (partition := self.partition(each))}
+
+    def current(self, day: date, history: int) -> dict[date, Partition]:
+        """The same, after reading what changed."""
+        self.update(day, history)
+        return self.stored(day, history)
+
     @contextmanager
     def reading(self) -> Iterator[None]:
         """Keep the partitions from changing."""
