@@ -1,11 +1,14 @@
 """Real servers on loopback, each stopped by the test that started it."""
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import psycopg
@@ -145,3 +148,25 @@ def s3_bucket():
             )
         finally:
             process.kill()
+
+
+@contextmanager
+def webhook():
+    """Yields a URL, and the list of the JSON messages that were posted to it."""
+    messages = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/hush-hook", messages
+        finally:
+            server.shutdown()

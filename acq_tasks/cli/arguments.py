@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing heavy is imported here, so ``--help`` is instant."""
 
 from argparse import ArgumentParser, ArgumentTypeError
+from contextlib import suppress
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -131,11 +132,23 @@ def build_parser() -> ArgumentParser:
             help=f"default: {default}",
         )
     sub = log_flags(
-        command("experiment", "experiment", "Measure the A/B test from the later logs."),
+        command("experiment", "measure", "Measure the A/B test from the later logs."),
         "read the days before D",
     )
     sub.add_argument(
         "--start", type=_day, metavar="D", help="the test's first day (default: as run)"
+    )
+    sub.add_argument("--plan", action="store_true", help="say how many days each design would need")
+    sub.add_argument(
+        "--effect",
+        type=_fraction,
+        default=0.062,
+        metavar="X",
+        help="to plan for, as a fraction (default: 0.062, the paper's)",
+    )
+    log_flags(
+        command("track", "measure", "Compare the versions that were served with the log."),
+        "read the days before D",
     )
     return parser
 
@@ -154,6 +167,13 @@ def _whole(least: int, text: str) -> int:
     if not (text.isdigit() and int(text) >= least):
         raise ArgumentTypeError(f"{text!r} is not a whole number of at least {least}")
     return int(text)
+
+
+def _fraction(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < (value := float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)) <= 1:
+            return value
+    raise ArgumentTypeError(f"{text!r} is not an effect; write 5% or 0.05")
 
 
 def _port(text: str) -> int:

@@ -22,7 +22,7 @@ from acq_tasks.pipeline.stages import STAGES
 from acq_tasks.publishing.access import reading
 from acq_tasks.runs.artifacts import read_table
 from acq_tasks.runs.layout import MANIFEST
-from acq_tasks.runs.overview import Overview, summarise
+from acq_tasks.runs.overview import Overview, stored_overview
 from acq_tasks.runs.run import Run, stored_days
 from acq_tasks.simulation.platform import FIRST_DAY, Platform, write_log
 from acq_tasks.simulation.truth import Truth
@@ -51,7 +51,7 @@ def demo(settings: Settings, arguments: Namespace) -> Result:
     run = Run(own, platform.day)
     with reading(own) as client:
         _run_dag(run)
-        summary = summarise(run)
+        summary = stored_overview(run)
         if not summary.live:
             raise InputError(
                 f"The demo's quotas are stored, not live: {summary.reason}. Use a new --home, "

@@ -1,4 +1,4 @@
-"""``acq experiment``."""
+"""``acq track`` and ``acq experiment``. Both read the log afresh, in a scratch home."""
 
 from argparse import Namespace
 from datetime import date
@@ -6,56 +6,113 @@ from datetime import date
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
-from acq_tasks.experiment.analysis import PRE_PERIOD_DAYS, Analysis, analyse
+from acq_tasks.experiment.analysis import Analysis
+from acq_tasks.experiment.panel import Panel
+from acq_tasks.experiment.sizing import Sizing, size
 from acq_tasks.ingest.store.log import Log
 from acq_tasks.pipeline.runner import scratch_home
-from acq_tasks.report.pages import amount, change
-from acq_tasks.runs.run import Run, stored_days
+from acq_tasks.report.pages import amount, change, interval, share
+from acq_tasks.runs import track as tracking
+from acq_tasks.runs.trial import measure
+
+_PLANNING_DAYS = 42
+_BAR_WIDTH = 16
+
+
+def track(settings: Settings, arguments: Namespace) -> Result:
+    with scratch_home(settings) as apart:
+        log = Log(apart)
+        found = tracking.track(
+            settings, log.current(arguments.date or log.next_day(), tracking.DAYS)
+        )
+    if not found.days:
+        return Result(
+            found,
+            "The log has no day yet on which a version was served. Publish with `acq run`, and "
+            "come back with that day's log.",
+        )
+    top = max(max(day.predicted_revenue or 0, day.observed_revenue) for day in found.days)
+    rows = [
+        (
+            day.day,
+            day.version,
+            amount(day.predicted_revenue),
+            amount(day.observed_revenue),
+            _bar(day, top),
+            share(day.followed),
+            *(change(part.error) for part in (day.raised, day.cut, day.unchanged)),
+        )
+        for day in found.days
+    ]
+    header = [
+        "day",
+        "version",
+        "predicted",
+        "observed",
+        "# observed, | predicted",
+        "followed",
+        "raised",
+        "cut",
+        "left alone",
+    ]
+    notes = [
+        (
+            "Errors",
+            "The last three columns are predicted over observed revenue. They are no effect: only "
+            "an experiment measures one.",
+        ),
+        *(("Warning", text) for text in found.warnings),
+    ]
+    return Result(
+        found,
+        f"The versions that were served, against the log\n{table(header, rows)}\n\n{facts(notes)}",
+    )
+
+
+def _bar(day: tracking.TrackedDay, top: float) -> str:
+    observed, predicted = (
+        round(_BAR_WIDTH * max(value or 0, 0) / top) if top > 0 else 0
+        for value in (day.observed_revenue, day.predicted_revenue)
+    )
+    bar = ("#" * observed).ljust(_BAR_WIDTH)
+    return f"{bar[:predicted]}|{bar[predicted:]}"
 
 
 def experiment(settings: Settings, arguments: Namespace) -> Result:
-    design = settings.experiment
-    if design.percent is None:
+    if settings.experiment.share is None and not arguments.plan:
         raise InputError(
             "No experiment is set. Under [experiment] in acq.toml, set percent, the share of "
-            "accounts that get ACQ's quotas; then run some days."
+            "accounts that get ACQ's quotas; then run some days. To size one first, add --plan."
         )
-    ramp = _ramp(settings)
-    start = arguments.start or design.start or min(ramp, default=None)
-    if start is None:
-        raise InputError("No stored run has this experiment. Give its first day with --start.")
     with scratch_home(settings) as apart:
         log = Log(apart)
         end: date = arguments.date or log.next_day()
-        if end <= start:
-            raise InputError(
-                f"The log has no day of the experiment yet: it began on {start}. Wait for that "
-                f"day's log."
+        if arguments.plan:
+            sizing = size(
+                Panel.read(log.current(end, _PLANNING_DAYS)), settings.experiment, arguments.effect
             )
-        days = log.update(end, (end - start).days + PRE_PERIOD_DAYS).days
-        partitions = {date.fromisoformat(day): p for day in days if (p := log.partition(day))}
-        found = analyse(partitions, start, design)
-    if other := [
-        day for day, percent in ramp.items() if start <= day < end and percent != design.percent
-    ]:
-        found.warnings.append(
-            f"The run for {other[-1]} treated {ramp[other[-1]]:g}% of the accounts, not "
-            f"{design.percent:g}%, which dilutes the effect. Give a later --start."
-        )
+            return Result(sizing, _describe_plan(sizing))
+        found = measure(settings, log.current, end, arguments.start)
     return Result(found, _describe(found))
 
 
-def _ramp(settings: Settings) -> dict[date, float]:
-    """The percentage in each stored run of this experiment."""
-    ramp = {}
-    for day in stored_days(settings):
-        run = Run(settings, day)
-        run.fetch("allocate_quotas")
-        if run.has_run("allocate_quotas"):
-            design = run.terms.experiment
-            if design and design.name == settings.experiment.name:
-                ramp[day] = design.percent or 0
-    return ramp
+def _describe_plan(found: Sizing) -> str:
+    rows = [
+        (
+            option.design + (f", blocks of {option.block_days} days" if option.block_days else ""),
+            option.days or f"over {option.measured_days}",
+            f"{change(option.detectable).replace('+', '±')} in {option.measured_days} days",
+        )
+        for option in found.designs
+    ]
+    return (
+        f"Days to find an effect of {found.effect:.1%} on revenue 80% of the time, with "
+        f"{found.percent:g}% of {found.accounts:,} accounts treated\n"
+        f"{table(['design', 'days needed', 'detectable on this log'], rows)}\n"
+        "A split's noise hardly falls with time, so it is not projected beyond the log. Short "
+        "blocks "
+        "understate an effect that takes days to build: see experiment.washout_days."
+    )
 
 
 def _describe(found: Analysis) -> str:
@@ -65,7 +122,8 @@ def _describe(found: Analysis) -> str:
             amount(figure.control),
             amount(figure.treatment),
             change(figure.estimate),
-            f"{change(figure.low)} to {'no limit' if figure.high is None else change(figure.high)}",
+            interval(figure.low, figure.high),
+            interval(figure.anytime_low, figure.anytime_high),
             change(figure.detectable).replace("+", "±"),
         )
         for name, figure in found.figures.items()
@@ -73,20 +131,27 @@ def _describe(found: Analysis) -> str:
     accounts, ratio = found.accounts, found.sample_ratio
     notes = [
         (
+            "Intervals",
+            "Both are 95%. Use the fixed-end one only on an end date that you chose beforehand; "
+            "the any-time one holds however often you look.",
+        ),
+        (
             "Accounts",
             f"{accounts.treatment:,} treated, {accounts.control:,} in control; the "
-            f"sample-ratio check {'passed' if ratio.passed else 'failed'} "
-            f"(p = {ratio.p_value:.2g})",
+            f"sample-ratio check {'passed' if ratio.passed else 'failed'} (p = "
+            f"{ratio.p_value:.2g})",
         ),
         (
             "Adjusted",
-            f"by {found.pre_period_days} earlier days, which explain "
+            "by earlier days and any stored forecasts, which explain "
             f"{found.figures['revenue'].variance_reduction:.0%} of revenue's variance",
         ),
+        ("Limit", "Advertisers share one audience, so such a test can overstate a full launch."),
         *(("Warning", text) for text in found.warnings),
     ]
-    header = ["", "control", "treatment", "adjusted effect", "95% interval", "detectable"]
+    header = ["", "control", "treatment", "effect", "fixed end", "any time", "detectable"]
     return (
-        f"Experiment {found.name!r}, {found.start} to {found.end}: totals per account\n"
+        f"Experiment {found.name!r} ({found.design}), {found.start} to {found.end}: totals per "
+        "account\n"
         f"{table(header, rows)}\n\n{facts(notes)}"
     )

@@ -14,7 +14,7 @@ from acq_tasks.pipeline.runner import run_stages, trial_run
 from acq_tasks.pipeline.stages import BY_NAME
 from acq_tasks.report.pages import amount, span
 from acq_tasks.runs.forecast import NOTES
-from acq_tasks.runs.overview import Overview, summarise
+from acq_tasks.runs.overview import Overview, stored_overview
 from acq_tasks.runs.run import Run, stored_days
 
 
@@ -40,7 +40,7 @@ def run(settings: Settings, arguments: Namespace) -> Result:
         return _rerun(Run(settings, day, arguments.dry_run), arguments.stage)
     whole = Run(settings, arguments.date or Log(settings).next_day(), arguments.dry_run)
     run_stages(whole)
-    summary = summarise(whole)
+    summary = stored_overview(whole)
     return Result(summary, describe_run(summary), "The version is held." if summary.held else "")
 
 

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.features.windows import LOOKBACK
+from acq_tasks.runs import track
 from acq_tasks.storage.mirror import Mirror
 
 
@@ -23,6 +24,7 @@ def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
         "dry-runs": first,
         "versions": first,
         "kept": first,
+        "track": first - timedelta(track.DAYS),
         "samples": first - timedelta(settings.features.training_days),
         "ingested/days": oldest_read,
     }.items():

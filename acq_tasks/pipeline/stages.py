@@ -61,6 +61,7 @@ STAGES = (
         f"The message names the budget or the limits that cannot hold. Change them, then clear "
         f"this task with its downstream. {_RERUN}",
         settings=("allocation", "exploration", "experiment"),
+        reads_log=True,
     ),
     Stage(
         "plan_creatives",
@@ -76,8 +77,9 @@ STAGES = (
     ),
     Stage(
         "write_report",
-        "Writes the run's HTML report.",
+        "Scores the earlier days' quotas against the log, and writes the run's HTML report.",
         f"The quotas are already published. {_RERUN}",
+        reads_log=True,
     ),
 )
 

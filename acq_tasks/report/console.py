@@ -13,9 +13,11 @@ from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
 from acq_tasks.report.pair_chart import pair_chart
+from acq_tasks.report.results import results_sections
 from acq_tasks.report.run_report import budget_section
 from acq_tasks.runs.explain import explain
 from acq_tasks.runs.overview import Overview, stored_overview
+from acq_tasks.runs.results import Results
 from acq_tasks.runs.run import Run, stored_days
 from acq_tasks.runs.versions import chosen_run
 from acq_tasks.storage.database import open_database, parquet
@@ -42,6 +44,9 @@ def render_overview(settings: Settings, may_change: bool, stages: Sequence[str])
             "checks": run.expectations,
             "budget": budget_section(run),
         }
+    # The latest report has seen the most of the log, even if its own version was withdrawn.
+    reported = [day for day, row in days.items() if isinstance(row, Overview)]
+    results = Results.stored(Run(settings, reported[0])) if reported else None
     planned = [row for row in days.values() if isinstance(row, Overview)][:14][::-1]
     series = {
         "At current quotas": [row.predicted_current_revenue for row in planned],
@@ -60,6 +65,8 @@ def render_overview(settings: Settings, may_change: bool, stages: Sequence[str])
         trend=planned
         and charts.bars("Day", "Predicted revenue a day", [row.day[5:] for row in planned], series),
         latest=latest,
+        results=results,
+        sections=results and results_sections(results),
         events=Shelf(settings).history()[::-1][:_EVENTS_SHOWN],
     )
 

@@ -23,8 +23,17 @@ def change(value: float | None) -> str:
 
 
 def span(uplift: Uplift) -> str:
-    low, high = uplift.predicted_uplift_low, uplift.predicted_uplift_high
-    return "–" if low is None else f"{change(low)} to {change(high)}"
+    return interval(uplift.predicted_uplift_low, uplift.predicted_uplift_high)
+
+
+def interval(low: float | None, high: float | None) -> str:
+    return (
+        "–" if low is None else f"{change(low)} to {'no limit' if high is None else change(high)}"
+    )
+
+
+def share(value: float | None) -> str:
+    return "–" if value is None else f"{value:.0%}"
 
 
 def named(version: str | None) -> str:
@@ -44,7 +53,7 @@ def render(template: str, **values: object) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        each.__name__: each for each in (amount, count, change, span, named, fixed)
+        each.__name__: each for each in (amount, count, change, span, interval, share, named, fixed)
     }
     environment.globals["notes"] = NOTES
     return environment.get_template(template).render(values)

@@ -6,9 +6,11 @@ from markupsafe import Markup
 from acq_tasks.publishing.records import PlanTotals
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
+from acq_tasks.report.results import results_sections
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.forecast import Forecast
-from acq_tasks.runs.overview import summarise
+from acq_tasks.runs.overview import Overview
+from acq_tasks.runs.results import Results
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.whatif import WhatIf, what_if
 from acq_tasks.storage.database import Database, open_database, parquet
@@ -27,7 +29,7 @@ _BINS = {
 }
 
 
-def render_run(run: Run) -> str:
+def render_run(run: Run, summary: Overview, results: Results) -> str:
     with open_database() as database:
         database.execute(
             f"CREATE VIEW pairs AS FROM {parquet(run.files('plan_creatives', 'pairs.parquet'))}"
@@ -39,7 +41,8 @@ def render_run(run: Run) -> str:
             LIMIT 10""").to_arrow_table()
     return render(
         "run.html",
-        run=summarise(run),
+        run=summary,
+        results=results_sections(results),
         model=run.training,
         checks=sorted(run.expectations, key=lambda result: result.status == "pass"),
         histogram=histogram,
@@ -61,7 +64,8 @@ def budget_section(run: Run) -> tuple[WhatIf, Markup]:
     if found.points[0].predicted_uplift_low is not None:
         ranges = [forecast.uplift(frontier.revenue(b), frontier.gain_of_raises(b)) for b in budgets]
         ends = np.array([(r.predicted_uplift_low, r.predicted_uplift_high) for r in ranges], float)
-        band = (budgets, *(found.predicted_current_revenue * (1 + ends.T)))
+        low, high = found.predicted_current_revenue * (1 + ends.T)
+        band = budgets, low, high
     return found, charts.lines(
         "Budget (creatives)", "Predicted revenue a day", series, marks, band=band
     )

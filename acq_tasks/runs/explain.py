@@ -94,12 +94,11 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
     both = Curves(values.knots, np.stack([values.revenue[row], terms.weight * values.bonus[row]]))
     around = np.array([[max(quota - 1, 0), quota, quota + 1]])
     last, following = np.diff(values.at(np.array([row]), around))[0]
-    ceiling_by, top = Limit(choice["ceiling_by"]), None
+    ceiling_by, top = Limit(choice["ceiling_by"]), MAX_QUOTA
     if ceiling_by in (Limit.CAMPAIGN_BUDGET, Limit.UNIT_BUDGET):
         top = int(choice["ceiling"])  # The curve is flat from there on.
     shown = np.append(values.knots[np.isin(values.knots, [*KNOTS, quota])], around)
-    revenue, bonus = both.at(np.tile(shown, (2, 1)))
-    revenue = both.at(np.tile(shown.clip(max=top), (2, 1)))[0] if top else revenue
+    revenue, bonus = both.at(np.stack([shown.clip(max=top), shown]))
     observed, seen = _observed(run, shard, row), int(run.training.trusted_quota // 2)
     low, high = _ranges(run, shard, row, current, shown.clip(max=top), revenue, len(observed))
     limit = _binding(choice, quota, last, following, price)

@@ -13,8 +13,8 @@ from acq_tasks.scoring.ranges import Moves
 _NARROW = "Random nudges (exploration.nudge_share) or an experiment would narrow it."
 #: Why the range is as wide as it is
 NOTES: dict[Basis, str] = {
-    "prior": "The curves rest on a prior, not on changes of quota in this log, so the range reaches "
-    f"down to almost no effect. {_NARROW}",
+    "prior": "The curves rest on a prior, not on changes of quota in this log, so the range "
+    f"reaches down to almost no effect. {_NARROW}",
     "log": "A log cannot rule out that advertisers added creatives when demand rose, or that they "
     f"spend a fixed sum, so the range reaches down to almost no effect. {_NARROW}",
     "randomised": "The curves rest on quotas that were set at random. Advertisers share one "

@@ -65,7 +65,10 @@ def spending_note(limits: pa.Table | None, pair: int) -> str:
     row = max(rows, key=lambda each: each["spend"] / each["limit"])
     whose, limit = f" Its {row['level']} {row['name']!r}", f"{row['limit']:,.2f}"
     if not row["stated"]:
-        return f"{whose} spends about {limit} on most days, which looks like a daily budget that its photos share."
+        return (
+            f"{whose} spends about {limit} on most days, which looks like a daily budget that its "
+            "photos share."
+        )
     state = (
         "is at" if row["spend"] >= FULL * row["limit"] else f"spends {row['spend']:,.2f} a day of"
     )

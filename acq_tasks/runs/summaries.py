@@ -82,3 +82,4 @@ class Terms(Record):
 
 class Report(Record):
     report: Path
+    warnings: list[str]

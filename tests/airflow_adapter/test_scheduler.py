@@ -3,10 +3,7 @@
 The fixture lets a backfill race the scheduled run. The tests then go on in order, as ops would.
 """
 
-import json
-import threading
 from datetime import timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
 import pytest
@@ -19,20 +16,11 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.publishing.operations import operating
 from tests.airflow_adapter.deployment import Api, local_airflow
 from tests.logs import delivery_log
-from tests.servers import RedisServer, wait_for
+from tests.servers import RedisServer, wait_for, webhook
 from tests.support import system_program
 
 pytestmark = pytest.mark.slow
 PHOTO = "<img src=x onerror=alert(1)>"
-
-
-class Webhook(BaseHTTPRequestHandler):
-    def do_POST(self):
-        self.server.messages.append(
-            json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        )
-        self.send_response(200)
-        self.end_headers()
 
 
 @pytest.fixture(scope="module")
@@ -45,10 +33,8 @@ def site(tmp_path_factory, postgres):
     rows.to_sql("site", engine, index=False)
     with (
         RedisServer(folder / "redis", password="hush-redis") as redis,
-        HTTPServer(("127.0.0.1", 0), Webhook) as hook,
+        webhook() as (hook, messages),
     ):
-        hook.messages = []
-        threading.Thread(target=hook.serve_forever, daemon=True).start()
         given = {
             "home": folder,
             "timezone": "Asia/Shanghai",
@@ -61,7 +47,7 @@ def site(tmp_path_factory, postgres):
             "features": {"training_days": 4},
             "model": {"kind": "none"},
             "redis": {"connection": "quotas"},
-            "airflow": {"webhook_url": f"http://127.0.0.1:{hook.server_port}/hush-hook"},
+            "airflow": {"webhook_url": hook},
         }
         airflow = local_airflow(Settings.model_validate(given))
         airflow.environment |= {
@@ -84,10 +70,9 @@ def site(tmp_path_factory, postgres):
                 today=today,
                 pointer=operations.pointer,
                 redis=redis,
-                hook=hook,
+                messages=messages,
                 rows=rows,
             )
-        hook.shutdown()
 
 
 def run_of(site, kind):
@@ -136,7 +121,7 @@ def test_a_manual_run_without_a_logical_date_reads_the_scheduled_runs_data(site)
 def test_a_cleared_task_names_the_stale_stage_calls_the_webhook_and_is_not_retried(site):
     scheduled = run_of(site, "scheduled")
     site.api.clear(scheduled, "publish_quotas")
-    message = wait_for(lambda: site.hook.messages, 120)[0]
+    message = wait_for(lambda: [m for m in site.messages if m["event"] == "failure"], 120)[0]
     assert "allocate_quotas is stale" in message["text"]
     site.api.settled(4)
     task = next(task for task in site.api.tasks(scheduled) if task["task_id"] == "publish_quotas")

@@ -1,0 +1,37 @@
+"""What the log says of earlier days' quotas, as a run's report keeps it."""
+
+from typing import Self
+
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Record
+from acq_tasks.experiment.analysis import Analysis
+from acq_tasks.ingest.store.log import Log
+from acq_tasks.runs.artifacts import partitions
+from acq_tasks.runs.run import Run
+from acq_tasks.runs.track import Track, track
+from acq_tasks.runs.trial import measure
+from acq_tasks.storage.files import read_record
+
+FILE = "results.json"
+
+
+class Results(Record):
+    track: Track
+    experiment: Analysis | None
+    pending: str  #: Why a running experiment has no result
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        found, pending = None, ""
+        if design := run.terms.experiment:
+            try:
+                settings = run.settings.model_copy(update={"experiment": design})
+                found = measure(settings, Log(settings).stored, run.day)
+            except InputError as error:
+                pending = str(error)
+        return cls(track=track(run.settings, partitions(run)), experiment=found, pending=pending)
+
+    @classmethod
+    def stored(cls, run: Run) -> Self | None:
+        record = read_record(run.folder("write_report") / FILE)
+        return cls(**record) if record else None

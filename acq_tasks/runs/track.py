@@ -1,0 +1,119 @@
+"""The versions that were served, against what the log then showed.
+
+This says whether quotas were followed and forecasts came true. It measures no effect: pairs are
+raised because they are expected to do well.
+"""
+
+from collections.abc import Mapping
+from datetime import date
+
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Record
+from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.publishing.shelf import Shelf
+from acq_tasks.runs.versions import served_run, served_versions
+from acq_tasks.storage.database import open_database, parquet
+from acq_tasks.storage.files import read_record, write_record
+
+DAYS = 28
+#: A warning takes this many of the latest days in a row.
+_IGNORED_DAYS, _WRONG_DAYS = 2, 3
+_LEAST_FOLLOWED, _LARGEST_ERROR = 0.5, 0.25
+
+
+class Totals(Record):
+    pairs: int
+    predicted_revenue: float | None  #: None where a version of format 1 has lost its run
+    observed_revenue: float
+    error: float | None  #: Predicted over observed, less 1
+
+
+class TrackedDay(Totals):
+    day: date
+    version: str
+    followed: float | None  #: Of the pairs whose quota changed, the share that then had exactly it
+    raised: Totals
+    cut: Totals
+    unchanged: Totals
+
+
+class Track(Record):
+    days: list[TrackedDay]  #: Oldest first
+    warnings: list[str]
+
+
+def track(settings: Settings, partitions: Mapping[date, Partition]) -> Track:
+    served, days = served_versions(settings, sorted(partitions)[-DAYS:]), []
+    for day, version in served.items():
+        # The day's digest is part of the key, so a restated day is scored again.
+        path, key = (
+            settings.home / "track" / str(day) / "day.json",
+            [version, partitions[day].digest],
+        )
+        record = read_record(path)
+        if not record or record["key"] != key:
+            try:
+                record = {"key": key, **_score(settings, day, version, partitions[day]).as_json()}
+            except InputError:
+                continue  # Retention has removed the version.
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_record(path, record)
+        days.append(TrackedDay(**record))
+    return Track(days=days, warnings=_warnings(days))
+
+
+def _score(settings: Settings, day: date, version: str, partition: Partition) -> TrackedDay:
+    shelf, run = Shelf(settings), served_run(settings, day, version)
+    if run:
+        plan = parquet(run.files("plan_creatives", "pairs.parquet"))
+    else:
+        plan = f"""(
+            SELECT account_id, photo_id, sum(quota) AS quota, sum(current_quota) AS current_quota,
+                   NULL::DOUBLE AS predicted_revenue
+            FROM {parquet(shelf.files(version))} GROUP BY ALL)"""
+    with open_database() as database:
+        rows = database.sql(f"""
+            SELECT sign(quota - current_quota), count(*), sum(predicted_revenue),
+                   coalesce(sum(revenue), 0), count(*) FILTER (coalesce(creatives, 0) = quota)
+            FROM {plan} LEFT JOIN {parquet(partition.pairs)} USING (account_id, photo_id)
+            GROUP BY 1""").fetchall()
+    found = {move: figures for move, *figures in rows}
+    raised, cut, unchanged = (found.get(move, [0, 0.0, 0.0, 0]) for move in (1, -1, 0))
+    about, changed = (run.plan if run else shelf.about(version)), raised[0] + cut[0]
+    return TrackedDay(
+        day=day,
+        version=version,
+        **dict(_totals(about.pairs, about.predicted_revenue, raised[2] + cut[2] + unchanged[2])),
+        followed=(raised[3] + cut[3]) / changed if changed else None,
+        raised=_totals(*raised[:3]),
+        cut=_totals(*cut[:3]),
+        unchanged=_totals(*unchanged[:3]),
+    )
+
+
+def _totals(pairs: int, predicted: float | None, observed: float) -> Totals:
+    error = predicted / observed - 1 if predicted is not None and observed > 0 else None
+    return Totals(pairs=pairs, predicted_revenue=predicted, observed_revenue=observed, error=error)
+
+
+def _warnings(days: list[TrackedDay]) -> list[str]:
+    followed = [day.followed for day in days if day.followed is not None][-_IGNORED_DAYS:]
+    if len(followed) == _IGNORED_DAYS and max(followed) < _LEAST_FOLLOWED:
+        # A forecast for quotas that were not set is not the model's miss.
+        return [
+            f"The quotas are being ignored: at most {max(followed):.0%} of the changes were "
+            "carried "
+            f"out on each of the last {_IGNORED_DAYS} days. Check that the ad server reads them. "
+            "If "
+            "the log leaves out idle creatives, set input.inventory."
+        ]
+    errors = [day.error for day in days if day.error is not None][-_WRONG_DAYS:]
+    if len(errors) == _WRONG_DAYS and max(min(errors), -max(errors)) > _LARGEST_ERROR:
+        return [
+            f"The forecast has been too {'high' if errors[0] > 0 else 'low'} for {_WRONG_DAYS} "
+            "days "
+            f"({', '.join(f'{error:+.0%}' for error in errors)}). Check the log's units and "
+            "completeness, and the model's checks in the report."
+        ]
+    return []
