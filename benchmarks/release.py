@@ -29,28 +29,43 @@ for line in sys.stdin:
     print(run.folder("plan_creatives") / "pairs.parquet", flush=True)
 """
 
-#: From a folder that holds ``log``, a day and a budget, to that day's table of pairs
-Planner = Callable[[Path, date, int | None], pa.Table]
+#: From a folder that holds ``log``, a day and more settings, to that day's table of pairs
+Planner = Callable[[Path, date, dict[str, object]], pa.Table]
 
 
 @contextmanager
-def first_release() -> Iterator[Planner]:
+def _released_code() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as code:
         archive = subprocess.check_output(
             ["git", "archive", COMMIT, "acq_tasks"], cwd=Path(__file__).parents[1]
         )
         subprocess.run(["tar", "-x", "-C", code], input=archive, check=True)
+        yield code
+
+
+def released_scores(log: Path, seed: int) -> dict[str, float]:
+    """Its ubtm-sub's row of ``acq evaluate``."""
+    with _released_code() as code:
+        command = [sys.executable, "-m", "acq_tasks", "evaluate", "--json", "--models", "ubtm-sub"]
+        environment = os.environ | {"PYTHONPATH": code, "ACQ_MODEL_SEED": str(seed)}
+        printed = subprocess.check_output([*command, "--input", log], cwd=code, env=environment)
+    return json.loads(printed)["models"][0]
+
+
+@contextmanager
+def first_release() -> Iterator[Planner]:
+    with _released_code() as code:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         environment = os.environ | {"PYTHONPATH": code}
         with subprocess.Popen(
             [sys.executable, "-c", _WORKER], cwd=code, env=environment, **pipes
         ) as worker:
 
-            def plan(folder: Path, day: date, budget: int | None) -> pa.Table:
+            def plan(folder: Path, day: date, changes: dict[str, object]) -> pa.Table:
                 settings = {
                     "home": str(folder / "release"),
                     "input": {"path": str(folder / "log")},
-                    "allocation": {"budget": budget},
+                    **changes,
                 }
                 print(json.dumps([settings, str(day)]), file=worker.stdin, flush=True)
                 return pq.read_table(worker.stdout.readline().strip())

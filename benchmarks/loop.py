@@ -1,0 +1,116 @@
+"""A simulated platform that follows the pipeline's quotas, day after day."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.arrays import Floats, Ints, Mask
+from acq_tasks.experiment.arms import is_treated
+from acq_tasks.pipeline.runner import run_stages
+from acq_tasks.pipeline.stages import stages_before
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.run import Run
+from acq_tasks.simulation.platform import Platform
+from acq_tasks.simulation.worlds import WORLDS
+from benchmarks.release import Planner
+from benchmarks.tables import Row
+
+#: A smaller sample than the default, since a loop trains every day
+FEATURES = {"max_samples": 80_000}
+
+
+@dataclass(frozen=True)
+class Day:
+    """Arrays have an entry for each of the platform's slots. Revenue is the expected."""
+
+    run: Run
+    pairs: pa.Table  #: The plan
+    slots: Ints  #: Of each of its pairs; -1 for a photo that has ended
+    quotas: Ints
+    created: int  #: Of photos that were there the day before
+    treated: Mask
+    revenue: Floats
+    rule_quotas: Ints  #: On a twin platform that ACQ never touches
+    rule_revenue: Floats
+
+
+def closed_loop(
+    folder: Path,
+    platform: Platform,
+    history: int,
+    days: int,
+    changes: Row,
+    *,
+    release: Planner | None = None,
+    rules_budget: bool = False,
+    omit_idle: bool = False,
+) -> Iterator[Day]:
+    """With ``rules_budget``, each day's budget is what the twin had live the day before."""
+    given = {
+        "home": folder / "home",
+        "input": {"path": folder / "log"},
+        "features": FEATURES,
+        **changes,
+    }
+    (folder / "log").mkdir()
+    for _ in range(history):
+        live, photos = platform.quota, platform.photo.copy()
+        _live(platform, folder, live, omit_idle)
+    twin, budget = copy.deepcopy(platform), int(live.sum()) if rules_budget else None
+    accounts = pa.array([f"a{account}" for account in platform.account])
+    for _ in range(days):
+        run = Run(Settings.model_validate(given | {"allocation": {"budget": budget}}), platform.day)
+        pairs = (
+            release(folder, run.day, {"features": FEATURES, "allocation": {"budget": budget}})
+            if release
+            else _plan(run)
+        )
+        slots, design = platform.slots(pairs["photo_id"].combine_chunks()), run.settings.experiment
+        treated = is_treated(accounts, design, run.day) | (design.share is None)
+        # A photo uploaded today is no candidate yet, so it starts on the rule's quota.
+        planned = np.where(platform.photo == photos, live, platform.quota)
+        planned[slots[slots >= 0]] = pairs["quota"].to_numpy()[slots >= 0]
+        quotas = np.where(treated, planned, platform.quota)
+        created = int(np.maximum(quotas - live, 0)[platform.photo == photos].sum())
+        revenues = platform.expected_revenue(quotas), twin.expected_revenue(twin.quota)
+        yield Day(
+            run, pairs, slots, quotas, created, treated, revenues[0], twin.quota.copy(), revenues[1]
+        )
+        live, photos = quotas, platform.photo.copy()
+        budget = int(twin.quota.sum()) if rules_budget else None
+        _live(platform, folder, quotas, omit_idle)
+        twin.live_day()
+
+
+def new_platform(world: str, pairs: int, seed: int) -> Platform:
+    return Platform(WORLDS[world], pairs, seed)
+
+
+def _plan(run: Run) -> pa.Table:
+    # Validation changes no quota, and would take a third of the time.
+    with mock.patch("acq_tasks.pipeline.steps.validate_data.validate", return_value=[]):
+        run_stages(run, stages_before("write_report"))
+    return artifacts.read_table(run.folder("plan_creatives") / "pairs.parquet")
+
+
+def _live(platform: Platform, folder: Path, quotas: Ints, omit_idle: bool) -> None:
+    """With ``omit_idle``, only the creatives that an impression fell on are counted."""
+    path, rng = (
+        folder / "log" / f"{platform.day}.parquet",
+        np.random.default_rng(platform.day.toordinal()),
+    )
+    rows = platform.live_day(quotas)
+    if omit_idle:
+        creatives, shown = (rows[name].to_numpy() for name in ("creatives", "impressions"))
+        seen = rng.binomial(creatives, 1 - (1 - 1 / np.maximum(creatives, 1)) ** shown).clip(1)
+        rows = rows.set_column(rows.column_names.index("creatives"), "creatives", [seen])
+        rows = rows.filter(pc.field("impressions") > 0)
+    pq.write_table(rows, path)

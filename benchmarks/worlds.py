@@ -1,0 +1,140 @@
+"""True revenue of the default pipeline and its rivals, in simulated worlds.
+
+Seeds 0 to 9 were used while the defaults were chosen, so the figures come from 101 to 105.
+"""
+
+import argparse
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from acq_tasks.allocation.solver.sharded import allocate_values
+from acq_tasks.allocation.solver.values import Values
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.model.fitting import TimeSplit, fit_no_model
+from acq_tasks.pipeline.runner import run_stages
+from acq_tasks.pipeline.stages import stages_before
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.forecast import Forecast
+from acq_tasks.runs.run import Run
+from acq_tasks.simulation.platform import Platform, write_log
+from acq_tasks.simulation.truth import Truth
+from acq_tasks.simulation.worlds import WORLDS
+from benchmarks.boosting import Boosted
+from benchmarks.no_network import no_network_curves
+from benchmarks.release import Planner, first_release
+from benchmarks.tables import Row, print_table, resumed, spread
+
+PAIRS, DAYS, SEEDS = 30_000, 28, range(101, 106)
+
+
+@contextmanager
+def simulated_run(world: str, seed: int, until: str) -> Iterator[tuple[Run, Platform]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, platform = Path(scratch), Platform(WORLDS[world], PAIRS, seed)
+        write_log(platform, folder / "log", DAYS)
+        given = {"home": folder / "home", "input": {"path": folder / "log"}}
+        run = Run(Settings.model_validate(given), platform.day)
+        run_stages(run, stages_before(until))
+        yield run, platform
+
+
+def measured(truth: Truth, quotas: np.ndarray, current: np.ndarray) -> Row:
+    outcome = truth.outcome(quotas)
+    created = np.maximum(quotas - current, 0).sum() / current.sum()
+    return {"gain": outcome.gain_captured, "uplift": outcome.uplift, "created": float(created)}
+
+
+def own_row(world: str, seed: int) -> Row:
+    with simulated_run(world, seed, "publish_quotas") as (run, platform):
+        pairs = artifacts.read_table(run.folder("plan_creatives") / "pairs.parquet")
+        quotas, current = (pairs[name].to_numpy() for name in ("quota", "current_quota"))
+        forecast = Forecast.of(run).uplift(run.plan.predicted_revenue).as_json()
+        gate = {"passed": all(check.passed for check in run.training.checks)}
+        return measured(Truth(platform, pairs), quotas, current) | forecast | gate
+
+
+def rival_rows(world: str, seed: int, release: Planner) -> dict[str, Row]:
+    with simulated_run(world, seed, "validate_data") as (run, platform):
+        candidates, split = artifacts.candidates(run, 0), TimeSplit.of(artifacts.samples(run))
+        truth, naive = Truth(platform, candidates), fit_no_model(split, list)
+        curves = {
+            "LightGBM": Boosted.fit(split, naive).curves(candidates),
+            "No network": no_network_curves(run.settings.input.path, naive, candidates),
+        }
+        quotas = {
+            "First release": release(run.settings.home.parent, run.day, {})["quota"].to_numpy(),
+            **{name: allocate_values(Values.plain(c), truth.budget) for name, c in curves.items()},
+        }
+        current = candidates["current_quota"].to_numpy()
+        return {name: measured(truth, each, current) for name, each in quotas.items()}
+
+
+def print_gains(own: dict[str, list[Row]], rivals: dict[str, list[dict[str, Row]]]) -> None:
+    names, rows = list(next(iter(rivals.values()))[0]), []
+    for world, seeds in own.items():
+        columns = [seeds, *([seed[name] for seed in rivals[world]] for name in names)]
+        rows.append(
+            [
+                world,
+                *(spread(row["gain"] for row in column) for column in columns),
+                *(f"{np.mean([row['created'] for row in column]):.0%}" for column in columns[:2]),
+            ]
+        )
+    print_table(
+        "Gain captured", ["World", "ACQ", *names, "Created by ACQ", "By the first release"], rows
+    )
+
+
+def print_forecasts(own: dict[str, list[Row]]) -> None:
+    rows, keys = [], ("uplift", "predicted_uplift", "predicted_uplift_low", "predicted_uplift_high")
+    for world, seeds in own.items():
+        true, _, low, high = figures = np.array([[row[key] for row in seeds] for key in keys])
+        means = [f"{mean:+.0%}" for mean in figures.mean(1)]
+        held = ((low - 1e-9 <= true) & (true <= high + 1e-9)).sum()
+        passed = sum(row["passed"] for row in seeds)
+        rows.append(
+            [
+                world,
+                *means[:2],
+                " to ".join(means[2:]),
+                held,
+                f"{100 * (high - low).max():.0f}",
+                passed,
+            ]
+        )
+    header = [
+        "World",
+        "True uplift",
+        "Predicted",
+        "90% range",
+        "Held the truth",
+        "Widest, points",
+        "Passed the gate",
+    ]
+    print_table(f"Forecasts, over {len(SEEDS)} seeds", header, rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keep", type=Path, help="a folder for results, to resume from")
+    parser.add_argument("--worlds", nargs="+", choices=list(WORLDS), default=list(WORLDS))
+    arguments = parser.parse_args()
+
+    def each_seed(label: str, measure: Callable[[str, int], Row]) -> dict[str, list[Row]]:
+        return {
+            world: [
+                resumed(arguments.keep, f"{label}-{world}-{seed}", partial(measure, world, seed))
+                for seed in SEEDS
+            ]
+            for world in arguments.worlds
+        }
+
+    results = each_seed("acq", own_row)
+    print_forecasts(results)
+    with first_release() as planner:
+        print_gains(results, each_seed("rivals", partial(rival_rows, release=planner)))
