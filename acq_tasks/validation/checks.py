@@ -50,6 +50,12 @@ def validate(frames: dict[str, tuple[pd.DataFrame, Sequence[Rule]]]) -> list[Res
         for at, rule in enumerate(rules):
             rows = by_rule[at].result.get("partial_unexpected_index_list") or []
             samples = [_describe(frame.loc[row], rule.column) for row in rows[:_SAMPLE_ROWS]]
+            finding = ""
+            if rule.finding and len(rows):
+                finding = rule.finding.format(
+                    value=frame.loc[rows[0], rule.column], **frame.loc[rows[0]]
+                )
+                samples = samples if len(frame) > 1 or "file" in frame else []
             results.append(
                 Result(
                     suite=name,
@@ -58,6 +64,7 @@ def validate(frames: dict[str, tuple[pd.DataFrame, Sequence[Rule]]]) -> list[Res
                     status="pass" if by_rule[at].success else rule.severity,
                     advice=rule.advice,
                     samples=samples,
+                    finding=finding,
                 )
             )
     return results
@@ -65,10 +72,13 @@ def validate(frames: dict[str, tuple[pd.DataFrame, Sequence[Rule]]]) -> list[Res
 
 def _describe(row: pd.Series, column: str) -> str:
     names = [name for name in _CONTEXT if name != column and name in row and pd.notna(row[name])]
+    shown = (column, *names)
+    if column == "versions":  # Its numbers are sums over the rows that disagree.
+        shown = tuple(name for name in names if name not in ("creatives", "revenue"))
     cells = ", ".join(
         f"{name}={row[name]:.6g}"
         if isinstance(row[name], float)
         else f"{name}={str(row[name])[:60]}"
-        for name in (column, *names)
+        for name in shown
     )
     return f"{row['file']}, line {row['line']}: {cells}" if "file" in row else cells

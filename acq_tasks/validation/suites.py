@@ -22,6 +22,7 @@ class Rule:
     severity: Literal["fail", "warn"]
     advice: str
     expectation: Any
+    finding: str = ""  #: Formatted with the first row that fails; ``value`` is this column's
 
 
 def _between(
@@ -31,9 +32,10 @@ def _between(
     high: float | None,
     severity: Literal["fail", "warn"],
     advice: str,
+    finding: str = "",
 ) -> Rule:
     expectation = gx.ExpectColumnValuesToBeBetween(column=column, min_value=low, max_value=high)
-    return Rule(name, column, severity, advice, expectation)
+    return Rule(name, column, severity, advice, expectation, finding)
 
 
 def _present(name: str, column: str, advice: str) -> Rule:
@@ -63,17 +65,25 @@ def delivery_rules() -> list[Rule]:
             1,
             1,
             "fail",
-            "Several rows have the same date and ids but other numbers. Remove the outdated ones; "
-            "or map the column that tells them apart (unit_id, or input.breakdown); or set "
+            "If they are different ads, export the column Ad ID, or map the one that tells them "
+            "apart (unit_id, or input.breakdown). If one is outdated, remove it. To add them up, "
+            "set "
             'input.repeated_rows = "sum".',
+            "{value} rows have the same date and ids, but other numbers.",
         ),
     ]
 
 
 def day_rules(last_day: date, settings: ValidationSettings) -> list[Rule]:
     """For a frame of one row, which compares the latest day with those before it."""
-    partial = "If the export is partial, complete it."
+    leave_out = (
+        f"If the day is unfinished, leave it out with --date {last_day}, or export it again."
+    )
     unusual = "Check that the export is complete and in the same units."
+    least, real = (
+        settings.min_volume_ratio,
+        "If the drop is real, lower validation.min_volume_ratio.",
+    )
     return [
         Rule(
             "the log is fresh",
@@ -81,14 +91,25 @@ def day_rules(last_day: date, settings: ValidationSettings) -> list[Rule]:
             "fail",
             "Add the day before the run's.",
             gx.ExpectColumnValuesToBeInSet(column="date", value_set=[str(last_day)]),
+            "The log ends on {date}.",
         ),
         _between(
             "the latest day is not nearly empty",
             "pairs_to_usual",
-            settings.min_volume_ratio,
+            least,
             None,
             "fail",
-            f"{partial} If the drop is real, lower validation.min_volume_ratio.",
+            f"{leave_out} {real}",
+            "{date} has only {value:.0%} of the usual pairs.",
+        ),
+        _between(
+            "the latest day is finished",
+            "delivered_share",
+            least,
+            None,
+            "fail",
+            f"{leave_out} {real}",
+            "{date} has only {value:.0%} of the usual revenue, in most of its large pairs too.",
         ),
         _between(
             "the latest day is not mostly refunds",
@@ -97,18 +118,45 @@ def day_rules(last_day: date, settings: ValidationSettings) -> list[Rule]:
             settings.max_negative_share,
             "fail",
             "Check the sign of revenue, or raise validation.max_negative_share.",
+            "{value:.0%} of the amounts of {date} are negative.",
         ),
-        _between("the number of pairs is as usual", "pairs_to_recent", 0.5, 2, "warn", partial),
-        _between("revenue is as usual", "revenue_to_recent", 1 / 3, 3, "warn", unusual),
-        _between("the share of zeros is as usual", "zero_share_surprise", -1, 1, "warn", unusual),
+        _between(
+            "the number of pairs is as usual",
+            "pairs_to_recent",
+            0.5,
+            2,
+            "warn",
+            unusual,
+            "{date} has {value:.0%} of the usual pairs.",
+        ),
+        _between(
+            "revenue is as usual",
+            "revenue_to_recent",
+            1 / 3,
+            3,
+            "warn",
+            unusual,
+            "{date} has {value:.0%} of the usual revenue.",
+        ),
+        _between(
+            "the share of zeros is as usual",
+            "zero_share_surprise",
+            -1,
+            1,
+            "warn",
+            unusual,
+            "{earning_share:.0%} of the pairs earned on {date}, against a usual "
+            "{usual_earning_share:.0%}.",
+        ),
         _between(
             "the latest day has revenue",
             "earning_pairs_to_usual",
             0.02,
             None,
-            "fail" if settings.min_volume_ratio else "warn",
-            "The revenue column looks empty. If the drop is real, set "
+            "fail" if least else "warn",
+            f"The revenue column looks empty. {leave_out} If the drop is real, set "
             "validation.min_volume_ratio = 0.",
+            "{earning_pairs:,.0f} pair(s) earned on {date}.",
         ),
         _between(
             "no day is missing",
@@ -117,15 +165,18 @@ def day_rules(last_day: date, settings: ValidationSettings) -> list[Rule]:
             0,
             "warn",
             "Features use the days that are there.",
+            "The log lacks {value:.0f} day(s) between its first and its last.",
         ),
         _between(
-            "the log includes creatives without traffic",
+            "idle creatives are listed too",
             "idle_row_share",
             0.02,
             None,
             "warn",
-            "It looks filtered to creatives that were delivered, so quotas may be undercounted "
+            "The log looks filtered to creatives that were delivered, so quotas may be "
+            "undercounted "
             "and zeros missing. Set input.inventory to a list of the live creatives.",
+            "Only {value:.0%} of the rows had no traffic.",
         ),
     ]
 

@@ -17,6 +17,7 @@ def validate_data(run: Run, out: Path) -> Validation:
     days, settings = partitions(run), run.settings
     with open_database() as database:
         deliveries = frames.delivery_frame(database, days)
+        latest = frames.day_frame(database, days)
         features = frames.feature_frame(
             database, run.files("extract_features", "candidates.parquet")
         )
@@ -24,7 +25,7 @@ def validate_data(run: Run, out: Path) -> Validation:
         {
             "delivery rows": (deliveries, suites.delivery_rules()),
             "latest day": (
-                frames.day_frame(days),
+                latest,
                 suites.day_rules(run.day - timedelta(1), settings.validation),
             ),
             "features": (features, suites.feature_rules(settings.features.candidate_days)),

@@ -5,8 +5,8 @@ import shutil
 from pathlib import Path
 
 from acq_tasks.features.windows import LOOKBACK
-from acq_tasks.ingest.store.description import LogSummary
 from acq_tasks.ingest.store.log import Log
+from acq_tasks.ingest.store.records import LogSummary
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Scope
 from acq_tasks.storage.files import write_record
