@@ -8,8 +8,8 @@ from pydantic import ConfigDict
 from acq_tasks.cli.result import Result, facts
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.records import Record
-from acq_tasks.ingest.store.description import LogSummary, LogTotals
 from acq_tasks.ingest.store.log import Log
+from acq_tasks.ingest.store.records import LogSummary, LogTotals
 from acq_tasks.pipeline.runner import run_stages, trial_run
 from acq_tasks.pipeline.stages import BY_NAME
 from acq_tasks.report.pages import amount, span

@@ -41,6 +41,7 @@ ColumnName = Literal[
     "currency",
     "campaign_budget",
     "unit_budget",
+    "status",
 ]
 
 

@@ -16,12 +16,17 @@ SPARSE = ("product_name", "first_industry", "second_industry")
 DEFAULT_ID = "default"
 
 #: One row as read. ``creatives`` is null in a row for one creative. ``slice`` digests the known
-#: breakdown columns (hour, placement); ``detail`` digests the other text columns.
+#: breakdown columns (hour, placement); ``detail`` digests the other text columns. ``variant`` tells
+#: apart the ads that share a name. ``synced`` is when a loader wrote the row, in seconds.
 ROWS = pa.schema(
     [
         ("date", pa.date32()),
         *[(name, pa.string()) for name in (*IDS, *SPARSE)],
         *[(name, pa.float64()) for name in ("creatives", *METRICS, *LIMITS)],
+        ("off", pa.bool_()),
+        ("synced", pa.float64()),
+        ("deleted", pa.bool_()),
+        ("variant", pa.string()),
         ("slice", pa.uint64()),
         ("detail", pa.uint64()),
         ("line", pa.int64()),

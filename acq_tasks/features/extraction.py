@@ -17,7 +17,7 @@ from acq_tasks.core.records import fingerprint
 from acq_tasks.features.history import days_before, load_history
 from acq_tasks.features.samples import SampleRates, day_samples
 from acq_tasks.features.spending import find_limits, held_pairs, limit_shares
-from acq_tasks.features.windows import LOOKBACK, candidate_rows, pair_features, recent_days
+from acq_tasks.features.windows import LOOKBACK, live_candidates, pair_features, recent_days
 from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.storage.database import (
     Database,
@@ -73,8 +73,11 @@ def extract(
             )
             samples[each] = day_samples(history, each, settings.candidate_days, rates)
             _write_cached(paths[each], samples[each])
-        rows = candidate_rows(history, day, settings.candidate_days)
+        rows, live = live_candidates(history, day, settings.candidate_days)
         candidates, recent = pair_features(history, day, rows), recent_days(history, day, rows)
+        candidates = candidates.set_column(
+            candidates.column_names.index("current_quota"), "current_quota", [live]
+        )
         units = _units(database, partitions, day, candidates, where)
         table = pa.concat_tables(samples.values())
         held = np.zeros(len(table), bool)
@@ -101,7 +104,8 @@ def _units(
     days = past_days(files, day, where)
     return database.sql(f"""
         SELECT pair, campaign_id, unit_id,
-               max(creatives) FILTER (back = days_since_seen) AS current_quota,
+               max(coalesce(live, creatives))
+                   FILTER (back = days_since_seen AND live IS DISTINCT FROM 0) AS current_quota,
                coalesce(sum(revenue) FILTER (back <= {_UNIT_WINDOW}), 0)::FLOAT AS revenue
         FROM ({days}) JOIN pairs USING (account_id, photo_id)
         WHERE back = days_since_seen OR revenue != 0

@@ -24,6 +24,8 @@ class History:
     account: Ints  #: (N,) index of each pair's account
     lottery: Ints  #: (N,) a stable hash of each pair's ids
     seen: Mask  #: (T, N)
+    #: By day, for logs with a status: the pairs that it lists, and their creatives that are not off
+    live: dict[int, tuple[Ints, Ints]]
     metrics: dict[str, Floats]  #: (T, N) each: creatives and the dense metrics, never negative
     labels: dict[str, Ints]  #: (T, N) each: index into ``names``; 0 for none
     names: list[str | None]
@@ -46,10 +48,16 @@ def load_history(
         name: np.zeros(shape, np.float32) for name in ("creatives", *METRICS)
     }
     labels: dict[str, Ints] = {name: np.zeros(shape, np.int32) for name in SPARSE}
+    live: dict[int, tuple[Ints, Ints]] = {}
     codes: dict[str | None, int] = {None: 0}
     for (day, rows), pair in zip(tables.items(), numbers, strict=True):
         at = (day - first).days
         logged[at], seen[at][pair] = True, True
+        if "live" in rows.column_names:
+            live[at], seen[at][pair] = (
+                (pair, rows["live"].to_numpy()),
+                rows["creatives"].to_numpy() > 0,
+            )
         for name, values in metrics.items():
             # A refund can outweigh a day's revenue. Validation reports it; here it counts as none.
             values[at][pair] = np.maximum(rows[name].to_numpy(), 0)
@@ -65,6 +73,7 @@ def load_history(
         ids["account_id"].combine_chunks().dictionary_encode().indices.to_numpy(),
         ids["lottery"].to_numpy(),
         seen,
+        live,
         metrics,
         labels,
         list(codes),

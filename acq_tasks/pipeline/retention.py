@@ -30,7 +30,7 @@ def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
     }.items():
         for name in mirror.names(home / folder):
             with suppress(ValueError):
-                day = date.fromisoformat(name[:8] if folder in ("versions", "kept") else name)
+                day = date.fromisoformat(name[:8] if folder in ("versions", "kept") else name[:10])
                 if (
                     day < limit
                     and name not in in_use

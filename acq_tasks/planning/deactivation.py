@@ -29,7 +29,7 @@ def choose_creatives(
                        AS daily_impressions,
                    max(back) <= {min(NEW_DAYS, oldest - 1)} AS new
             FROM ({days}) JOIN plan USING ({_UNIT})
-            GROUP BY ALL HAVING bool_or(back = days_since_seen))
+            GROUP BY ALL HAVING bool_or(back = days_since_seen AND off IS NOT TRUE))
         SELECT {_UNIT}, creative_id,
                row_number() OVER (PARTITION BY {_UNIT}
                    ORDER BY new, daily_revenue, daily_impressions, creative_id) AS rank,

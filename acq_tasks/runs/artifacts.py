@@ -33,8 +33,8 @@ def partitions(run: Run) -> dict[date, Partition]:
     """The days of the log that the run was made from. Raises if one has changed since."""
     log, found = Log(run.settings), {}
     for day, digest in run.scope.days.items():
-        partition = log.partition(day)
-        if partition is None or partition.digest != digest:
+        partition = log.partition(day, digest)
+        if partition is None:
             raise run.stale("wait_for_data", f"the log of {day} has changed or is gone")
         found[date.fromisoformat(day)] = partition
     return found

@@ -1,6 +1,6 @@
 """A finished run in a few figures: what ``acq run --json`` prints, and the report opens with."""
 
-from acq_tasks.ingest.store.description import LogTotals
+from acq_tasks.ingest.store.records import LogTotals
 from acq_tasks.model.records import Basis
 from acq_tasks.publishing.records import PlanTotals, Publication
 from acq_tasks.runs.forecast import Forecast, Uplift

@@ -6,9 +6,8 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.experiment.analysis import Analysis
 from acq_tasks.ingest.store.log import Log
-from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.run import Run
-from acq_tasks.runs.track import Track, track
+from acq_tasks.runs.track import DAYS, Track, track
 from acq_tasks.runs.trial import measure
 from acq_tasks.storage.files import read_record
 
@@ -29,7 +28,11 @@ class Results(Record):
                 found = measure(settings, Log(settings).stored, run.day)
             except InputError as error:
                 pending = str(error)
-        return cls(track=track(run.settings, partitions(run)), experiment=found, pending=pending)
+        return cls(
+            track=track(run.settings, Log(run.settings).stored(run.day, DAYS)),
+            experiment=found,
+            pending=pending,
+        )
 
     @classmethod
     def stored(cls, run: Run) -> Self | None:

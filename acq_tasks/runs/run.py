@@ -12,7 +12,7 @@ from pathlib import Path
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json, fingerprint
-from acq_tasks.ingest.store.description import LogSummary
+from acq_tasks.ingest.store.records import LogSummary
 from acq_tasks.publishing.records import PlanTotals, Publication
 from acq_tasks.runs import summaries
 from acq_tasks.runs.layout import MANIFEST, SHARDED

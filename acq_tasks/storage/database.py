@@ -36,19 +36,23 @@ def quoted(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
-def parquet(paths: Path | Iterable[Path]) -> str:
+def parquet(paths: Path | Iterable[Path], by_name: bool = False) -> str:
     """SQL that reads exactly these files, whatever their names contain."""
     files = [paths] if isinstance(paths, Path) else paths
     names = ", ".join(quoted(glob.escape(str(path))) for path in files)
-    return f"read_parquet([{names}], hive_partitioning = false)"
+    return f"read_parquet([{names}], hive_partitioning = false, union_by_name = {by_name})"
 
 
 def past_days(files: Mapping[date, Path], day: date, where: str) -> str:
-    """SQL for the rows of each day's file, with ``back``: how many days before ``day`` it is."""
-    return " UNION ALL ".join(
+    """SQL for the rows of each day's file, with ``back``: how many days before ``day`` it is.
+
+    The columns ``live`` and ``off`` are null on days whose log has no status.
+    """
+    days = (
         f"SELECT *, {(day - each).days} AS back FROM {parquet(path)} WHERE {where}"
         for each, path in files.items()
     )
+    return " UNION ALL BY NAME ".join([*days, "SELECT 0 AS live, false AS off WHERE false"])
 
 
 def shard_buckets(shard: int, shards: int) -> range:

@@ -23,7 +23,10 @@ def read(path, home=None, day=None, timezone=None, **settings):
         }
         log = Log(Settings.model_validate(given))
         found = log.update(day or log.next_day(), 42)
-        days = [pd.read_parquet(log.partition(day).units).assign(date=day) for day in found.days]
+        days = [
+            pd.read_parquet(log.partition(day, digest).units).assign(date=day)
+            for day, digest in found.days.items()
+        ]
     return _sorted(pd.concat(days)), found.read.as_json()
 
 

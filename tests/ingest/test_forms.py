@@ -79,6 +79,17 @@ HEADERS = {
         "By Day,Advertiser ID,Campaign ID,Ad group ID,photo_id,Ad ID,Cost,Impression,Conversion"
     ).split(","),
     "google": "Day,Customer ID,Campaign,Ad group,photo_id,Ad ID,Cost,Impr.,Conversions".split(","),
+    "spanish": (
+        "Día,Nombre de la cuenta,Nombre de la campaña,Nombre del conjunto de "
+        "anuncios,photo_id,Nombre del anuncio,Importe gastado (EUR),Impresiones,Resultados"
+    ).split(","),
+    "korean": (
+        "보고 시작,계정 이름,캠페인 이름,광고 세트 이름,photo_id,"
+        "광고 이름,지출 금액 (KRW),노출,결과"
+    ).split(","),
+    "microsoft": (
+        "TimePeriod AccountId CampaignId AdGroupId photo_id AdId Spend Impressions Conversions"
+    ).split(),
     "shouted": [f" {name.upper().replace('_', ' ')}" for name in ROWS],
 }
 

@@ -1,46 +1,19 @@
-"""The headers that ad platforms' exports use, by canonical column, most trusted first."""
+"""Match the headers of ad platforms' exports, which headers.toml lists."""
 
 import re
+import tomllib
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from importlib.resources import files
+from typing import Any
 
-_ALIASES = {
-    "date": "date, day, stat_date, stat_time_day, by day, 日期, dt, ds, p_date, report_date, "
-    "stat_time_hour, timestamp, datetime, 时间, reporting starts, date_start",
-    "account_id": "account_id, advertiser_id, customer_id, ad account id, 账户ID, 广告主ID, "
-    "account name, advertiser name, account",
-    "campaign_id": "campaign_id, 广告计划ID, campaign name, campaign",
-    "unit_id": "unit_id, ad set id, adgroup_id, 广告组ID, ad set name, ad group name, ad group",
-    "photo_id": "photo_id, 视频id",
-    "creative_id": "creative_id, ad_id, 广告创意ID, ad name",
-    "creatives": "creatives",
-    "revenue": "revenue, charge, 花费, amount spent, spend, cost, total cost, cost_micros",
-    "target_revenue": "target_revenue",
-    "conversions": "conversions, conversion_num, 转化数, conversion, results",
-    "impressions": "impressions, aclick, 素材曝光数, impr, impression",
-    "product_name": "product_name",
-    "first_industry": "first_industry, first_industry_name",
-    "second_industry": "second_industry, second_industry_name",
-    "currency": "currency, currency code, account currency, 币种",
-    "campaign_budget": "campaign_budget, campaign daily budget, daily_budget, day_budget, 日预算",
-    "unit_budget": "unit_budget, ad set budget, ad set daily budget, ad group budget",
-    "campaign_budget_type": "campaign budget type",
-    "unit_budget_type": "ad set budget type, ad group budget type",
-    "period_end": "reporting ends, date_stop",
-}
-
-#: Columns that cut one creative's day into several rows.
-BREAKDOWN = re.compile(
-    r"(stat(time)?)?hour(ofday)?|time|timeofday.*|hourly.*|placement|platform(position)?|"
-    r"publisherplatform|(impression)?device(platform|type)?|age(range|group)?|gender|"
-    r"country(code)?|region|province|city|network.*|adscene|小时|时段|广告位|资源位|年龄|性别|地域"
-)
+#: Breakdowns whose headers go on with their details, such as "Time of day (ad account time zone)"
+_OPEN_BREAKDOWNS = re.compile(r"timeofday.*|hourly.*|network.*")
 
 #: Columns that say when or in what state a row was exported, so they tell no two rows apart.
-VOLATILE = re.compile(r"status|delivery|ranking|updat|export|load|ingest|sync|unnamed|^$")
-
-#: Headers of a date column that starts a period, which ``period_end`` ends.
-PERIOD_START = ("reportingstarts", "datestart")
+VOLATILE = re.compile(
+    r"status|delivery|ranking|updat|export|load|ingest|sync|unnamed|^(airbyte|fivetran|sdc|abcdc)|^$"
+)
 
 
 def normal(header: str) -> str:
@@ -48,7 +21,38 @@ def normal(header: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
-ALIASES = {name: [normal(alias) for alias in text.split(", ")] for name, text in _ALIASES.items()}
+def _listed(table: dict[str, Any], key: str) -> Iterator[str]:
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _listed(value, key)
+        elif name == key:
+            yield from map(normal, value)
+
+
+_PLATFORMS = tomllib.loads((files(__package__) / "headers.toml").read_text(encoding="utf-8"))
+
+
+def known(*keys: str) -> list[str]:
+    """The headers under these keys of headers.toml, most trusted first."""
+    return [header for key in keys for header in _listed(_PLATFORMS, key)]
+
+
+_STAND_INS = {
+    "date": ["period_start"],
+    "account_id": ["account_name"],
+    "campaign_id": ["campaign_name"],
+    "unit_id": ["unit_name"],
+    "creative_id": ["ad_id", "creative_name"],
+    "revenue": ["spend"],
+}
+_HELPING = ("campaign_budget_type", "unit_budget_type", "period_end", "synced_at", "deleted")
+ALIASES = {name: known(name, *_STAND_INS.get(name, [])) for name in (*_PLATFORMS["acq"], *_HELPING)}
+_BREAKDOWNS = frozenset(known("breakdown"))
+
+
+def is_breakdown(header: str) -> bool:
+    forms = normal(header), bare(header)
+    return any(form in _BREAKDOWNS or _OPEN_BREAKDOWNS.fullmatch(form) for form in forms)
 
 
 def bare(header: str) -> str:

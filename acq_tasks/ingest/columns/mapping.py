@@ -2,18 +2,22 @@
 
 import difflib
 import json
-import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import get_args
+from typing import Literal, get_args
+
+import pyarrow as pa
 
 from acq_tasks.configuration.settings import ColumnName, ColumnRule, InputSettings
 from acq_tasks.core.errors import InputError
+from acq_tasks.ingest.columns.cells.dates import needs_order, parse_moment
+from acq_tasks.ingest.columns.cells.ids import as_text
 from acq_tasks.ingest.columns.headers import (
     ALIASES,
-    BREAKDOWN,
-    PERIOD_START,
     bare,
+    is_breakdown,
+    known,
     normal,
     positions,
 )
@@ -23,6 +27,9 @@ LOG_COLUMNS = ("date", "account_id", "photo_id", "revenue", "creative_id")
 INVENTORY_COLUMNS = ("account_id", "photo_id", "creative_id")
 
 BY_DAY = "Export by day: choose the daily breakdown or segment in the report."
+
+#: What names a row's creative: the platform's id for the ad, another id, only its name, or nothing
+Identity = Literal["platform", "id", "name", "none"]
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,15 @@ class ColumnMap:
     def positions(self) -> set[int]:
         return {at for source in self.sources.values() for at in source.positions}
 
+    @property
+    def identity(self) -> Identity:
+        source = self.sources.get("creative_id")
+        if source is None or source.constant is not None:
+            return "none"
+        if normal(source.label) in known("creative_name"):
+            return "name"
+        return "platform" if normal(source.label) in known("ad_id") else "id"
+
     def describe(self) -> dict[str, str]:
         return {
             name: source.label + (f" matching {source.pattern}" if source.pattern else "")
@@ -53,9 +69,9 @@ class ColumnMap:
 
 
 def header_score(settings: InputSettings) -> HeaderScore:
-    known = {alias for aliases in ALIASES.values() for alias in aliases}
-    known |= {bare(header) for rule in settings.columns.values() for header in rule.column}
-    return lambda cells: len(known & {bare(cell) for cell in cells if len(cell) < 200})
+    headers = {alias for aliases in ALIASES.values() for alias in aliases}
+    headers |= {bare(header) for rule in settings.columns.values() for header in rule.column}
+    return lambda cells: len(headers & {bare(cell) for cell in cells if len(cell) < 200})
 
 
 def recognise(table: RawTable, settings: InputSettings) -> ColumnMap:
@@ -65,26 +81,30 @@ def recognise(table: RawTable, settings: InputSettings) -> ColumnMap:
     for name, aliases in ALIASES.items():
         if name in rules:
             sources[name] = _follow_rule(table, name, rules[name])
-        elif found := positions(table.headers, aliases):
+        elif name == "status":
+            # An ad is off if it, its ad set or its campaign is.
+            if found := [at for at, header in enumerate(table.headers) if bare(header) in aliases]:
+                sources[name] = Source(
+                    " and ".join(table.headers[at].strip() for at in found), tuple(found)
+                )
+        elif found := positions(
+            table.headers,
+            known("spend", name) if name == "revenue" and _is_export(table) else aliases,
+        ):
             sources[name] = Source(table.headers[_only(table, name, found)].strip(), (found[0],))
     if {"creatives", "creative_id"} <= sources.keys():
         counted = "creative_id" not in rules and (
-            "creatives" in rules or normal(sources["creative_id"].label) == "adname"
+            "creatives" in rules or normal(sources["creative_id"].label) in known("creative_name")
         )
         del sources["creative_id" if counted else "creatives"]
-    if "date" not in sources or normal(sources["date"].label) not in PERIOD_START:
+    if "date" not in sources or normal(sources["date"].label) not in known("period_start"):
         sources.pop("period_end", None)
     mapped = {at for source in sources.values() for at in source.positions}
     named = {normal(header) for header in settings.breakdown}
     breakdown = tuple(
         at
         for at, header in enumerate(table.headers)
-        if at not in mapped
-        and (
-            normal(header) in named
-            or BREAKDOWN.fullmatch(bare(header))
-            or BREAKDOWN.fullmatch(normal(header))
-        )
+        if at not in mapped and (normal(header) in named or is_breakdown(header))
     )
     return ColumnMap(sources, breakdown)
 
@@ -101,9 +121,15 @@ def require(table: RawTable, columns: ColumnMap, needed: Sequence[str]) -> None:
         f"In acq.toml (`acq init` writes one), under [input.columns], say where to find "
         f"{'it' if len(missing) == 1 else 'them'}:"
     ]
+    dated = _dated_header(table) if "date" in missing else None
     for name in missing:
-        lines += [f"  {line}" for line in suggestions(name, table.headers)]
-    if "date" in missing:
+        options = (
+            [f"date = {toml(dated)}"]
+            if name == "date" and dated
+            else suggestions(name, table.headers)
+        )
+        lines += [f"  {line}" for line in options]
+    if "date" in missing and not dated:
         lines.append(f"Rows that cover a week, a month or a lifetime cannot be used. {BY_DAY}")
     raise InputError("\n".join(lines))
 
@@ -128,22 +154,61 @@ def suggestions(name: str, headers: Sequence[str]) -> list[str]:
     if name != "photo_id":
         return [f'{name} = "HEADER"']
     assets = asset_headers(headers)
-    ad_name = next((h for h in headers if normal(h) in ("adname", "ad", "creativename")), "Ad name")
+    ad_name = name_header(headers) or "Ad name"
     return [
         f"photo_id = {toml(assets or ['Video ID', 'Image hash'])}  # an image or video id",
         f"photo_id = {{ column = {toml(ad_name)}, pattern = '(?:Image|Video) \\d+' }}"
         "  # or a part of the ad's name",
+        f"photo_id = {toml(ad_name)}  # or all of it",
     ]
 
 
 def asset_headers(headers: Sequence[str]) -> list[str]:
-    pattern = re.compile(r"(video|image|asset|material|素材)(asset)?(id|hash|name)")
-    found = [header.strip() for header in headers if pattern.fullmatch(normal(header))]
-    return sorted(found, key=lambda header: "video" not in header.lower())
+    """Videos first, since a video's row may also name its thumbnail."""
+    assets = known("asset")
+    found = [
+        h.strip() for h in headers if normal(h) in assets or normal(h.rpartition(".")[2]) in assets
+    ]
+    return sorted(dict.fromkeys(found), key=lambda header: "video" not in header.lower())
+
+
+def name_header(headers: Sequence[str]) -> str | None:
+    names = [*known("creative_name"), "ad", "creativename"]
+    return next((header.strip() for header in headers if normal(header) in names), None)
 
 
 def toml(value: str | list[str]) -> str:
     return json.dumps(value[0] if len(value) == 1 else value, ensure_ascii=False)
+
+
+def _is_export(table: RawTable) -> bool:
+    """In an ad platform's export, a column named revenue holds the advertiser's sales."""
+    headers = set(map(normal, table.headers))
+    return not ({"date", "photoid"} <= headers and headers & {"creatives", "creativeid"})
+
+
+def _agree(table: RawTable, places: list[int]) -> bool:
+    return all(
+        as_text(batch.columns[at]).equals(as_text(batch.columns[places[0]]))
+        for batch in table.batches(set(places))
+        for at in places
+    )
+
+
+def _dated_header(table: RawTable) -> str | None:
+    """A column of several days, if the table has one under an unknown header."""
+    batch = next(table.batches(set(range(len(table.headers)))), None)
+    for at, cells in (batch.columns if batch else {}).items():
+        with suppress(pa.ArrowException):
+            texts = [text for text in as_text(cells).unique().to_pylist()[:50] if text]
+            dated = [
+                x
+                for x in texts
+                if not x.replace(".", "").isdigit() and (needs_order(x) or parse_moment(x, None))
+            ]
+            if len(dated) > max(len(texts) / 2, 1):
+                return table.headers[at]
+    return None
 
 
 def _follow_rule(table: RawTable, name: str, rule: ColumnRule) -> Source:
@@ -167,10 +232,11 @@ def _follow_rule(table: RawTable, name: str, rule: ColumnRule) -> Source:
 
 
 def _only(table: RawTable, name: str, places: list[int]) -> int:
-    if len(places) > 1:
+    if len(places) > 1 and not _agree(table, places):
         raise InputError(
             f"{table.name} has {len(places)} columns that could be {name}: "
-            f"{_shown([table.headers[at] for at in places])}. Name one in input.columns.{name}, "
+            f"{_shown([table.headers[at] for at in places])}. They differ: name one in "
+            f"input.columns.{name}, "
             "or remove the others."
         )
     return places[0]

@@ -1,8 +1,6 @@
 """Turn a table's cells into canonical rows."""
 
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
@@ -14,28 +12,20 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.arrays import Ints, Mask
 from acq_tasks.core.columns import AMOUNTS, DEFAULT_ID, IDS, LIMITS, METRICS, ROWS, SPARSE
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest.columns import ids, numbers
-from acq_tasks.ingest.columns.currencies import header_currency
-from acq_tasks.ingest.columns.day_column import DayColumn
-from acq_tasks.ingest.columns.headers import VOLATILE, normal
+from acq_tasks.ingest.columns.cells import ids, numbers, states
+from acq_tasks.ingest.columns.cells.currencies import header_currency
+from acq_tasks.ingest.columns.cells.day_column import DayColumn
+from acq_tasks.ingest.columns.findings import Findings
+from acq_tasks.ingest.columns.headers import ALIASES, VOLATILE, normal
 from acq_tasks.ingest.columns.mapping import ColumnMap
-from acq_tasks.ingest.columns.totals import other_rows
+from acq_tasks.ingest.columns.namesakes import telling_columns
+from acq_tasks.ingest.columns.other_rows import cut_short, other_rows
 from acq_tasks.ingest.formats.table import Batch, RawTable, distinct, is_text, matches
 from acq_tasks.storage.database import Database
 
 #: The day of an inventory's rows when it has no date column.
 UNDATED = date(1970, 1, 1)
-
-
-@dataclass
-class Findings:
-    """What reading noticed. Faults are kept by day, so that only runs that use the day fail."""
-
-    skipped: Counter[str] = field(default_factory=Counter)
-    first_skipped: dict[str, int] = field(default_factory=dict)
-    warnings: dict[str, str] = field(default_factory=dict)
-    faults: dict[str, str] = field(default_factory=dict)
-    currencies: dict[str, dict[str, str]] = field(default_factory=dict)
+PHOTOLESS = "row(s) without a photo"
 
 
 class RowReader:
@@ -68,11 +58,13 @@ class RowReader:
             passed = other_rows(self._table, self._columns, batch)
             if self._settings.rows_without_photo == "skip":
                 photoless = ids.blank(self._cells(batch, "photo_id"))
-                passed["row(s) without a photo"] = photoless & ~np.any([*passed.values()], axis=0)
+                passed[PHOTOLESS] = photoless & ~np.any([*passed.values()], axis=0)
             for kind, mask in passed.items():
                 if count and mask.any():
                     self.findings.skipped[kind] += int(mask.sum())
                     self.findings.first_skipped.setdefault(kind, int(batch.lines[mask][0]))
+                    money = self.findings.skipped_revenue.get(kind, 0) + self._money(batch, mask)
+                    self.findings.skipped_revenue[kind] = money
             kept = batch.keep(~np.any([*passed.values()], axis=0)) if passed else batch
             if len(kept.lines):
                 yield kept
@@ -104,8 +96,47 @@ class RowReader:
         for name in LIMITS:
             out[name] = self._limit(batch, name, days)
         out["slice"] = self._digest(batch, self._columns.breakdown) ^ seconds.astype(np.uint64)
-        out["detail"] = self._digest(batch, self._details)
+        out |= self._states(batch)
+        # With an id, another column can only cut an ad's day. With a name, it parts two ads.
+        out["detail"], out["variant"] = (
+            self._digest(batch, self._details),
+            pa.nulls(size, pa.string()),
+        )
+        if self.namesakes:
+            texts = (ids.as_text(batch.columns[at]).fill_null("") for at in self.namesakes)
+            out["variant"] = pc.binary_join_element_wise(*texts, ", ")
+        self.findings.count(*(np.asarray(out[name]) for name in ("revenue", "impressions")))
         return pa.table({name: out[name] for name in ROWS.names}, ROWS)
+
+    def _states(self, batch: Batch) -> dict[str, pa.Array]:
+        size = len(batch.lines)
+        found = {
+            name: pa.nulls(size, ROWS.field(name).type) for name in ("off", "synced", "deleted")
+        }
+        if source := self._sources.get("status"):
+            columns = [batch.columns[at] for at in source.positions if not source.pattern]
+            offs = [states.is_off(cells) for cells in columns or [self._cells(batch, "status")]]
+            found["off"] = pa.array(np.any(offs, axis=0))
+        if "synced_at" in self._sources:
+            found["synced"] = pa.array(
+                states.sync_seconds(self._cells(batch, "synced_at")), from_pandas=True
+            )
+        if "deleted" in self._sources:
+            found["deleted"] = pa.array(states.is_set(self._cells(batch, "deleted")))
+        return found
+
+    def _money(self, batch: Batch, mask: Mask) -> float:
+        if "revenue" not in self._sources:
+            return 0
+        cells = self._cells(batch, "revenue").filter(mask)
+        shown = numbers.shown_decimal(distinct(cells)[0]) if numbers.has_separators(cells) else "."
+        try:
+            amounts = numbers.read_numbers(cells, self._settings.decimal or shown or self._decimal)[
+                0
+            ]
+        except InputError:
+            return 0
+        return float(np.nansum(amounts)) * self._scale("revenue")
 
     def _cells(self, batch: Batch, name: str, whole: bool = False) -> pa.Array:
         source = self._sources[name]
@@ -135,7 +166,16 @@ class RowReader:
             )
             cure = f"input.columns.{name}. Correct it" if pattern else f"{name}. Fill it in"
             if name == "photo_id":
-                cure += ', or set input.rows_without_photo = "skip"'
+                lost = (
+                    self._money(batch, ids.blank(cells)),
+                    self._money(batch, np.ones(len(cells), bool)),
+                )
+                cure += (
+                    f', or set input.rows_without_photo = "skip", which drops '
+                    f"{cells.null_count:,} row(s) "
+                    f"with revenue of {lost[0]:,.2f} ({lost[0] / (lost[1] or 1):.0%}) of the "
+                    f"{len(cells):,} around it"
+                )
             self._fault(batch, name, days, ids.blank(cells), f"{problem} {cure}")
         for mask, problem in ids.damaged(cells):
             self._fault(batch, name, days, mask, problem)
@@ -187,39 +227,19 @@ class RowReader:
         header = normal(self._sources[name].label)
         if header == "daybudget":
             return 1e-3  # Kuaishou's is in thousandths of a yuan, unlike its spend.
-        return self._settings.revenue_scale or (1e-6 if "micros" in header else 1)
+        return self._settings.revenue_scale or (1e-6 if "micro" in header else 1)
 
     @cached_property
     def _decimal(self) -> str:
         """The table's decimal mark: set, shown by some number, or usual for its form."""
-        if self._settings.decimal:
-            return self._settings.decimal
-        doubt, by_counts = None, None
-        for batch in self._deliveries(self._columns.positions):
-            for name in self._numeric:
-                cells = self._cells(batch, name)
-                if not numbers.has_separators(cells):
-                    continue
-                texts, index = distinct(cells)
-                if mark := numbers.shown_decimal(texts):
-                    return mark
-                for at, text in enumerate(texts):
-                    if numbers.decimal_marks(text):
-                        doubt = (
-                            doubt or f"{self._locate(batch.lines[index == at][0], name)}: {text!r}"
-                        )
-                        # A count has no fraction, so its separator marks thousands.
-                        if name in ("creatives", "impressions") and not text.strip().endswith(
-                            "000"
-                        ):
-                            by_counts = "." if "," in text else ","
-        mark = by_counts or self._table.usual_decimal
-        if mark is None and doubt:
-            raise InputError(
-                f"{doubt} could be thousands or a fraction. Set input.decimal to the decimal "
-                'mark, "." or ",".'
-            )
-        return mark or "."
+        columns = (
+            (name, self._cells(batch, name), batch.lines)
+            for batch in self._deliveries(self._columns.positions)
+            for name in self._numeric
+        )
+        return self._settings.decimal or numbers.table_decimal(
+            columns, self._table.usual_decimal, self._locate
+        )
 
     def _note_currencies(self, batch: Batch, days: pa.Array, signs: pa.Array | None) -> None:
         named = header_currency(self._sources["revenue"].label)
@@ -239,18 +259,16 @@ class RowReader:
         """Some writers drop a row's empty last cells. A lost cell that is in use is a fault."""
         if batch.short is None or not batch.short.any():
             return
-        line = self._table.locate(batch.lines[batch.short][0])
-        last = batch.columns[max(batch.columns)]
-        trims = not (matches(last, "^$") & ~batch.short).any()
-        needed = [name for name in ("revenue", "creatives") if name in self._sources]
-        lost = np.any([matches(self._cells(batch, name), "^$") for name in needed], axis=0)
-        cut = batch.short & (lost if batch.short.sum() == 1 else False) if trims else batch.short
-        for row in _first_of_each_day(days, cut):
+        needed = [
+            self._cells(batch, name) for name in ("revenue", "creatives") if name in self._sources
+        ]
+        for row in _first_of_each_day(days, cut_short(batch, needed)):
             self.findings.faults.setdefault(
                 str(days[row]),
                 f"{self._table.locate(batch.lines[row])} has fewer cells than the header. If the "
                 "file was cut short, export it again.",
             )
+        line = self._table.locate(batch.lines[batch.short][0])
         self.findings.warnings.setdefault(
             "short", f"{line} has fewer cells than the header; the last ones count as blank."
         )
@@ -267,23 +285,62 @@ class RowReader:
         return self._table.locate(line, self._sources[name].label)
 
     @cached_property
+    def namesakes(self) -> list[int]:
+        """The columns that tell apart ads of one name."""
+        if self._columns.identity != "name" or not self._unknown:
+            return []
+        wanted = {*self._columns.positions, *self._columns.breakdown, *self._unknown}
+        keys, others = [], []
+        for batch in self._deliveries(wanted):
+            ad, moment = (
+                [
+                    at
+                    for name in names
+                    if name in self._sources
+                    for at in self._sources[name].positions
+                ]
+                for names in (IDS, ("date", "synced_at"))
+            )
+            moment += self._columns.breakdown
+            keys.append(
+                pa.table({"ad": self._digest(batch, ad), "moment": self._digest(batch, moment)})
+            )
+            others.append([ids.as_text(batch.columns[at]).fill_null("") for at in self._unknown])
+        columns = dict(
+            zip(self._unknown, map(pa.concat_arrays, zip(*others, strict=True)), strict=True)
+        )
+        return telling_columns(self._database, pa.concat_tables(keys), columns)
+
+    @property
     def _details(self) -> list[int]:
-        """Unknown columns of words, which may be a breakdown of each creative's day."""
+        return self.namesakes if self._columns.identity == "name" else self._unknown
+
+    @cached_property
+    def _unknown(self) -> list[int]:
+        """Unknown columns of words or ids. Names of what has an id are none: they can change."""
+        names = {alias for name in IDS for alias in ALIASES[name]}
         used = self._columns.positions | set(self._columns.breakdown) | self._table.typed
         unknown = {
             at
             for at, header in enumerate(self._table.headers)
-            if at not in used and not VOLATILE.search(normal(header))
+            if at not in used
+            and normal(header) not in names
+            and not VOLATILE.search(normal(header))
         }
         if "creative_id" not in self._sources or not unknown:
             return []
         first = next(self._deliveries(self._columns.positions | unknown), None)
         cells = first.columns if first else {}
+        by_name = self._columns.identity == "name"
         words = r"\pL{2}|^\pL+\d*$"
         return [
             at
             for at in sorted(unknown & cells.keys())
-            if is_text(cells[at]) and matches(cells[at], words).any()
+            if is_text(cells[at])
+            and (
+                matches(cells[at], words).any()
+                or (by_name and normal(self._table.headers[at]).endswith("id"))
+            )
         ]
 
     def _digest(self, batch: Batch, positions: tuple[int, ...] | list[int]) -> Ints:

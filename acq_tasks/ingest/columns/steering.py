@@ -10,9 +10,9 @@ from acq_tasks.configuration.settings import InputSettings
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.limit_row import LimitRow
-from acq_tasks.ingest.columns import ids
+from acq_tasks.ingest.columns.cells import ids
+from acq_tasks.ingest.columns.cells.numbers import parse_number
 from acq_tasks.ingest.columns.headers import ALIASES, bare, positions
-from acq_tasks.ingest.columns.numbers import parse_number
 from acq_tasks.ingest.formats.files import open_table
 from acq_tasks.ingest.formats.table import Batch, RawTable
 

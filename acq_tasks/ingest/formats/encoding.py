@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest.formats.sizes import MAX_LINE_BYTES
+from acq_tasks.ingest.formats.sizes import MAX_JSON_LINE_BYTES, MAX_LINE_BYTES
 
+JSON_START = re.compile(r'\ufeff?\s*(\[\s*)?\{\s*"')
 _CHUNK = 1 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -50,15 +51,17 @@ def _chunks(path: Path) -> Iterator[bytes]:
 
 def _texts(path: Path, name: str, encoding: str) -> Iterator[str]:
     decoder, line, length = codecs.getincrementaldecoder(encoding)(), 1, 0
+    longest = 0
     try:
         for chunk in _chunks(path):
             text = decoder.decode(chunk)
+            longest = longest or (MAX_JSON_LINE_BYTES if JSON_START.match(text) else MAX_LINE_BYTES)
             if "\0" in text:
                 raise InputError(f"{name} is not text. Give CSV, Parquet, .xlsx or JSON Lines.")
             ends = [end for end in (text.find("\n"), text.find("\r")) if end >= 0]
-            if length + min(ends, default=len(text)) > MAX_LINE_BYTES:
+            if length + min(ends, default=len(text)) > longest:
                 raise InputError(
-                    f"{name}, line {line} is longer than the limit of {MAX_LINE_BYTES >> 20} MiB. "
+                    f"{name}, line {line} is longer than the limit of {longest >> 20} MiB. "
                     "Export one row per line."
                 )
             length = (

@@ -16,12 +16,12 @@ import pyarrow.parquet as pq
 from acq_tasks.configuration.settings import InputSettings
 from acq_tasks.core.errors import InputError, MissingDayError
 from acq_tasks.ingest.formats.delimited import open_delimited
-from acq_tasks.ingest.formats.encoding import as_utf8
-from acq_tasks.ingest.formats.json_lines import open_json_lines
+from acq_tasks.ingest.formats.encoding import JSON_START, as_utf8
+from acq_tasks.ingest.formats.json_records import open_json
 from acq_tasks.ingest.formats.table import BATCH_ROWS, Batch, HeaderScore, RawTable
 from acq_tasks.ingest.formats.workbook import open_workbook
 
-_TABLES = re.compile(r"\.(csv|tsv|jsonl|ndjson)(\.gz)?$|\.(parquet|pq|xlsx)$", re.IGNORECASE)
+_TABLES = re.compile(r"\.(csv|tsv|jsonl?|ndjson)(\.gz)?$|\.(parquet|pq|xlsx)$", re.IGNORECASE)
 _EXTENSIONS = re.compile(r"(\.snappy|\.zstd)?\.[a-z]\w{1,6}(\.gz)?$", re.IGNORECASE)
 
 
@@ -43,7 +43,8 @@ def find_files(pattern: Path, ignored: Sequence[Path] = ()) -> tuple[dict[str, P
             others.append(name)
     if not tables:
         raise MissingDayError(
-            f"{pattern} holds no .csv, .tsv, .parquet, .xlsx or .jsonl file. Point --input at the "
+            f"{pattern} holds no .csv, .tsv, .parquet, .xlsx, .json or .jsonl file. Point --input "
+            "at the "
             "export, or at the folder that holds it."
         )
     return tables, others
@@ -79,11 +80,9 @@ def open_table(
         else:
             text, encoding = as_utf8(path, name, settings.encoding, Path(scratch))
             with text.open(encoding="utf-8-sig") as file:
-                is_json = re.match(r'\s*(\[\s*)?\{\s*"', file.read(4096))
+                is_json = JSON_START.match(file.read(4096))
             table = (
-                open_json_lines(text, name)
-                if is_json
-                else open_delimited(text, name, encoding, score)
+                open_json(text, name) if is_json else open_delimited(text, name, encoding, score)
             )
         yield _with_columns(
             replace(table, stem=_EXTENSIONS.sub("", path.name)), folder_columns(path)

@@ -13,6 +13,9 @@ from acq_tasks.storage.database import Database, parquet
 _UNIT = "bucket, account_id, photo_id, campaign_id, unit_id"
 _LABELS = ", ".join(f"max({name}) AS {name}" for name in SPARSE)
 _AUDIT_SAMPLE = 500
+#: Most exports put today's status on every row. So an ad that is off still counts on the days on
+#: which it delivered.
+COUNTS = "off IS NOT TRUE OR revenue != 0 OR impressions != 0"
 #: Each way in which a row can be out of range. The audit keeps some rows of every combination.
 _SIGNS = [
     "versions > 1",
@@ -59,32 +62,54 @@ def day_tables(
             for name in ("campaign_id", "unit_id")
         )
         zeros = ", ".join(f"0.0::DOUBLE AS {name}" for name in METRICS)
-        live += f"""
-            UNION ALL BY NAME
-            SELECT DISTINCT bucket, account_id, photo_id, {unit}, creative_id, creatives AS listed,
-                   {", ".join(SPARSE)}, {zeros}
-            FROM {parquet(spool.rows for spool in inventory)}
-            WHERE date IN ('{day}', '{UNDATED}') AND {where}"""
-    # Without an inventory each creative has one row, and a plain count is much faster.
-    count = "count(DISTINCT creative_id)" if inventory else "count(creative_id)"
+        for spool in inventory:
+            live += f"""
+                UNION ALL BY NAME
+                SELECT DISTINCT bucket, account_id, photo_id, {unit}, creative_id, creatives AS
+                    listed,
+                       {", ".join(SPARSE)}, {zeros},
+                           {"off" if "status" in spool.mapping else "false"} AS off
+                FROM {parquet(spool.rows)} WHERE date IN ('{day}', '{UNDATED}') AND {where}"""
+        live = f"""
+            SELECT DISTINCT * REPLACE (CASE WHEN creative_id IS NULL THEN off
+                ELSE bool_or(off) OVER (PARTITION BY {_UNIT}, creative_id) END AS off)
+            FROM ({live})"""
+    has_status = any("status" in each for each in (mapped, *(spool.mapping for spool in inventory)))
+
+    def count(condition: str) -> str:
+        # Without an inventory each creative has one row, and a plain count is much faster.
+        counts = (
+            f"count({'DISTINCT' * bool(inventory)} creative_id)",
+            "sum(creatives)",
+            "sum(listed)",
+        )
+        only = f" FILTER ({condition})" * has_status
+        return f"greatest({', '.join(each + only for each in counts)})"
+
+    def if_status(column: str) -> str:
+        """A log with no status keeps the tables, and so the digests, of format 1."""
+        return f", {column}" * has_status
+
     database.execute(f"""
         CREATE OR REPLACE TEMP TABLE units AS
-        SELECT {_UNIT}, greatest({count}, sum(creatives), sum(listed)) AS creatives,
+        SELECT {_UNIT}, {count(COUNTS)} AS
+            creatives{if_status(f"{count('off IS NOT TRUE')} AS live")},
                {", ".join(f"sum({name}) AS {name}" for name in METRICS)}, {_LABELS}
         FROM ({live}) GROUP BY {_UNIT}""")
     shown = f"SELECT date, {', '.join(IDS)}, creatives, {', '.join(METRICS)}, versions, file, line"
     queries = {
         "units": f"""
             SELECT {_UNIT}, {_whole("creatives")} AS creatives, {_single("revenue")} AS revenue
+                   {if_status(f"{_whole('live')} AS live")}
             FROM units ORDER BY bucket""",
         "pairs": f"""
             SELECT bucket, account_id, photo_id, {_whole("sum(creatives)")} AS creatives,
                    {", ".join(f"{_single(f'sum({name})')} AS {name}" for name in METRICS)},
-                       {_LABELS}
+                   {_LABELS}{if_status(f"{_whole('sum(live)')} AS live")}
             FROM units GROUP BY bucket, account_id, photo_id ORDER BY bucket""",
         "creatives": f"""
             SELECT {_UNIT}, creative_id, {_single("sum(revenue)")} AS revenue,
-                   {_single("sum(impressions)")} AS impressions
+                   {_single("sum(impressions)")} AS impressions{if_status("bool_or(off) AS off")}
             FROM ({live}) WHERE creative_id IS NOT NULL
             GROUP BY {_UNIT}, creative_id ORDER BY bucket""",
         "audit": f"""
@@ -110,17 +135,19 @@ def day_totals(database: Database, tables: Mapping[str, pa.Table]) -> Json:
     content = " + ".join(
         f"(SELECT coalesce(sum(hash(t)), 0) FROM built_{name} t)" for name in names
     )
+    delivering = "creatives > 0" if "live" in tables["pairs"].column_names else "true"
     relation = database.sql(f"""
         FROM (SELECT count(*) AS rows, fsum(revenue) FILTER (isfinite(revenue)) AS revenue,
                 count(*) FILTER (revenue < 0) AS negative_rows,
                 count(*) FILTER (revenue > 0) AS earning_rows,
                 count(*) FILTER (revenue = 0 AND impressions = 0) AS idle_rows,
                 count(*) FILTER (versions > 1 OR creatives != round(creatives)) AS suspects
-              FROM resolved),
+              FROM resolved WHERE {COUNTS}),
+             (SELECT count(*) AS off_rows FROM resolved WHERE NOT ({COUNTS})),
              (SELECT count(*) AS pairs, count(*) FILTER (revenue > 0) AS earning_pairs,
                 fsum(revenue) FILTER (revenue > 0 AND isfinite(revenue)) AS earned,
                 sum(creatives) AS creatives
-              FROM built_pairs),
+              FROM built_pairs WHERE {delivering}),
              (SELECT {content} AS content)""")
     values = zip(relation.columns, relation.fetchall()[0], strict=True)
     return {name: value or 0 for name, value in values}

@@ -7,14 +7,19 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError, MissingDayError
 from acq_tasks.core.progress import track
-from acq_tasks.core.records import Json
-from acq_tasks.ingest.columns.currencies import check_one_currency
-from acq_tasks.ingest.store.description import ColumnSources, LogSummary
+from acq_tasks.core.records import fingerprint
+from acq_tasks.ingest.columns.cells.currencies import check_one_currency
+from acq_tasks.ingest.store.describing import describe, look_alikes
 from acq_tasks.ingest.store.overlap import rank_exports
 from acq_tasks.ingest.store.partition import Partition, build_partition
+from acq_tasks.ingest.store.records import LogSummary
+from acq_tasks.ingest.store.renames import find_renames, may_rename
 from acq_tasks.ingest.store.sources import (
     Sources,
     latest_folder_day,
@@ -23,11 +28,10 @@ from acq_tasks.ingest.store.sources import (
     read_query,
 )
 from acq_tasks.ingest.store.spool import Spool
-from acq_tasks.storage.database import Database, open_database, parquet
+from acq_tasks.storage.database import open_database
 from acq_tasks.storage.files import locked
 
 MIN_HISTORY_DAYS = 3
-_PAIRS_COUNTED_UP_TO_ROWS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,13 @@ class Log:
         """What other machines need. The rest is a cache of the input."""
         return [self._root / "days", self._root / "inventory" / "snapshots"]
 
-    def partition(self, day: date | str) -> Partition | None:
-        return Partition.load(self._root / "days" / str(day))
+    def partition(self, day: date | str, digest: str | None = None) -> Partition | None:
+        """The day as it was logged or, by its digest, as a run saw it under later names."""
+        logged = Partition.load(self._root / "days" / str(day))
+        if logged is None or digest in (None, logged.digest):
+            return logged
+        renamed = map(Partition.load, (self._root / "days").glob(f"{day}~{logged.digest}~*"))
+        return next((each for each in renamed if each and each.digest == digest), None)
 
     def stored(self, day: date, history: int) -> dict[date, Partition]:
         """Of the ``history`` days before ``day``, those that have been read."""
@@ -100,22 +109,52 @@ class Log:
             _check_rows(by_day, inventory, used)
             for name in set(map(str, window)) - set(used):
                 shutil.rmtree(self._root / "days" / name, ignore_errors=True)
-            ranks, totals, digests = rank_exports(sources.spools), {}, {}
+            ranks, totals, built = rank_exports(sources.spools), {}, {}
+
+            def build(folder: str, renames: pa.Table | None = None) -> Partition:
+                name, sum_repeats = folder[:10], self._settings.input.repeated_rows == "sum"
+                own = by_day[name], ranks, inventory.get(name, []), sum_repeats
+                return build_partition(self._root / "days" / folder, *own, database, renames)
+
             for name in track(sorted(name for name in by_day if name < str(day)), "Building days"):
                 spools = by_day[name]
                 if name not in used and len(spools) == 1 and not spools[0].days[name]["repeats"]:
                     totals[name] = spools[0].days[name]
-                    continue
-                sum_repeats = self._settings.input.repeated_rows == "sum"
-                folder = self._root / "days" / name
-                built = build_partition(
-                    folder, spools, ranks, inventory.get(name, []), sum_repeats, database
+                else:
+                    built[name] = build(name)
+                    totals[name] = built[name].totals
+            renames = None
+            if may_rename(
+                [spool for name in used for spool in by_day[name]],
+                sum(totals[name]["rows"] for name in used),
+            ):
+                renames = find_renames(
+                    database,
+                    {date.fromisoformat(name): built[name].creatives for name in used},
+                    day,
                 )
-                totals[name], digests[name] = built.totals, built.digest
+                # Beside the logged day, since a backfill must not see names from its future.
+                for back in renames["back"].unique().to_pylist():
+                    name, own = (
+                        str(day - timedelta(back)),
+                        renames.filter(pc.field("back") == back).drop_columns("back"),
+                    )
+                    built[name] = build(
+                        f"{name}~{built[name].digest}~{fingerprint(own.to_pydict())}", own
+                    )
+            read = describe(database, sources, totals, built, day)
+            if renames:
+                read.skipped.append(
+                    f"the earlier names of {len(renames['creative_id'].unique()):,} renamed "
+                    "ad(s), whose history follows them"
+                )
+            read.warnings.extend(
+                look_alikes(database, by_day[used[-1]], inventory.get(used[-1], []))
+            )
             return Update(
-                {name: digests[name] for name in used},
+                {name: built[name].digest for name in used},
                 max(totals[name]["pairs"] for name in used),
-                _describe(sources, totals, day, database),
+                read,
             )
 
     @property
@@ -179,50 +218,3 @@ def _check_rows(
                     "which the log has. Add it, so that idle creatives count in their own unit."
                 )
     check_one_currency(currencies)
-
-
-def _describe(
-    sources: Sources, totals: dict[str, Json], day: date, database: Database
-) -> LogSummary:
-    """What was read before ``day``: totals, mappings, and all that was passed over."""
-    spools = [spool for spool in sources.spools if spool.days]
-    rows = sum(each["rows"] for each in totals.values())
-    pairs = None
-    if rows <= _PAIRS_COUNTED_UP_TO_ROWS:
-        pairs = database.execute(f"""
-            SELECT count(DISTINCT (account_id, photo_id))
-            FROM {parquet(spool.rows for spool in spools)} WHERE date < '{day}'""").fetchall()[0][0]
-    mappings: dict[str, Json] = {}
-    for spool in spools:
-        entry = {"source": spool.name, "form": spool.form, "columns": spool.mapping, "sources": 0}
-        mappings.setdefault(str((spool.form, spool.mapping)), entry)["sources"] += 1
-    skipped = [f"{name}: not a table" for name in sources.passed_over]
-    skipped += [note for spool in sources.spools for note in spool.skipped]
-    warnings = [warning for spool in sources.spools for warning in spool.warnings]
-    if later := sum(
-        each["rows"] for spool in spools for name, each in spool.days.items() if name >= str(day)
-    ):
-        skipped.append(f"{later:,} row(s) dated {day} or later")
-    if copies := sum(each.get("copies", 0) for each in totals.values()):
-        warnings.append(
-            f"{copies:,} duplicate row(s) were counted once. If they are separate deliveries, "
-            'set input.repeated_rows = "sum".'
-        )
-    if restated := sum(each.get("restated", 0) for each in totals.values()):
-        newest = max(rank_exports(spools).items(), key=lambda item: item[1])[0]
-        warnings.append(
-            f"{restated:,} row(s) differ between overlapping exports, and the newer export was "
-            f"used. The newest is {newest}; remove the others if that is wrong."
-        )
-    return LogSummary(
-        rows=rows,
-        pairs=pairs,
-        revenue=round(sum(each["revenue"] for each in totals.values()), 6),
-        days=len(totals),
-        first_day=min(totals),
-        last_day=max(totals),
-        sources=len(sources.spools),
-        mappings=[ColumnSources(**entry) for entry in mappings.values()],
-        skipped=skipped,
-        warnings=warnings,
-    )

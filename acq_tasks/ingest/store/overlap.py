@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import PurePath
 
 from acq_tasks.core.columns import IDS, LIMITS, METRICS, SPARSE
+from acq_tasks.core.errors import InputError
+from acq_tasks.ingest.columns.mapping import Identity
 from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import Database
 
@@ -13,6 +15,9 @@ _SAME_MOMENT_SECONDS = 2
 _PART_FILE = re.compile(r"part[-_.]?\d|\d{6}_\d|data_\d|[0-9a-f]{32}-\d")
 
 _KEY = ", ".join(IDS)
+_AD, _PAIR = "account_id, creative_id", "account_id, photo_id"
+#: A loader stamps each row as it goes, so the rows of one sync can be this far apart.
+_ONE_SYNC_SECONDS = 600
 _NUMBERS = ", ".join(("creatives", *METRICS))
 
 
@@ -32,51 +37,123 @@ def rank_exports(spools: Sequence[Spool]) -> dict[str, int]:
     return ranks
 
 
-def resolve(database: Database, sum_repeats: bool) -> dict[str, int]:
+def resolve(database: Database, identity: Identity, sum_repeats: bool) -> dict[str, float]:
     """Make ``resolved``, one row per creative (or per unit and photo), from ``incoming``.
 
-    Its ``versions`` is above 1 where rows contradict each other. Returns how many rows were
-    dropped as ``copies`` and how many a newer export ``restated``.
+    Its ``versions`` is above 1 where rows contradict each other. Returns how many rows, and how
+    much revenue, were dropped as ``copies`` or ``restated`` by a newer export or sync.
     """
-    counts = database.execute(
-        f"SELECT count(*), count(DISTINCT hash({_KEY})), count(DISTINCT grain) FROM incoming"
-    ).fetchall()[0]
-    if counts[0] == counts[1] and counts[2] <= 1:
+    by_id = identity in ("platform", "id")
+    rows, keys, grains, exports, marks, ads = database.execute(f"""
+        SELECT count(*), count(DISTINCT hash({_KEY})), count(DISTINCT grain), count(DISTINCT rank),
+               count(synced) + count(deleted),
+               {f"count(DISTINCT hash({_AD}))" if identity == "platform" else "count(*)"}
+        FROM incoming""").fetchall()[0]
+    if (
+        rows == keys == ads
+        and grains <= 1
+        and not marks
+        and (exports <= 1 or identity in ("platform", "none"))
+    ):
         database.execute("""
             CREATE OR REPLACE TEMP VIEW resolved AS
             SELECT * EXCLUDE (slice, detail, grain, rank), 1 AS versions FROM incoming""")
         return {"copies": 0, "restated": 0}
-    # A refund stands beside the charge that it corrects, so the sign tells rows apart too.
-    part = f"{_KEY}, slice, detail, revenue < 0"
+    if identity == "name" and exports > 1:
+        _refuse_renames(database)
+    ad = _AD if by_id and (identity == "platform" or _ids_are_unique(database)) else _KEY
     database.execute(f"""
         CREATE OR REPLACE TEMP TABLE marked AS
         WITH same_grain AS (
-            SELECT *, grain = arg_max(grain, rank) OVER (PARTITION BY account_id, photo_id) AS fits
+            SELECT *, grain = arg_max(grain, rank) OVER (PARTITION BY
+                {_AD if ad == _AD else _PAIR}) AS fits
             FROM incoming),
         newest AS (
-            SELECT *, fits AND rank = max(rank) OVER (PARTITION BY {_KEY}, slice, fits) AS newest
-            FROM same_grain)
+            SELECT *, fits AND CASE WHEN synced IS NULL THEN rank = max(rank) OVER one_ad
+                ELSE synced >= max(synced) OVER one_ad - {_ONE_SYNC_SECONDS}
+                     AND synced = max(synced) OVER (PARTITION BY {_KEY}, slice, detail, fits) END
+                         AS newest
+            FROM same_grain WINDOW one_ad AS (PARTITION BY {ad}, slice, fits)),
+        named AS (
+            SELECT * REPLACE (
+                arg_max(campaign_id, (newest, rank, line)) OVER one_ad AS campaign_id,
+                arg_max(unit_id, (newest, rank, line)) OVER one_ad AS unit_id,
+                CASE WHEN min(variant) FILTER (newest) OVER one_ad < max(variant) FILTER (newest)
+                OVER one_ad
+                     THEN creative_id || ' (' || variant || ')' ELSE creative_id END AS creative_id)
+            FROM newest WINDOW one_ad AS (PARTITION BY {ad}))
         SELECT *, row_number() OVER (
             PARTITION BY {_KEY}, slice, revenue < 0, {_NUMBERS}, CASE WHEN fits THEN detail END
             ORDER BY newest DESC, rank DESC, file, line) > 1 AS copy
-        FROM newest""")
-    kept = "newest" if sum_repeats else "newest AND NOT copy"
+        FROM named""")
+    kept = f"newest AND deleted IS NOT TRUE{'' if sum_repeats else ' AND NOT copy'}"
+    # A refund stands beside the charge that it corrects, so the sign tells rows apart too.
+    part = f"{_KEY}, slice, detail, revenue < 0"
     sums = ", ".join(f"sum({name}) AS {name}" for name in METRICS)
     labels = ", ".join(f"max({name}) AS {name}" for name in (*SPARSE, *LIMITS))
     database.execute(f"""
         CREATE OR REPLACE TEMP VIEW resolved AS
         WITH parts AS (
-            SELECT date, bucket, {_KEY}, {labels}, {sums}, max(file) AS file, arg_max(line,
-                (file, line))
-                AS line,
+            SELECT date, bucket, {_KEY}, {labels}, {sums}, bool_and(off) AS off, max(file) AS file,
+                   arg_max(line, (file, line)) AS line,
                    {"sum" if sum_repeats else "max"}(creatives) AS creatives,
                    {"1" if sum_repeats else "count(*)"} AS versions
             FROM marked WHERE {kept} GROUP BY date, bucket, {part})
         SELECT date, bucket, {_KEY}, {labels}, max(creatives) AS creatives, {sums},
-               arg_max(line, (versions, file, line)) AS line,
+               bool_and(off) AS off, arg_max(line, (versions, file, line)) AS line,
                arg_max(file, (versions, file, line)) AS file, max(versions)::INTEGER AS versions
         FROM parts GROUP BY date, bucket, {_KEY}""")
-    dropped = database.execute(f"""
-        SELECT count(*) FILTER (copy), count(*) FILTER (NOT copy)
-        FROM marked WHERE NOT ({kept})""").fetchall()[0]
-    return {"copies": dropped[0], "restated": dropped[1]}
+    dropped = {"copies": 0.0, "restated": 0.0}
+    for kind, count, revenue in database.execute(f"""
+        SELECT CASE WHEN synced IS NOT NULL OR deleted THEN 'superseded' WHEN copy THEN 'copies'
+            ELSE 'restated' END,
+               count(*), coalesce(sum(revenue) FILTER (isfinite(revenue)), 0)
+        FROM marked WHERE NOT ({kept}) GROUP BY 1""").fetchall():
+        dropped |= {kind: count, f"{kind}_revenue": revenue}
+    return dropped
+
+
+def _ids_are_unique(database: Database) -> bool:
+    """Some logs number the creatives anew in each unit. Then an id alone names no ad."""
+    return not database.sql(f"""
+        SELECT 1 FROM incoming GROUP BY {_AD}, rank, synced // {_ONE_SYNC_SECONDS}
+        HAVING count(DISTINCT (campaign_id, unit_id, photo_id)) > 1 LIMIT 1""").fetchall()
+
+
+def _refuse_renames(database: Database) -> None:
+    """Two exports of the same ads, each with earners that the other lacks, hide a rename."""
+    clash = database.sql(f"""
+        WITH ads AS (
+            SELECT account_id, hash({_KEY}) AS ad, rank, max(file) AS file, max(creative_id) AS
+                name,
+                   max(date) AS date, round(sum(revenue), 4) AS revenue, sum(impressions) AS
+                       impressions
+            FROM incoming WHERE revenue > 0 GROUP BY account_id, ad, rank),
+        exports AS (SELECT DISTINCT account_id, rank FROM ads),
+        compared AS (
+            SELECT own.*, exports.rank AS other,
+                   EXISTS (FROM ads WHERE ad = own.ad AND rank = exports.rank) AS same_name,
+                   EXISTS (FROM ads WHERE account_id = own.account_id AND rank = exports.rank
+                       AND revenue = own.revenue AND impressions = own.impressions) AS same_numbers
+            FROM ads own JOIN exports USING (account_id) WHERE own.rank != exports.rank),
+        sides AS (
+            SELECT account_id, rank, other, max(file) AS file, max(date) AS date,
+                   arg_max(name, revenue) FILTER (NOT same_name) AS name,
+                   sum(revenue) FILTER (NOT same_name) AS lone,
+                   bool_or(same_name) OR sum(revenue) FILTER (same_numbers) > sum(revenue) / 2 AS
+                       overlaps_
+            FROM compared GROUP BY account_id, rank, other)
+        SELECT old.date, old.file, old.name, old.lone, new.file, new.name
+        FROM sides old JOIN sides new ON old.account_id = new.account_id AND old.rank = new.other
+            AND old.other = new.rank
+        WHERE old.rank < new.rank AND old.overlaps_ AND old.lone > 0 AND new.lone > 0
+        ORDER BY ALL LIMIT 1""").fetchall()
+    for day, old, old_name, revenue, new, new_name in clash:
+        raise InputError(
+            f"The exports {old} and {new} disagree about {day}: only the first has {old_name!r}, "
+            "and "
+            f"only the second {new_name!r}. If an ad or its campaign was renamed, revenue of "
+            f"{revenue:,.2f} would count "
+            "twice. Export both with the column Ad ID, or remove the overlapping days from the "
+            "older."
+        )

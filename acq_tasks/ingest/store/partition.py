@@ -5,16 +5,19 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Self, get_args
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from acq_tasks.core.columns import SPARSE
 from acq_tasks.core.records import Json, fingerprint
+from acq_tasks.ingest.columns.mapping import Identity
 from acq_tasks.ingest.columns.rows import UNDATED
 from acq_tasks.ingest.store.day_tables import day_tables, day_totals
 from acq_tasks.ingest.store.overlap import resolve
+from acq_tasks.ingest.store.renames import rename
 from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import BUCKETS, Database, parquet, quoted, shard_filter
 from acq_tasks.storage.files import file_sizes, read_whole, replacing_folder, write_record
@@ -66,20 +69,23 @@ def build_partition(
     inventory: Sequence[Spool],
     sum_repeats: bool,
     database: Database,
+    renames: pa.Table | None = None,
 ) -> Partition:
     """Build the day that ``folder`` is named after, unless it is already built from these rows."""
-    day = folder.name
+    day = folder.name[:10]
     order = sorted({ranks[spool.name] for spool in spools})
     key = fingerprint(
         [(s.name, s.days[day]["digest"], s.grain, order.index(ranks[s.name])) for s in spools],
         [s.days.get(day) or s.days.get(str(UNDATED)) for s in inventory],
         sum_repeats,
+        [spool.identity for spool in spools],
     )
     if (stored := Partition.load(folder)) and stored.key == key:
         return stored
     # A part at a time, each small enough to stay in memory.
     parts = min(-(-sum(spool.days[day]["rows"] for spool in spools) // _ROWS_PER_PART), BUCKETS)
     mapped = {name for spool in spools for name in spool.mapping}
+    identity = max((spool.identity for spool in spools), key=get_args(Identity).index)
     sums: Counter[str] = Counter()
     with replacing_folder(folder) as aside:
         with ExitStack() as files:
@@ -93,7 +99,9 @@ def build_partition(
                     for s in spools
                 ]
                 database.execute(f"CREATE OR REPLACE TEMP TABLE incoming AS {_union(selects)}")
-                sums.update(resolve(database, sum_repeats))
+                sums.update(resolve(database, identity, sum_repeats))
+                if renames:
+                    rename(database, renames)
                 tables = day_tables(database, day, inventory, mapped, where, parts)
                 sums.update(day_totals(database, tables))
                 for name, table in tables.items():

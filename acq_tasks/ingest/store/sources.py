@@ -12,7 +12,7 @@ from acq_tasks.core.columns import LIMITS, METRICS
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import track
 from acq_tasks.core.records import fingerprint
-from acq_tasks.ingest.columns.dates import parse_moment
+from acq_tasks.ingest.columns.cells.dates import parse_moment
 from acq_tasks.ingest.columns.headers import ALIASES, normal, positions
 from acq_tasks.ingest.columns.mapping import INVENTORY_COLUMNS, LOG_COLUMNS, header_score
 from acq_tasks.ingest.columns.rows import UNDATED
@@ -23,7 +23,7 @@ from acq_tasks.storage.database import Database
 from acq_tasks.storage.files import replacing_folder
 
 #: Raise this when a source would be read differently, so that stored spools are read again.
-_READING = 2
+_READING = 3
 
 
 @dataclass(frozen=True)
@@ -142,6 +142,8 @@ def _spool_files(
         spool = Spool.load(root / keys[name])
         if spool is None:
             with open_table(files[name], name, settings.input, score) as table:
+                if name.lower().endswith(".json") and len(files) > 1 and score(table.headers) < 3:
+                    table = RawTable(name, [], lambda _: iter(()), "empty", notes=["not a table"])
                 needed = INVENTORY_COLUMNS if inventory else LOG_COLUMNS
                 fitted = _for_inventory(settings, table) if inventory else settings
                 spool = write_spool(

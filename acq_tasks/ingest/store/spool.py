@@ -15,8 +15,9 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.columns import IDS, ROWS, SPARSE
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json, fingerprint
-from acq_tasks.ingest.columns.headers import ALIASES, normal, positions
-from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, recognise, require
+from acq_tasks.ingest.columns.doubts import doubts, sales_column
+from acq_tasks.ingest.columns.headers import normal
+from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, Identity, recognise, require
 from acq_tasks.ingest.columns.rows import RowReader
 from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.storage.database import BUCKET_SQL, Database, parquet
@@ -32,11 +33,14 @@ class Spool:
     #: Digest of the columns that identify a row. Rows of different grains cannot be matched.
     grain: str
     modified: float
-    days: dict[str, Json]  #: rows, revenue, repeats and digest, by day
+    days: dict[
+        str, Json
+    ]  #: By day: rows, revenue, digest, and repeats: rows that may not count as they are
     skipped: list[str]
     warnings: list[str]
     faults: dict[str, str]
     currencies: dict[str, dict[str, str]]
+    identity: Identity = "none"
 
     @property
     def rows(self) -> Path:
@@ -65,21 +69,8 @@ def write_spool(
         days = _day_totals(database, aside / "rows.parquet")
         _check_daily(table, sorted(map(date.fromisoformat, days)))
         found = reader.findings
-        skipped = [
-            f"{count:,} {kind}, first at {table.place} {found.first_skipped[kind]}"
-            for kind, count in found.skipped.items()
-        ]
-        warnings = [*found.warnings.values(), *_revenue_doubt(table, columns, settings)]
-        # Chinese headers confirm the guess. Names alone do not: Korean text has the same bytes.
-        if (
-            "gb18030" in table.form
-            and not settings.input.encoding
-            and "".join(table.headers).isascii()
-        ):
-            warnings.append(
-                f"{table.name} was taken to be GB18030. If its names look wrong, or to stop this "
-                "warning, set input.encoding."
-            )
+        skipped = found.passed_over(table.place)
+        warnings = [*found.warnings.values(), *doubts(table, columns, reader, settings)]
         breakdown = sorted(normal(table.headers[at]) for at in columns.breakdown)
         spool = Spool(
             folder,
@@ -87,14 +78,25 @@ def write_spool(
             table.form,
             columns.describe(),
             fingerprint(
-                [name for name in IDS if name in columns.sources], breakdown, reader.days.has_times
+                [name for name in IDS if name in columns.sources],
+                breakdown,
+                reader.days.has_times,
+                columns.identity == "name",
             ),
             modified,
             days,
-            [f"{table.name}: {what}" for what in (*table.notes, *skipped)],
+            [
+                f"{table.name}: {what}"
+                for what in (
+                    *table.notes,
+                    *skipped.values(),
+                    *sales_column(table, columns, settings),
+                )
+            ],
             warnings if days or not table.stem else [f"{table.name} has no rows."],
             found.faults,
             found.currencies,
+            columns.identity,
         )
         record = {key: value for key, value in asdict(spool).items() if key != "folder"}
         write_record(aside / "source.json", {**record, "files": file_sizes(aside)})
@@ -120,7 +122,8 @@ def _write_rows(database: Database, batches: Iterable[pa.Table], path: Path) -> 
 def _day_totals(database: Database, rows: Path) -> dict[str, Json]:
     totals = database.execute(f"""
         SELECT date, count(*), coalesce(fsum(revenue) FILTER (isfinite(revenue)), 0),
-               count(*) - count(DISTINCT hash({", ".join(IDS)})),
+               count(*) - count(DISTINCT hash({", ".join(IDS)})) + count(synced) + count(deleted) +
+               count(off),
                sum(hash({", ".join(f'"{name}"' for name in ROWS.names)}))::VARCHAR
         FROM {parquet(rows)} GROUP BY date ORDER BY date""").fetchall()
     keys = ("rows", "revenue", "repeats", "digest")
@@ -135,20 +138,3 @@ def _check_daily(table: RawTable, days: list[date]) -> None:
             f"{table.name} has one date a {period} ({days[0]}, {days[1]}, ...), so each row covers "
             f"a {period}. {BY_DAY} If the dates are misread, set input.date_order."
         )
-
-
-def _revenue_doubt(table: RawTable, columns: ColumnMap, settings: Settings) -> list[str]:
-    """In an advertiser's export, "Revenue" is usually their sales, not the platform's."""
-    spend = positions(table.headers, ALIASES["revenue"][1:])
-    revenue = columns.sources.get("revenue")
-    if (
-        not spend
-        or not revenue
-        or spend[0] in revenue.positions
-        or "revenue" in settings.input.columns
-    ):
-        return []
-    return [
-        f"{table.name}: {revenue.label!r} is taken as the platform's revenue, not "
-        f"{table.headers[spend[0]]!r}. Settle it with input.columns.revenue."
-    ]

@@ -1,5 +1,6 @@
 """Give each row of a table its day."""
 
+import re
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, time
 from functools import cached_property
@@ -10,11 +11,17 @@ import pyarrow as pa
 
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest.columns.dates import needs_order, parse_moment, parse_period, possible_orders
+from acq_tasks.ingest.columns.cells.dates import (
+    needs_order,
+    parse_moment,
+    parse_period,
+    possible_orders,
+)
 from acq_tasks.ingest.columns.mapping import BY_DAY
 from acq_tasks.ingest.formats.table import distinct
 
 _EPOCH = date(1970, 1, 1)
+_PERIOD = re.compile(r"(?i)^\s*(\d{4}[-/]\d\d?|[a-z]+ \d{4})\s*$|week|w\d|q\d|lifetime")
 
 
 class DayColumn:
@@ -29,6 +36,7 @@ class DayColumn:
     ) -> None:
         self._columns, self._locate, self._order, self._zone = columns, locate, order, zone
         self.has_times = False
+        self._clocks: set[tuple[int, int]] = set()  # Second of the day, and of the zone's offset
 
     def read(self, cells: pa.Array, ends: pa.Array | None, lines: Ints) -> tuple[pa.Array, Ints]:
         """Each row's day, and its second of that day."""
@@ -40,6 +48,15 @@ class DayColumn:
                 raise self._too_long(lines[row], f"{cells[row]} to {ends[row]}")
         self.has_times |= bool(seconds.any())
         return pa.array(days, pa.int32()).cast(pa.date32()), seconds
+
+    def other_midnight(self) -> str | None:
+        """The zone, such as UTC+8, whose midnight all timestamps fall on, if it is not ours."""
+        seconds = sorted({second for second, _ in self._clocks})
+        # Daylight saving moves that midnight by an hour.
+        if not seconds or not seconds[0] or seconds[-1] - seconds[0] not in (0, 3600):
+            return None
+        second, offset = min(self._clocks)
+        return f"UTC{((offset - second) / 3600 + 11) % 24 - 11:+g}"
 
     def _days(self, cells: pa.Array, lines: Ints) -> tuple[Ints, Ints]:
         texts, index = _texts(cells)
@@ -53,6 +70,11 @@ class DayColumn:
         seconds = np.array(
             [m.hour * 3600 + m.minute * 60 + m.second + m.fold * 86_400 for m in moments]
         )
+        self._clocks |= {
+            (int(second), int(offset.total_seconds()))
+            for second, moment in zip(seconds, moments, strict=True)
+            if (offset := moment.utcoffset()) is not None
+        }
         return days[index], seconds[index]
 
     def _moment(self, text: str, line: int) -> datetime:
@@ -66,7 +88,8 @@ class DayColumn:
             raise InputError(
                 f"{self._locate(line)}: {text[:60]!r} is not a date"
                 + (f" in the order {order} (input.date_order)" if order else "")
-                + f". Write it as 2026-03-01, or map another column in input.columns.date. {BY_DAY}"
+                + ". Write it as 2026-03-01, or map another column in input.columns.date."
+                + f" {BY_DAY}" * bool(_PERIOD.search(text))
             )
         if moment.tzinfo and self._zone and not self._only_midnights:
             return moment.astimezone(self._zone)

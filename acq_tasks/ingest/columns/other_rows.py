@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Mask
 from acq_tasks.core.columns import IDS
-from acq_tasks.ingest.columns.ids import blank, is_plain
+from acq_tasks.ingest.columns.cells.ids import blank, is_plain
 from acq_tasks.ingest.columns.mapping import ColumnMap
 from acq_tasks.ingest.formats.table import Batch, RawTable, is_text, matches
 
@@ -57,6 +57,16 @@ def other_rows(table: RawTable, columns: ColumnMap, batch: Batch) -> dict[str, M
         "footnote(s)": footnote,
         "totals row(s)": totals & ~(empty | header | footnote),
     }
+
+
+def cut_short(batch: Batch, needed: list[pa.Array]) -> Mask:
+    """Of the rows with too few cells, those that were cut off and not merely trimmed."""
+    assert batch.short is not None
+    trims = not (matches(batch.columns[max(batch.columns)], "^$") & ~batch.short).any()
+    lost = np.any([matches(cells, "^$") for cells in needed], axis=0)
+    return np.asarray(
+        batch.short & (lost if batch.short.sum() == 1 else False) if trims else batch.short
+    )
 
 
 def _totals(ids: Mapping[str, list[pa.Array]], undated: Mask) -> Mask:

@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.core.arrays import Floats, Mask
+from acq_tasks.core.arrays import Floats, Ints, Mask
+from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.formats.table import distinct, is_text
 
 _ZERO = {"", "-", "--", "---", "–", "—", "n/a", "na", "null", "none", "\\n"}
@@ -50,6 +51,34 @@ def shown_decimal(texts: Iterable[str]) -> str | None:
     return next(
         (marks.pop() for text in texts if (marks := decimal_marks(text)) and len(marks) == 1), None
     )
+
+
+def table_decimal(
+    columns: Iterable[tuple[str, pa.Array, Ints]],
+    usual: str | None,
+    locate: Callable[[int, str], str],
+) -> str:
+    """From each numeric column's name, cells and lines; else the ``usual`` mark of the form."""
+    doubt, by_counts = None, None
+    for name, cells, lines in columns:
+        if not has_separators(cells):
+            continue
+        texts, index = distinct(cells)
+        if mark := shown_decimal(texts):
+            return mark
+        for at, text in enumerate(texts):
+            if decimal_marks(text):
+                doubt = doubt or f"{locate(lines[index == at][0], name)}: {text!r}"
+                # A count has no fraction, so its separator marks thousands.
+                if name in ("creatives", "impressions") and not text.strip().endswith("000"):
+                    by_counts = "." if "," in text else ","
+    mark = by_counts or usual
+    if mark is None and doubt:
+        raise InputError(
+            f"{doubt} could be thousands or a fraction. Set input.decimal to the decimal "
+            'mark, "." or ",".'
+        )
+    return mark or "."
 
 
 def parse_number(text: str, decimal: str) -> tuple[float, str] | None:

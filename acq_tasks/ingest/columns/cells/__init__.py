@@ -1,0 +1,1 @@
+"""Read one column's cells: as ids, numbers, dates, currencies or states."""

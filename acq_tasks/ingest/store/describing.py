@@ -1,0 +1,107 @@
+"""Say what was read, and what was passed over or counted once, in rows and in money."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+from acq_tasks.core.records import Json
+from acq_tasks.ingest.store.overlap import rank_exports
+from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.ingest.store.records import ColumnSources, LogSummary
+from acq_tasks.ingest.store.sources import Sources
+from acq_tasks.ingest.store.spool import Spool
+from acq_tasks.storage.database import Database, parquet
+
+_PAIRS_COUNTED_UP_TO_ROWS = 5_000_000
+
+
+def describe(
+    database: Database,
+    sources: Sources,
+    totals: Mapping[str, Json],
+    built: Mapping[str, Partition],
+    day: date,
+) -> LogSummary:
+    """``totals`` has every day before ``day``; those not ``built`` needed no resolving."""
+    spools = [spool for spool in sources.spools if spool.days]
+
+    def total(name: str) -> float:
+        return sum(each.get(name, 0) for each in totals.values())
+
+    def rows_of(kind: str) -> str:
+        return f"{total(kind):,.0f} row(s) with revenue of {total(f'{kind}_revenue'):,.2f}"
+
+    pairs = None
+    if total("rows") <= _PAIRS_COUNTED_UP_TO_ROWS:
+        others = ", ".join(f"'{name}'" for name in ["1970-01-01", *(totals.keys() - built.keys())])
+        pairs = database.execute(f"""
+            SELECT count(DISTINCT (account_id, photo_id)) FROM (
+                SELECT account_id, photo_id FROM {parquet(spool.rows for spool in spools)} WHERE
+                    date IN ({others})
+                UNION ALL SELECT account_id, photo_id FROM
+                    {parquet((each.units for each in built.values()), by_name=True)}
+                WHERE creatives > 0 OR revenue != 0)""").fetchall()[0][0]
+    mappings: dict[str, Json] = {}
+    for spool in spools:
+        entry = {"source": spool.name, "form": spool.form, "columns": spool.mapping, "sources": 0}
+        mappings.setdefault(str((spool.form, spool.mapping)), entry)["sources"] += 1
+    skipped = [f"{name}: not a table" for name in sources.passed_over]
+    skipped += [note for spool in sources.spools for note in spool.skipped]
+    warnings = [warning for spool in sources.spools for warning in spool.warnings]
+    if later := [each for spool in spools for name, each in spool.days.items() if name >= str(day)]:
+        rows, revenue = (sum(each[key] for each in later) for key in ("rows", "revenue"))
+        skipped.append(f"{rows:,} row(s) dated {day} or later, with revenue of {revenue:,.2f}")
+    if total("off_rows"):
+        skipped.append(
+            f"{total('off_rows'):,} row(s) of ads that are switched off and delivered nothing"
+        )
+    if total("superseded"):
+        skipped.append(f"{rows_of('superseded')}, which a later sync replaced or deleted")
+    if total("copies"):
+        warnings.append(
+            f"{rows_of('copies')} are duplicates, and were counted once. If they are separate "
+            "deliveries, "
+            'set input.repeated_rows = "sum".'
+        )
+    if total("restated"):
+        newest = max(rank_exports(spools).items(), key=lambda item: item[1])[0]
+        warnings.append(
+            f"{rows_of('restated')} differ between overlapping exports, and the newer export was "
+            f"used. The newest is {newest}; remove the others if that is wrong."
+        )
+    return LogSummary(
+        rows=int(total("rows")),
+        pairs=pairs,
+        revenue=round(total("revenue"), 6),
+        days=len(totals),
+        first_day=min(totals),
+        last_day=max(totals),
+        sources=len(sources.spools),
+        mappings=[ColumnSources(**entry) for entry in mappings.values()],
+        skipped=skipped,
+        warnings=warnings,
+    )
+
+
+def look_alikes(
+    database: Database, log: Sequence[Spool], inventory: Sequence[Spool]
+) -> Iterator[str]:
+    """Ids that only the inventory has, but for their case, spaces, accents or leading zeros."""
+    for name in (
+        ("account_id", "campaign_id", "unit_id", "photo_id", "creative_id") if inventory else ()
+    ):
+        logged, listed = (
+            f"""SELECT id, ltrim(regexp_replace(strip_accents(lower(id)), '[\\s\\x{{a0}}]|\\.0$',
+                '', 'g'), '0') AS plain
+                FROM (SELECT DISTINCT {name} AS id FROM
+                    {parquet((spool.rows for spool in spools), by_name=True)})"""
+            for spools in (log, inventory)
+        )
+        for own, twin in database.sql(f"""
+            WITH logged AS ({logged}), listed AS ({listed})
+            SELECT own.id, twin.id FROM (FROM listed ANTI JOIN logged USING (id)) own
+            JOIN (FROM logged ANTI JOIN listed USING (id)) twin USING (plain) ORDER BY ALL LIMIT
+                1""").fetchall():
+            yield (
+                f"The inventory's {name} {own!a} and the log's {twin!a} look alike, and count as "
+                "two. If they are one, make them the same."
+            )
