@@ -1,23 +1,22 @@
 """``acq init``: look at a log, and write the settings that it needs."""
 
 import os
-import re
 from argparse import Namespace
 from pathlib import Path
 
 from acq_tasks.cli.result import Result, facts
+from acq_tasks.configuration import load_settings
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.ingest.columns import mapping
-from acq_tasks.ingest.columns.dates import needs_order, possible_orders
-from acq_tasks.ingest.columns.headers import normal
-from acq_tasks.ingest.columns.ids import as_text
-from acq_tasks.ingest.columns.mapping import ColumnMap, toml
-from acq_tasks.ingest.formats.files import find_files, open_table
-from acq_tasks.ingest.formats.table import RawTable, distinct
+from acq_tasks.ingest.columns.cells.dates import needs_order, possible_orders
+from acq_tasks.ingest.columns.guessing import Survey, guess_account, guess_photo
+from acq_tasks.ingest.columns.mapping import toml
+from acq_tasks.ingest.formats.files import find_files
+from acq_tasks.pipeline.runner import trial_run
 
-_PHOTO_IN_NAME = r"(?i)(?:image|video|photo|img|vid)[ _-]*\d+"
+_GUESSES = {"account_id": guess_account, "photo_id": guess_photo}
 _OTHER_SETTINGS = """
 [allocation]
 # budget = 100000  # Creatives in all. Default: as many as are live now.
@@ -41,17 +40,15 @@ def init(settings: Settings, arguments: Namespace) -> Result:
             f"{target} exists, and was left as it is. Move it, or name a new file with --config."
         )
     files, _ = find_files(arguments.path.absolute(), settings.own_paths())
-    for name, path in files.items():
-        with open_table(path, name, settings.input, mapping.header_score(settings.input)) as table:
-            if table.headers:
-                columns = mapping.recognise(table, settings.input)
-                values = _values(table)
-                break
-    else:
+    surveys = [
+        each for name, path in files.items() if (each := Survey.of(path, name, settings.input))
+    ]
+    if not surveys:
         raise InputError(f"{arguments.path} has no header and no rows. Export it again.")
-    lines, open_points = _column_lines(table, columns, values, several=len(files) > 1)
+    table, columns = surveys[0].table, surveys[0].columns
+    lines, open_points = _column_lines(surveys)
     date_lines = ['# date_order = "dmy"  # Needed only for dates such as 01/03/2026.']
-    dates = values[columns.sources["date"].positions[0]] if "date" in columns.sources else []
+    dates = sorted(set[str]().union(*(each.dates for each in surveys)))
     if any(map(needs_order, dates)):
         orders = possible_orders(dates)
         date_lines = [f'{"# " * (len(orders) > 1)}date_order = "{order}"' for order in orders]
@@ -74,9 +71,12 @@ def init(settings: Settings, arguments: Namespace) -> Result:
     ]
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_text("\n".join(text) + "\n" + _OTHER_SETTINGS, encoding="utf-8")
+    read, doubts, left = _try(target, arguments)
+    open_points += doubts + left
     flag = f" --config {target}" if arguments.config else ""
     rows = [
         ("Found", "\n".join(f"{name} <- {source}" for name, source in columns.describe().items())),
+        ("Read", read),
         *(("To do", point) for point in open_points),
         ("Next", f"acq check{flag}"),
     ]
@@ -86,20 +86,8 @@ def init(settings: Settings, arguments: Namespace) -> Result:
     )
 
 
-def _values(table: RawTable) -> dict[int, list[str]]:
-    """The different values of each column, in the first rows."""
-    every = range(len(table.headers))
-    batch = next(table.batches({at for at in every if at not in table.typed} or {0}), None)
-    cells = batch.columns if batch else {}
-    return {
-        at: [text for text in distinct(as_text(cells[at]))[0] if text] if at in cells else []
-        for at in every
-    }
-
-
-def _column_lines(
-    table: RawTable, columns: ColumnMap, values: dict[int, list[str]], several: bool
-) -> tuple[list[str], list[str]]:
+def _column_lines(surveys: list[Survey]) -> tuple[list[str], list[str]]:
+    table, columns = surveys[0].table, surveys[0].columns
     # Known headers stay comments: pinned, they would refuse an export that spells them otherwise.
     lines = [
         f"# {name} = {toml(label)}  # Recognised by itself."
@@ -107,36 +95,30 @@ def _column_lines(
     ]
     open_points = []
     for name in mapping.missing_columns(columns.sources, mapping.LOG_COLUMNS):
-        options, guess = mapping.suggestions(name, table.headers), None
-        if name == "account_id":
-            guess = (
-                options[0]
-                if several and not re.search(r"\d{4}", table.stem)
-                else f"account_id = {{ value = {toml('default' if several else table.stem)} }}"
-            )
-        elif name == "photo_id":
-            guess = (
-                options[0]
-                if mapping.asset_headers(table.headers)
-                else _photo_from_name(table, values)
-            )
+        guess = _GUESSES[name](surveys) if name in _GUESSES else None
+        others = [
+            o for o in mapping.suggestions(name, table.headers) if o.partition("  #")[0] != guess
+        ]
         lines += [
             "",
             f"# No header for {name} was found.",
             *([guess] if guess else []),
-            *(f"# {o}" for o in options if o != guess),
+            *(f"# {o}" for o in others),
         ]
         open_points.append(
-            f"Check the guess {guess.partition('  #')[0]}"
-            if guess
-            else f"Say where {name} is, under [input.columns]."
+            f"Check the guess {guess}" if guess else f"Say where {name} is, under [input.columns]."
         )
     return lines, open_points
 
 
-def _photo_from_name(table: RawTable, values: dict[int, list[str]]) -> str | None:
-    for at, header in enumerate(table.headers):
-        found = sum(bool(re.search(_PHOTO_IN_NAME, name)) for name in values[at])
-        if normal(header) in ("adname", "ad", "creativename") and found > len(values[at]) / 2:
-            return f"photo_id = {{ column = {toml(header)}, pattern = '{_PHOTO_IN_NAME}' }}"
-    return None
+def _try(config: Path, arguments: Namespace) -> tuple[str, list[str], list[str]]:
+    """What `acq check` reads with the new file, what it warns of, and what stops it."""
+    try:
+        with trial_run(load_settings(config, {"home": arguments.home}), None) as run:
+            found = (
+                f"{run.read.rows:,} rows, revenue {run.read.revenue:,.2f}, on {run.read.days} "
+                f"days; {run.features.current_creatives:,} live creatives"
+            )
+            return found, run.read.warnings, []
+    except InputError as error:
+        return "", [], [f"`acq check` still stops: {error}"]

@@ -1,0 +1,67 @@
+"""Small exports with real quirks, each taken through `acq init` and `acq check`."""
+
+import pytest
+
+from tests.support import public_data
+
+RIGHT = {"rows": 56, "revenue": 1796.36, "days": 7, "pairs": 4, "budget": 8}
+
+
+def case(name):
+    return public_data("../cases") / name
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("renamed-campaign", "renamed ad"),
+        ("renamed-ad-with-id", "renamed ad"),
+        ("same-ad-name-link", "told apart by 'Preview link'"),
+        ("es-adset-unmapped", "unit_id <- Nombre del conjunto de anuncios"),
+        ("inactive-ads", "switched off"),
+        ("spend-and-revenue", "advertiser's sales"),
+        ("airbyte-append", "732.60, which a later sync replaced"),
+        ("utc-midnight", "Set timezone"),
+        ("twin-headers", "creative_id <- Ad ID"),
+        ("meta-api-json", "(JSON)"),
+        ("pinterest-headers", "revenue <- Spend in account currency"),
+    ],
+)
+def test_an_export_is_read_rightly_and_says_how(name, words, acq):
+    acq("init", case(name))
+    found = acq("check")
+    assert {key: found[key] for key in RIGHT} == RIGHT
+    assert words in acq.text("check")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("renamed-ad-no-id", "disagree about 2026-03-14"),
+        ("same-ad-name", "export the column Ad ID"),
+        ("zero-last-day", "revenue column looks empty"),
+        ("partial-today", "leave it out with --date 2026-03-19"),
+    ],
+)
+def test_an_export_that_cannot_be_trusted_stops_and_init_says_so(name, words, acq):
+    assert words in acq("init", case(name))["to_do"][-1]
+    assert "revenue=" not in acq.fails("check")
+
+
+def test_micros_are_warned_of(acq):
+    assert "input.revenue_scale" in acq("init", case("unmarked-micros"))["to_do"][-1]
+
+
+def test_a_run_in_which_nothing_can_move_says_why(acq):
+    acq("init", case("file-a-day"))
+    assert "allocation.min_quota = 0" in " ".join(acq("run")["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("name", "right"),
+    [("meta_week", [1727, 138_006.51, 365]), ("meta_half_year", [1716, 56_176.21, 11])],
+)
+def test_init_reaches_the_known_totals_of_the_public_logs(name, right, acq):
+    acq("init", public_data(name))
+    found = acq("check")
+    assert [found[key] for key in ("rows", "revenue", "budget")] == right
