@@ -14,7 +14,7 @@ _ENDS = (0.05, 0.95)
 _CHANCE_OF_ILLUSION = 0.3
 #: Standard deviations of the logarithm: of one pair's gain around its group's, and of all gains
 #: together, for what the model's form gets wrong.
-_PAIR_LUCK, _MODEL_LUCK = 0.5, 0.15
+_PAIR_LUCK, _MODEL_LUCK = 0.5, 0.22
 _REPEATS = 5
 _MOVES_AT_ONCE = 4096
 

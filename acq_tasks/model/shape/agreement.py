@@ -17,7 +17,7 @@ _POSITION = LOG_KNOTS - np.log(8)
 #: (K, 2) a change of elasticity at 8 creatives, and of how fast it falls
 _BASIS = np.column_stack([_POSITION, _POSITION**2 / 4])
 #: Standard deviations that each of the two parts may have, with their prior chances
-_SPREADS = {0.0: 0.5, 0.05: 0.15, 0.15: 0.2, 0.4: 0.15}
+_SPREADS = {0.0: 0.7, 0.05: 0.1, 0.15: 0.1, 0.4: 0.1}
 
 
 @dataclass(frozen=True)
