@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -54,7 +55,7 @@ def query_day(connection: sqlalchemy.Connection, query: str, day: date) -> RawTa
         )
     statement = statement.bindparams(sqlalchemy.bindparam("day", day, sqlalchemy.Date))
 
-    def execute() -> sqlalchemy.CursorResult[*tuple[object, ...]]:
+    def execute() -> sqlalchemy.CursorResult[Any]:
         with _explained(day):
             return connection.execute(statement, execution_options={"yield_per": BATCH_ROWS})
 
