@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from acq_tasks.allocation.solver.matrix import solve
-    from acq_tasks.reader.client import QuotaClient
+    from acq_tasks.reader import AsyncQuotaClient, QuotaClient
 
-__all__ = ["QuotaClient", "solve"]
+__all__ = ["AsyncQuotaClient", "QuotaClient", "solve"]
 
 # Loaded on first use: an ad server that only reads quotas should not pay for the solver's compiler.
 _MODULES = {
-    "QuotaClient": "acq_tasks.reader.client",
+    "AsyncQuotaClient": "acq_tasks.reader",
+    "QuotaClient": "acq_tasks.reader",
     "solve": "acq_tasks.allocation.solver.matrix",
 }
 

@@ -1,64 +1,44 @@
 """Read live quotas."""
 
-import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self, cast
 
-from acq_tasks.reader import keys
-from acq_tasks.reader.connection import Redis, connect, explained
-from acq_tasks.reader.errors import NoAnswerError, ReaderError
+import redis
 
-_ATTEMPTS = 10
-
-
-@dataclass(frozen=True)
-class UnitQuota:
-    campaign_id: str
-    unit_id: str
-    quota: int
+from . import keys
+from .connection import FAILURES, connect, explanation, is_cluster
+from .lookup import MISSING, Command, Reader, Request
+from .quotas import AccountQuotas, PairQuota
 
 
-@dataclass(frozen=True)
-class PairQuota:
-    day: str  #: The day that the quota is for, as YYYY-MM-DD
-    quota: int
-    units: tuple[UnitQuota, ...]  #: Their quotas sum to the pair's
-    #: During an experiment, "treatment" or "control". A control's quota is only its current one.
-    arm: str | None = None
+class QuotaClient(Reader):
+    """Reads the live version from Redis, Sentinel or Redis Cluster. Safe to share between threads.
 
-
-class QuotaClient:
-    """Reads the live version from Redis or Redis Cluster. Safe to share between threads.
-
-    Each reply comes whole from one version that was live during the call. Reads raise
-    ``ConnectionError`` when Redis does not answer.
+    Each reply comes whole from one version. Reads raise ``ConnectionError`` when Redis does not
+    answer, unless the cache holds the reply.
     """
-
-    def __init__(self, url: str) -> None:
-        self._url = url
-        self._redis: Redis = None
-        self._version: bytes | None = None
 
     def get(self, account_id: str, photo_id: str) -> PairQuota | None:
         """The pair's quota, or None if the live version does not have the pair."""
-        return self.get_many([(account_id, photo_id)])[0]
+        request = account_id, f"{keys.PAIR_PREFIX}{photo_id}"
+        found: PairQuota | None = self._cached(request)
+        return (self._answer([request]))[0] if found is MISSING else found
 
     def get_many(self, pairs: Iterable[tuple[str, str]]) -> list[PairQuota | None]:
         """Like ``get`` for each (account_id, photo_id), all from the same version."""
-        wanted = list(pairs)
-        with explained(self._url):
-            if self._redis is None:
-                self._redis = connect(self._url, timeout=5)
-            version = self._version
-            for _ in range(_ATTEMPTS):
-                # Ask for the version last seen and for the pointer at once. If the pointer has not
-                # moved, one round trip was enough.
-                values, live, day = self._read(version, wanted)
-                if live == version:
-                    return [_decode(day, value, arm) if value else None for value, arm in values]
-                version = self._version = live
-        raise NoAnswerError("The live version kept changing during the read. Try again.")
+        return self._answer([(account, f"{keys.PAIR_PREFIX}{photo}") for account, photo in pairs])
+
+    def get_account(self, account_id: str) -> AccountQuotas | None:
+        """All of an account's pairs and totals."""
+        return cast(AccountQuotas | None, (self._answer([(account_id, None)]))[0])
+
+    def unit_total(self, account_id: str, campaign_id: str, unit_id: str) -> int | None:
+        request = account_id, keys.unit_field(campaign_id, unit_id)
+        return cast(int | None, (self._answer([request]))[0])
+
+    def campaign_total(self, account_id: str, campaign_id: str) -> int | None:
+        request = account_id, f"{keys.CAMPAIGN_PREFIX}{campaign_id}"
+        return cast(int | None, (self._answer([request]))[0])
 
     def close(self) -> None:
         if self._redis is not None:
@@ -70,25 +50,46 @@ class QuotaClient:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _read(
-        self, version: bytes | None, pairs: Sequence[tuple[str, str]]
-    ) -> tuple[list[list[bytes | None]], bytes | None, bytes]:
-        pipeline = self._redis.pipeline(transaction=False)
-        for account_id, photo_id in pairs if version else ():
-            key = keys.account_key((version or b"").decode(), account_id)
-            pipeline.hmget(key, f"{keys.PAIR_PREFIX}{photo_id}", keys.ARM_FIELD)
-        pipeline.hmget(keys.LIVE, "format", "version", "day")
-        *values, (layout, live, day) = pipeline.execute()
-        if int(layout or 0) > keys.FORMAT:
-            raise ReaderError("These quotas were published by a newer ACQ. Upgrade this reader.")
-        return values if version else [[None, None]] * len(pairs), live, day
+    def _answer(self, requests: Sequence[Request]) -> list[Any]:
+        lookup = self._look_up(requests)
+        try:
+            commands = next(lookup)
+            while True:
+                try:
+                    replies = self._exchange(commands)
+                except FAILURES as error:
+                    commands = lookup.throw(explanation(error, self._url))
+                else:
+                    commands = lookup.send(replies)
+        except StopIteration as done:
+            return cast(list[Any], done.value)
+
+    def _exchange(self, commands: list[Command]) -> list[Any]:
+        if self._redis is None:
+            connected = connect(self._url, self._timeout)
+            with self._changing:
+                self._redis = self._redis or connected
+        if is_cluster(self._redis):
+            pipeline = self._redis.pipeline(transaction=False)
+            for command in commands:
+                pipeline.execute_command(*command)
+            return list(pipeline.execute())
+        # A pipeline object would cost more than the round trip does.
+        pool = self._redis.connection_pool
+        connection = pool.get_connection()
+        try:
+            try:
+                return _round_trip(connection, commands)
+            except redis.ConnectionError:
+                return _round_trip(connection, commands)  # The connection may only have gone stale.
+        finally:
+            pool.release(connection)
 
 
-def _decode(day: bytes, value: bytes, arm: bytes | None) -> PairQuota:
-    quota, *units = json.loads(value)
-    return PairQuota(
-        day.decode(),
-        quota,
-        tuple(UnitQuota(*unit) for unit in units),
-        arm.decode() if arm else None,
-    )
+def _round_trip(connection: Any, commands: list[Command]) -> list[Any]:
+    try:
+        connection.send_packed_command(connection.pack_commands(commands), check_health=False)
+        return [connection.read_response() for _ in commands]
+    except BaseException:
+        connection.disconnect()  # Unread replies would be taken for those of later commands.
+        raise

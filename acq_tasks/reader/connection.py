@@ -1,43 +1,53 @@
-"""Connect to Redis, alone or clustered, and explain its failures without showing the password."""
+"""Connect to Redis, Sentinel or a cluster, and explain failures without showing the password."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 import redis
+import redis.asyncio
+import redis.asyncio.retry
+import redis.retry
+from redis import exceptions
 from redis.backoff import NoBackoff
-from redis.exceptions import RedisClusterException
-from redis.retry import Retry
+from redis.sentinel import MasterNotFoundError
 
-from acq_tasks.reader.errors import BadUrlError, NoAnswerError, ReaderError
+from .errors import BadUrlError, FailoverError, NoAnswerError, ReaderError
 
-#: ``redis.Redis`` or ``redis.RedisCluster``; their stubs also cover asyncio, which makes them moot.
+#: One of redis-py's clients; their stubs also cover asyncio, which makes them moot.
 Redis = Any
+
+FAILURES = (redis.RedisError, exceptions.RedisClusterException)
+_BETWEEN_PRIMARIES = (
+    exceptions.ReadOnlyError,
+    exceptions.BusyLoadingError,
+    exceptions.ClusterDownError,
+    exceptions.TryAgainError,
+    MasterNotFoundError,
+)
 
 
 def connect(url: str, timeout: float = 60) -> Redis:
-    options: dict[str, Any] = {
-        "socket_connect_timeout": 5,
-        "socket_timeout": timeout,
-        "protocol": 2,
-    }
-    try:
-        # One retry replaces a connection that went stale; an outage is the caller's to wait out.
-        client = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 1), **options)
-    except ValueError:
-        raise BadUrlError(
-            "That is not a Redis URL. Write it as redis://[:password@]host:port/0."
-        ) from None
-    with explained(url):
-        try:
-            clustered = client.info("cluster").get("cluster_enabled")
-        except redis.exceptions.NoPermissionError:
-            clustered = False
-        if not clustered:
-            return client
-        client.close()
-        return redis.RedisCluster.from_url(url, **options)
+    client = _client(redis, url, timeout)
+    # Unlike INFO, HELLO needs no permission. A proxy that does not know it is no cluster.
+    with suppress(redis.ResponseError):
+        if "+sentinel:" not in url and _says_cluster(client.execute_command("HELLO", 2)):
+            client.close()
+            return redis.RedisCluster.from_url(url, **_options(timeout))
+    return client
+
+
+async def connect_async(url: str, timeout: float) -> Redis:
+    client = _client(redis.asyncio, url, timeout)
+    with suppress(redis.ResponseError):
+        if "+sentinel:" not in url and _says_cluster(await client.execute_command("HELLO", 2)):
+            await client.aclose()
+            return await redis.asyncio.RedisCluster.from_url(url, **_options(timeout))
+    return client
+
+
+def is_cluster(client: Redis) -> bool:
+    return hasattr(client, "get_primaries")
 
 
 def address(url: str) -> str:
@@ -45,24 +55,79 @@ def address(url: str) -> str:
     return parts.netloc.rpartition("@")[2] or parts.path
 
 
-@contextmanager
-def explained(url: str) -> Iterator[None]:
-    try:
-        yield
-    except redis.AuthenticationError:
-        raise BadUrlError(
-            f"Redis at {address(url)} refused the login. Check the URL's password."
-        ) from None
-    except (
+def explanation(error: Exception, url: str) -> ReaderError:
+    """For one of ``FAILURES``."""
+    where, reason = (
+        f"Redis at {address(url)}",
+        str(error).rpartition("caused error: ")[2][:300].rstrip("."),
+    )
+    if isinstance(error, redis.AuthenticationError):
+        return BadUrlError(f"{where} refused the login. Check the URL's password.")
+    if isinstance(error, exceptions.NoPermissionError):
+        return BadUrlError(
+            f"{where} refused a command: {reason}. Grant the user the rights that docs/redis.md "
+            "lists."
+        )
+    if isinstance(error, _BETWEEN_PRIMARIES) or "NOREPLICAS" in reason or "READONLY" in reason:
+        return FailoverError(
+            f"{where} is failing over or short of replicas ({reason}). Try again when it is whole."
+        )
+    away = (
         redis.ConnectionError,
         redis.TimeoutError,
-        redis.exceptions.ClusterError,
-        RedisClusterException,
-    ) as error:
-        raise NoAnswerError(
-            f"Redis at {address(url)} does not answer ({str(error).rstrip('.')}). Check that it "
-            "runs, and the URL."
+        exceptions.ClusterError,
+        exceptions.RedisClusterException,
+    )
+    if isinstance(error, away):
+        return NoAnswerError(
+            f"{where} does not answer ({reason}). Check that it runs, and the URL."
+        )
+    return ReaderError(f"{where} refused a command: {reason}")
+
+
+def _options(timeout: float) -> dict[str, Any]:
+    # Each thread gets a connection. redis-py would refuse the 101st.
+    return {
+        "socket_connect_timeout": min(timeout, 5),
+        "socket_timeout": timeout,
+        "protocol": 2,
+        "max_connections": 2**31,
+    }
+
+
+def _client(library: Any, url: str, timeout: float) -> Redis:
+    # One retry replaces a connection that went stale; an outage is the caller's to wait out.
+    options = _options(timeout) | {"retry": library.retry.Retry(NoBackoff(), 1)}
+    try:
+        if "+sentinel:" in url:
+            return _through_sentinel(library, url, options)
+        return library.Redis.from_url(url, **options)
+    except ValueError:
+        raise BadUrlError(
+            "That is not a Redis URL. Write it as redis://[:password@]host:port/0, or as "
+            "redis+sentinel://[:password@]host:port,host:port/service/0."
         ) from None
-    except redis.RedisError as error:
-        reason = str(error).rpartition("caused error: ")[2][:300]
-        raise ReaderError(f"Redis at {address(url)} refused a command: {reason}") from None
+
+
+def _through_sentinel(library: Any, url: str, options: dict[str, Any]) -> Redis:
+    parts = urlsplit(url)
+    service, *database = parts.path.strip("/").split("/")
+    places = [urlsplit(f"//{each}") for each in address(url).split(",")]
+    query: dict[str, Any] = dict(parse_qsl(parts.query)) | (
+        {"ssl": True} if url.startswith("rediss") else {}
+    )
+    if not service:
+        raise ValueError(url)
+    own = {name: query.pop(f"sentinel_{name}", None) for name in ("username", "password")}
+    sentinels = library.Sentinel(
+        [(place.hostname, place.port or 26379) for place in places],
+        sentinel_kwargs=options | query | own,
+    )
+    login = {name: unquote(getattr(parts, name) or "") or None for name in ("username", "password")}
+    return sentinels.master_for(
+        service, db=int(database[0]) if database else 0, **options, **query, **login
+    )
+
+
+def _says_cluster(hello: Any) -> bool:
+    return b"cluster" in (hello.values() if isinstance(hello, dict) else hello)

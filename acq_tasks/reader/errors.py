@@ -11,3 +11,7 @@ class BadUrlError(ReaderError, ValueError):
 
 class NoAnswerError(ReaderError, ConnectionError):
     """Redis did not answer. A retry may succeed."""
+
+
+class FailoverError(NoAnswerError):
+    """Redis answers, but is between primaries or short of replicas. That passes."""

@@ -1,19 +1,31 @@
 """The Redis keys and values. docs/redis.md is the reference for readers in other languages."""
 
+import json
+from dataclasses import dataclass
+
 #: Version of this layout.
 FORMAT = 1
 
-LIVE = "acq:live"
-#: In the same cluster slot as ``LIVE``, so that one script may touch both.
-LOCK = "{acq:live}:lock"
 PAIR_PREFIX, UNIT_PREFIX, CAMPAIGN_PREFIX = "p:", "u:", "c:"
 ARM_FIELD = "arm"
 
 
-def account_key(version: str, account_id: str) -> str:
-    return f"acq:{version}:a:{account_id}"
+@dataclass(frozen=True)
+class Keys:
+    namespace: str = "acq"
+
+    @property
+    def live(self) -> str:
+        return f"{self.namespace}:live"
+
+    def account(self, version: str, account_id: str) -> str:
+        return f"{self.namespace}:{version}:a:{account_id}"
+
+    def accounts(self, version: str) -> str:
+        """A set of the version's accounts, by which it is removed without scanning Redis."""
+        return f"{self.namespace}:{version}:accounts"
 
 
-def accounts_key(version: str) -> str:
-    """A set of the version's accounts, by which it is removed without scanning Redis."""
-    return f"acq:{version}:accounts"
+def unit_field(campaign_id: str, unit_id: str) -> str:
+    ids = json.dumps([campaign_id, unit_id], separators=(",", ":"), ensure_ascii=False)
+    return UNIT_PREFIX + ids

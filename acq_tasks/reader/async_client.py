@@ -1,0 +1,72 @@
+"""Read live quotas with asyncio."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Self, cast
+
+from . import keys
+from .connection import FAILURES, connect_async, explanation
+from .lookup import MISSING, Command, Reader, Request
+from .quotas import AccountQuotas, PairQuota
+
+
+class AsyncQuotaClient(Reader):
+    """``QuotaClient`` for one event loop."""
+
+    async def get(self, account_id: str, photo_id: str) -> PairQuota | None:
+        """The pair's quota, or None if the live version does not have the pair."""
+        request = account_id, f"{keys.PAIR_PREFIX}{photo_id}"
+        found: PairQuota | None = self._cached(request)
+        return (await self._answer([request]))[0] if found is MISSING else found
+
+    async def get_many(self, pairs: Iterable[tuple[str, str]]) -> list[PairQuota | None]:
+        """Like ``get`` for each (account_id, photo_id), all from the same version."""
+        return await self._answer(
+            [(account, f"{keys.PAIR_PREFIX}{photo}") for account, photo in pairs]
+        )
+
+    async def get_account(self, account_id: str) -> AccountQuotas | None:
+        """All of an account's pairs and totals."""
+        return cast(AccountQuotas | None, (await self._answer([(account_id, None)]))[0])
+
+    async def unit_total(self, account_id: str, campaign_id: str, unit_id: str) -> int | None:
+        request = account_id, keys.unit_field(campaign_id, unit_id)
+        return cast(int | None, (await self._answer([request]))[0])
+
+    async def campaign_total(self, account_id: str, campaign_id: str) -> int | None:
+        request = account_id, f"{keys.CAMPAIGN_PREFIX}{campaign_id}"
+        return cast(int | None, (await self._answer([request]))[0])
+
+    async def aclose(self) -> None:
+        if self._redis is not None:
+            await self._redis.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def _answer(self, requests: Sequence[Request]) -> list[Any]:
+        lookup = self._look_up(requests)
+        try:
+            commands = next(lookup)
+            while True:
+                try:
+                    replies = await self._exchange(commands)
+                except FAILURES as error:
+                    commands = lookup.throw(explanation(error, self._url))
+                else:
+                    commands = lookup.send(replies)
+        except StopIteration as done:
+            return cast(list[Any], done.value)
+
+    async def _exchange(self, commands: list[Command]) -> list[Any]:
+        if self._redis is None:
+            connected = await connect_async(self._url, self._timeout)
+            self._redis = self._redis or connected
+            if self._redis is not connected:
+                await connected.aclose()
+        pipeline = self._redis.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        return list(await pipeline.execute())
