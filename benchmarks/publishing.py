@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from acq_tasks.publishing.embedded import embedded_server
 from acq_tasks.publishing.pointer import Version
 from acq_tasks.publishing.publisher import publish
+from acq_tasks.publishing.target import Target
 from acq_tasks.reader.connection import Redis, connect
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.simulation.worlds import WORLDS
@@ -38,7 +39,7 @@ def measure(redis: Redis, plan: pa.Table) -> list[str]:
     gc.freeze()  # Else the collector would keep walking those lists, at both sides' cost.
     version, results = Version("20200101-00000000", "2020-01-01", PAIRS, 0, ""), []
     for work in (
-        lambda: publish(redis, version, lambda: [plan]),
+        lambda: publish(Target(redis), version, lambda: [plan], "benchmark"),
         lambda: one_key_per_pair(redis, pairs),
     ):
         times = []

@@ -77,24 +77,89 @@ class RedisServer:
 
 
 @contextmanager
-def redis_cluster(folder, password):
+def redis_cluster(folder, password, replicated=False):
+    """Yields the nodes. With ``replicated``, the fourth is a replica of the first."""
     with ExitStack() as stack:
-        nodes, buses = [], [free_port() for _ in range(3)]
+        nodes, buses = [], [free_port() for _ in range(3 + replicated)]
         for at, bus in enumerate(buses):
-            options = "--cluster-enabled", "yes", "--cluster-port", bus
+            options = (
+                "--cluster-enabled",
+                "yes",
+                "--cluster-port",
+                bus,
+                "--masterauth",
+                password,
+                "--repl-diskless-sync-delay",
+                0,
+            )
             node = stack.enter_context(RedisServer(folder / str(at), *options, password=password))
             nodes.append((node, stack.enter_context(redis.Redis.from_url(node.url))))
         for at, (_, client) in enumerate(nodes):
-            client.execute_command(
-                "CLUSTER", "ADDSLOTSRANGE", at * 16384 // 3, (at + 1) * 16384 // 3 - 1
-            )
+            if at < 3:
+                slots = at * 16384 // 3, (at + 1) * 16384 // 3 - 1
+                client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
             client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0][0].port, buses[0])
         wait_for(
             lambda: all(
                 b"cluster_state:ok" in c.execute_command("CLUSTER", "INFO") for _, c in nodes
             )
         )
-        yield nodes[0][0].url
+        if replicated:
+            primary = nodes[0][1].execute_command("CLUSTER", "MYID")
+            nodes[3][1].execute_command("CLUSTER", "REPLICATE", primary)
+            wait_for(lambda: "online" in str(nodes[0][1].info("replication")))
+        yield [node for node, _ in nodes]
+
+
+@contextmanager
+def replica_of(primary, folder, **given):
+    options = "--replicaof", "127.0.0.1", primary.port
+    with redis.Redis.from_url(primary.url) as client:
+        client.config_set("repl-diskless-sync-delay", 0)
+        with RedisServer(folder, *options, **given) as replica:
+            wait_for(
+                lambda: client.set("probe", 1) and client.delete("probe") and client.wait(1, 200)
+            )
+            yield replica
+
+
+@contextmanager
+def sentinel_of(primary, folder):
+    """Yields a client of the sentinel, and the URL that leads through it."""
+    port, config = free_port(), folder / "sentinel.conf"
+    config.write_text(
+        f"bind 127.0.0.1\nport {port}\nsentinel monitor quotas 127.0.0.1 {primary.port} 1\n"
+    )
+    command = [server_program(), config, "--sentinel"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        try:
+            with redis.Redis("127.0.0.1", port) as client:
+                wait_for(lambda: client.sentinel_slaves("quotas"))
+                yield client, f"redis+sentinel://127.0.0.1:{port}/quotas/0"
+        finally:
+            process.kill()
+
+
+@contextmanager
+def mariadb():
+    """Yields the URL of an empty database."""
+    program = system_program("mariadbd", "mariadb-server", ["/usr/sbin"])
+    with tempfile.TemporaryDirectory() as folder:
+        port, quietly = free_port(), {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        shared = ["--no-defaults", f"--datadir={folder}", *["--user=root"] * (os.geteuid() == 0)]
+        subprocess.run(["mariadb-install-db", *shared], check=True, **quietly)
+        own = [
+            f"--port={port}",
+            "--bind-address=127.0.0.1",
+            f"--socket={folder}/socket",
+            "--skip-grant-tables",
+        ]
+        with subprocess.Popen([program, *shared, *own], **quietly) as process:
+            try:
+                wait_for(lambda: not free_port(port))
+                yield f"mysql://acq@127.0.0.1:{port}/test"
+            finally:
+                process.kill()
 
 
 @contextmanager

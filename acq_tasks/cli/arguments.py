@@ -87,6 +87,12 @@ def build_parser() -> ArgumentParser:
         metavar="H",
         help="fail if the live day began more than H hours ago",
     )
+    sub.add_argument(
+        "--verify", action="store_true", help="read every value back, and fail if any is lost"
+    )
+    sub.add_argument(
+        "--prometheus", action="store_true", help="print metrics in Prometheus's text format"
+    )
     sub = stored_day(command("export", "export", "Write a version's quotas to a file."))
     sub.add_argument("--output", type=Path, required=True, metavar="FILE", help=".csv or .parquet")
     sub.add_argument(
@@ -99,6 +105,7 @@ def build_parser() -> ArgumentParser:
     sub = command("release", "live", "Make live a version that was held or rolled back.")
     sub.add_argument("version", nargs="?", metavar="VERSION", help="default: the latest such")
     command("restore", "live", "Refill an emptied Redis from the home.")
+    command("adopt", "live", "Let this home replace another deployment in its Redis namespace.")
     stored_day(pair(command("explain", "questions", "Say why a pair got its quota.")))
     sub = stored_day(command("whatif", "questions", "Predict revenue at other budgets."))
     sub.add_argument(

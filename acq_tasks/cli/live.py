@@ -2,15 +2,16 @@
 
 import getpass
 from argparse import Namespace
-from dataclasses import asdict, astuple
+from contextlib import suppress
+from dataclasses import asdict, astuple, replace
 
 from acq_tasks.cli.result import Result, facts, table
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.errors import InputError
+from acq_tasks.core.errors import AcqError, InputError
 from acq_tasks.core.records import Record
 from acq_tasks.publishing.access import reading
 from acq_tasks.publishing.operations import Operations, operating
-from acq_tasks.reader.client import UnitQuota
+from acq_tasks.reader import UnitQuota
 
 
 class LiveQuota(Record):
@@ -31,6 +32,7 @@ class Status(Record):
     age_hours: float | None
     previous_version: str | None
     releasable: list[str]
+    whole: bool | None = None  #: With --verify
 
 
 def get(settings: Settings, arguments: Namespace) -> Result:
@@ -44,6 +46,7 @@ def get(settings: Settings, arguments: Namespace) -> Result:
             raise InputError(
                 f"The live version ({live.day}) has no photo {arguments.photo!r} in account "
                 f"{arguments.account!r}. Ids must match exactly; `acq export` lists them."
+                + _near(settings, arguments.account, arguments.photo)
             )
     units = table(["campaign", "unit", "quota"], map(astuple, found.units))
     arm = f" ({found.arm} arm)" if found.arm else ""
@@ -59,14 +62,24 @@ def get(settings: Settings, arguments: Namespace) -> Result:
 def status(settings: Settings, arguments: Namespace) -> Result:
     with operating(settings, _user()) as operations:
         result = _status(settings, operations)
+        assert isinstance(result.data, Status)
+        if arguments.verify and result.data.version:
+            whole = operations.is_whole(result.data.version)
+            verdict = facts([("Verified", "every value reads back" if whole else "NOT whole")])
+            result = Result(
+                result.data.model_copy(update={"whole": whole}),
+                f"{result.text}\n{verdict}",
+                "" if whole else "Redis has lost part of the live version. Run `acq restore`.",
+            )
     assert isinstance(result.data, Status)
+    if arguments.prometheus:
+        result = replace(result, text=_metrics(result.data, settings.redis.namespace))
     age, limit = result.data.age_hours, arguments.max_age_hours
     if limit is None or (age is not None and age <= limit):
         return result
     problem = (
         f"The live day, {result.data.live_day}, began {age:,.1f} hours ago; the limit is "
-        f"{limit:g}. "
-        "Look at the latest run of acq_daily."
+        f"{limit:g}. Look at the latest run of {settings.airflow.dag_id}."
         if age is not None
         else _nothing_live(settings)
     )
@@ -88,6 +101,32 @@ def restore(settings: Settings, _: Namespace) -> Result:
     with operating(settings, _user()) as operations:
         operations.restore()
         return _status(settings, operations, "Restored. ")
+
+
+def adopt(settings: Settings, _: Namespace) -> Result:
+    with operating(settings, _user()) as operations:
+        operations.adopt()
+        return _status(settings, operations, "This home may now publish here. Until it does: ")
+
+
+def _metrics(status: Status, namespace: str) -> str:
+    gauges = {
+        "live": ("Whether a version is live", int(status.version is not None)),
+        "live_age_seconds": (
+            "Since the live day began",
+            status.age_hours and 3600 * status.age_hours,
+        ),
+        "live_pairs": ("Pairs in the live version", status.pairs),
+        "live_creatives": ("Creatives in the live version", status.creatives),
+        "releasable_versions": ("Versions that are held or rolled back", len(status.releasable)),
+        "live_whole": ("Whether every value reads back", status.whole),
+    }
+    return "\n".join(
+        f"# HELP acq_{name} {meaning}.\n# TYPE acq_{name} gauge\n"
+        f'acq_{name}{{namespace="{namespace}"}} {value:.15g}'
+        for name, (meaning, value) in gauges.items()
+        if value is not None
+    )
 
 
 def _status(settings: Settings, operations: Operations, done: str = "") -> Result:
@@ -115,6 +154,16 @@ def _status(settings: Settings, operations: Operations, done: str = "") -> Resul
         *stopped,
     ]
     return Result(data, f"{done}The quotas for {live.day} are live.\n{facts(rows)}")
+
+
+def _near(settings: Settings, account: str, photo: str) -> str:
+    # Slow to import, and needed only after a miss.
+    from acq_tasks.runs.search import suggestion
+    from acq_tasks.runs.versions import chosen_run
+
+    with suppress(AcqError):
+        return suggestion(chosen_run(settings), account, photo)
+    return ""
 
 
 def _nothing_live(settings: Settings) -> str:

@@ -192,9 +192,13 @@ class GuardSettings(Section):
 class RedisSettings(Section):
     url: SecretStr | None = None
     connection: str | None = None
+    namespace: Annotated[str, Field(pattern=r"^[\w.:-]+$")] = "acq"
+    replicas: Annotated[int, Field(ge=0)] | None = None
+    replica_wait_seconds: Annotated[float, Field(gt=0, le=50)] = 30
 
 
 class AirflowSettings(Section):
+    dag_id: Annotated[str, Field(pattern=r"^[\w.-]{1,200}$")] = "acq_daily"
     wait_hours: Weight = 6
     retry_seconds: Weight = 120
     task_timeout_minutes: Positive = 120

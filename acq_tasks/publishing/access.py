@@ -8,8 +8,8 @@ from redis.exceptions import OutOfMemoryError
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError, UnavailableError
 from acq_tasks.publishing.embedded import redis_url
-from acq_tasks.reader import connection
-from acq_tasks.reader.client import QuotaClient
+from acq_tasks.reader import QuotaClient
+from acq_tasks.reader.connection import FAILURES, address, explanation
 from acq_tasks.reader.errors import BadUrlError, NoAnswerError, ReaderError
 
 _KINDS = {BadUrlError: InputError, NoAnswerError: UnavailableError}
@@ -18,21 +18,23 @@ _KINDS = {BadUrlError: InputError, NoAnswerError: UnavailableError}
 @contextmanager
 def explained(url: str) -> Iterator[None]:
     try:
-        with connection.explained(url):
-            try:
-                yield
-            except OutOfMemoryError:
-                raise AcqError(
-                    f"Redis at {connection.address(url)} is out of memory; the live version is "
-                    "unchanged. Raise its maxmemory to hold three versions, then rerun "
-                    "publish_quotas."
-                ) from None
-    except ReaderError as error:
+        yield
+    except OutOfMemoryError:
+        raise AcqError(
+            f"Redis at {address(url)} is out of memory; the live version is unchanged. Raise its "
+            "maxmemory to hold three versions, then rerun publish_quotas."
+        ) from None
+    except (*FAILURES, ReaderError) as failure:
+        error = failure if isinstance(failure, ReaderError) else explanation(failure, url)
         kind = next((ours for its, ours in _KINDS.items() if isinstance(error, its)), AcqError)
         raise kind(str(error)) from None
 
 
 @contextmanager
 def reading(settings: Settings) -> Iterator[QuotaClient]:
-    with redis_url(settings) as url, explained(url), QuotaClient(url) as client:
+    with (
+        redis_url(settings) as url,
+        explained(url),
+        QuotaClient(url, namespace=settings.redis.namespace) as client,
+    ):
         yield client

@@ -1,39 +1,66 @@
 """What the pipeline and operators do to the live version. Each change is recorded."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
+from typing import TypeVar
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.progress import log
 from acq_tasks.publishing.access import explained
 from acq_tasks.publishing.embedded import redis_url
 from acq_tasks.publishing.guard import objections
-from acq_tasks.publishing.pointer import Pointer, Version, roll_back
+from acq_tasks.publishing.pointer import Pointer, Version, adopt, roll_back
 from acq_tasks.publishing.records import Action, Event, Publication
 from acq_tasks.publishing.shelf import Shelf, now
-from acq_tasks.reader import keys
-from acq_tasks.reader.connection import Redis, connect
+from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.webhook import notify
+from acq_tasks.reader.connection import FAILURES, connect, explanation
+from acq_tasks.reader.errors import FailoverError
+
+#: Seconds before each new try, while Redis is between primaries
+FAILOVER_PAUSES = (1, 2, 4, 8, 15)
+
+T = TypeVar("T")
 
 
 @contextmanager
 def operating(settings: Settings, actor: str) -> Iterator["Operations"]:
-    with redis_url(settings) as url, explained(url), closing(connect(url)) as redis:
-        yield Operations(settings, redis, actor)
+    with (
+        redis_url(settings) as url,
+        explained(url),
+        closing(Operations(settings, url, actor)) as operations,
+    ):
+        yield operations
 
 
 class Operations:
-    def __init__(self, settings: Settings, redis: Redis, actor: str) -> None:
-        self._settings, self._redis, self._actor = settings, redis, actor
-        self._shelf = Shelf(settings)
+    def __init__(self, settings: Settings, url: str, actor: str) -> None:
+        self._settings, self._url, self._actor = settings, url, actor
+        self._shelf, self._target = Shelf(settings), Target(connect(url), settings.redis)
+
+    def close(self) -> None:
+        self._target.redis.close()
 
     def pointer(self) -> Pointer:
-        return Pointer.read(self._redis)
+        return self._through_failover(Pointer.read)
+
+    def adopt(self) -> None:
+        """Let this home publish in the place of another deployment."""
+        adopt(self._target, self._shelf.deployment())
+
+    def is_whole(self, name: str) -> bool:
+        from acq_tasks.publishing.publisher import holds_whole
+
+        return holds_whole(self._target, name, lambda: self._shelf.plans(name))
 
     def publish(self, name: str) -> Publication:
         """Make a stored version live, unless it is older, rolled back, or held by the guard."""
         plan, pointer = self._shelf.about(name), self.pointer()
         self._remember_rollbacks()
-        live = pointer.live
+        live = None if pointer.foreign else pointer.live
         settled = live and (live.name == name or plan.day < live.day)
         if not settled and (reasons := objections(plan, live, self._settings.guard)):
             reason = f"the guard held it: {'; '.join(reasons)}. To publish it, run `acq release`"
@@ -70,7 +97,7 @@ class Operations:
 
     def roll_back(self, expected: str = "") -> str:
         """Returns the version withdrawn. With ``expected``, only if that one is still live."""
-        withdrawn = roll_back(self._redis, expected)
+        withdrawn = self._through_failover(lambda target: roll_back(target, expected))
         self._record("rollback", withdrawn)
         return withdrawn
 
@@ -96,18 +123,35 @@ class Operations:
 
         plan = self._shelf.about(name)
         version = Version(name, plan.day, plan.pairs, plan.creatives, now())
-        outcome = publish(self._redis, version, lambda: self._shelf.plans(name), release)
+        owner, plans = self._shelf.deployment(), partial(self._shelf.plans, name)
+        outcome = self._through_failover(lambda to: publish(to, version, plans, owner, release))
         if outcome.live and action:
             self._record(action, name)
         return outcome.reason
+
+    def _through_failover(self, work: Callable[[Target], T]) -> T:
+        for pause in FAILOVER_PAUSES:
+            try:
+                return work(self._target)
+            except FAILURES as failure:
+                if not isinstance(error := explanation(failure, self._url), FailoverError):
+                    raise
+                log.info("%s Waiting %g s.", error, pause)
+            time.sleep(pause)
+            # The old connections may lead to what is now a replica.
+            self.close()
+            self._target = Target(connect(self._url), self._settings.redis)
+        return work(self._target)
 
     def _remember_rollbacks(self) -> None:
         """A rollback must hold even if Redis has been emptied since."""
         if self.pointer().live is None:
             for name, event in self.releasable().items():
                 if event.action == "rollback":
-                    self._redis.hset(
-                        keys.LIVE, f"withdrawn:{name}", f"{name[:4]}-{name[4:6]}-{name[6:8]}"
+                    self._target.redis.hset(
+                        self._target.keys.live,
+                        f"withdrawn:{name}",
+                        f"{name[:4]}-{name[4:6]}-{name[6:8]}",
                     )
 
     def _record(self, action: Action, name: str, **details: str) -> None:
@@ -123,4 +167,13 @@ class Operations:
                 previous=previous,
                 **details,
             )
+        )
+        about = f"Version {name}: {action} by {self._actor}. {live or 'Nothing'} is live."
+        notify(
+            self._settings,
+            action,
+            f"{about} {details.get('reason', '')}".strip(),
+            version=name,
+            live=live,
+            actor=self._actor,
         )

@@ -2,13 +2,14 @@
 
 import json
 import time
+import uuid
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from typing import Self
 
 from acq_tasks.core.errors import AcqError, InputError
+from acq_tasks.publishing.target import Target
 from acq_tasks.reader import keys
-from acq_tasks.reader.connection import Redis
 
 _POINT = """
 local function point(version, previous)
@@ -18,28 +19,43 @@ end
 local live, day, previous = unpack(redis.call('HMGET', KEYS[1], 'version', 'day', 'previous'))
 """
 
-# ARGV: version, day, lock token, the live version that the publisher saw, release (0 or 1)
+# Both scripts leave their caller's token. A client that lost the reply sends its script again, and
+# then gets the first answer instead of a second change.
+
+# ARGV: version, day, lock token, the live version that the publisher saw, release (0 or 1), owner
 _SWITCH = """
-if redis.call('GET', KEYS[2]) ~= ARGV[3] then return 'unlocked' end
-if day and ARGV[2] < day then return 'older' end
+if redis.call('HGET', KEYS[1], 'switched') == ARGV[3] then return 'live' end
+if redis.call('HGET', KEYS[1], 'lock') ~= ARGV[3] then return 'unlocked' end
+local foreign = live and redis.call('HGET', KEYS[1], 'foreign') == live
+if day and ARGV[2] < day and not foreign then return 'older' end
 if ARGV[5] == '0' and redis.call('HEXISTS', KEYS[1], 'withdrawn:' .. ARGV[1]) == 1 then
     return 'withdrawn'
 end
 if (live or '') ~= ARGV[4] then return 'moved' end
-redis.call('HDEL', KEYS[1], 'withdrawn:' .. ARGV[1])
-if live ~= ARGV[1] then point(ARGV[1], live or '') end
+redis.call('HDEL', KEYS[1], 'withdrawn:' .. ARGV[1], 'foreign')
+if live ~= ARGV[1] then point(ARGV[1], not foreign and live or '') end
+redis.call('HSET', KEYS[1], 'switched', ARGV[3], 'owner', ARGV[6])
 return 'live'
 """
 
-# ARGV: the version to withdraw, or empty for whichever is live
+# ARGV: the version to withdraw, or empty for whichever is live; a token
 _ROLL_BACK = """
+local token, withdrawn = unpack(redis.call('HMGET', KEYS[1], 'rolled_back', 'rolled_from'))
+if token == ARGV[2] then return {'done', withdrawn} end
 if ARGV[1] ~= '' and ARGV[1] ~= live then return {'moved', live or ''} end
 if not previous or previous == '' then return {'alone', live or ''} end
 -- A write that frees memory comes first, so that the script also runs on a full Redis.
 redis.call('HDEL', KEYS[1], 'previous')
-redis.call('HSET', KEYS[1], 'withdrawn:' .. live, day)
+redis.call('HSET', KEYS[1], 'withdrawn:' .. live, day, 'rolled_back', ARGV[2], 'rolled_from', live)
 point(previous, '')
 return {'done', live}
+"""
+
+# ARGV: the new owner
+_ADOPT = """
+if live and redis.call('HGET', KEYS[1], 'owner') ~= ARGV[1] then
+    redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'foreign', live, 'previous', '')
+end
 """
 
 
@@ -64,10 +80,15 @@ class Pointer:
     previous: Version | None
     stored: dict[str, Version]  #: Every version that has, or may have, keys in Redis
     withdrawn: dict[str, str]  #: The day of each version that was rolled back
+    owner: str = ""  #: The deployment that published the live version. The first release left none.
+    foreign: bool = False  #: Whether the live version is another deployment's, and was taken over
 
     @classmethod
-    def read(cls, redis: Redis) -> Self:
-        fields = {key.decode(): value.decode() for key, value in redis.hgetall(keys.LIVE).items()}
+    def read(cls, target: Target) -> Self:
+        fields = {
+            key.decode(): value.decode()
+            for key, value in target.redis.hgetall(target.keys.live).items()
+        }
         if int(fields.get("format", 0)) > keys.FORMAT:
             raise AcqError("This Redis holds quotas from a newer ACQ. Upgrade ACQ.")
 
@@ -76,28 +97,45 @@ class Pointer:
 
         stored = {name: Version(**json.loads(text)) for name, text in under("stored:").items()}
         live, previous = (stored.get(fields.get(role, "")) for role in ("version", "previous"))
-        return cls(live, previous, stored, under("withdrawn:"))
+        return cls(
+            live,
+            previous,
+            stored,
+            under("withdrawn:"),
+            fields.get("owner", ""),
+            "foreign" in fields,
+        )
 
 
-def register(redis: Redis, version: Version) -> None:
+def register(target: Target, version: Version) -> None:
     """Before any of its keys is written, so that a crash leaves nothing untraceable."""
-    redis.hset(
-        keys.LIVE,
+    target.redis.hset(
+        target.keys.live,
         mapping={"format": keys.FORMAT, f"stored:{version.name}": json.dumps(vars(version))},
     )
 
 
-def switch(redis: Redis, version: Version, token: str, seen: Version | None, release: bool) -> str:
+def switch(
+    target: Target, version: Version, token: str, seen: Version | None, release: bool, owner: str
+) -> str:
     """ "live", or why not: "older", "withdrawn", "moved" or "unlocked"."""
-    arguments = version.name, version.day, token, seen.name if seen else "", int(release)
-    return str(redis.eval(_POINT + _SWITCH, 2, keys.LIVE, keys.LOCK, *arguments).decode())
+    arguments = version.name, version.day, token, seen.name if seen else "", int(release), owner
+    return str(target.redis.eval(_POINT + _SWITCH, 1, target.keys.live, *arguments).decode())
 
 
-def roll_back(redis: Redis, expected: str = "") -> str:
+def adopt(target: Target, owner: str) -> None:
+    """The live version keeps serving, but no rollback will ever return to it."""
+    target.redis.eval(_POINT + _ADOPT, 1, target.keys.live, owner)
+
+
+def roll_back(target: Target, expected: str = "") -> str:
     """Make the previous version live, and return the name of the one withdrawn."""
-    Pointer.read(redis)
+    Pointer.read(target)
     outcome, live = (
-        part.decode() for part in redis.eval(_POINT + _ROLL_BACK, 1, keys.LIVE, expected)
+        part.decode()
+        for part in target.redis.eval(
+            _POINT + _ROLL_BACK, 1, target.keys.live, expected, uuid.uuid4().hex
+        )
     )
     if not live:
         raise InputError("Nothing is published, so there is nothing to roll back. Run `acq run`.")

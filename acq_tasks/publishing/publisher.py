@@ -1,52 +1,61 @@
 """Publish a version: write it aside, verify it, switch the pointer, remove the old ones."""
 
-import time
-import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 
 import pyarrow as pa
-from redis import RedisError
+from redis import ResponseError
 
 from acq_tasks.core.errors import InputError, UnavailableError
-from acq_tasks.core.progress import log
 from acq_tasks.core.threads import ahead
 from acq_tasks.publishing import transfer
+from acq_tasks.publishing.lock import Lock
 from acq_tasks.publishing.payload import Round, build_round, whole_accounts
 from acq_tasks.publishing.pointer import Pointer, Version, register, switch
 from acq_tasks.publishing.records import Publication
-from acq_tasks.reader import keys
-from acq_tasks.reader.connection import Redis
-
-LOCK_SECONDS = 30.0
-_LOCK_WAIT_SECONDS = 900
-_IF_MINE = (
-    "if redis.call('GET', KEYS[1]) == ARGV[1] then return redis.call(ARGV[2], KEYS[1], "
-    "unpack(ARGV, 3)) end"
-)
+from acq_tasks.publishing.replicas import expected_replicas, wait_for_replicas
+from acq_tasks.publishing.target import Target
+from acq_tasks.reader.connection import FAILURES
 
 #: Reads the plan, a shard at a time.
 Plans = Callable[[], Iterable[pa.Table]]
 
+_POINTER_WAIT_SECONDS = 2
 
-def publish(redis: Redis, version: Version, plans: Plans, release: bool = False) -> Publication:
+
+def publish(
+    target: Target, version: Version, plans: Plans, owner: str, release: bool = False
+) -> Publication:
     """``release`` lets a version that was rolled back go live again."""
-    with _Lock(redis).held() as lock:
-        pointer = Pointer.read(redis)
+    with Lock(target).held() as lock:
+        pointer = Pointer.read(target)
+        check_owner(target, pointer, owner)
         outcome = _refusal(pointer, version, release)
         if outcome is None:
-            _check_eviction(redis)
-            _remove_unused(redis, lock)
+            _check_eviction(target)
+            replicas = expected_replicas(target)
+            _remove_unused(target, lock)
             try:
-                _store(redis, pointer.stored.get(version.name, version), plans, lock)
+                sizes = _store(target, pointer.stored.get(version.name, version), plans, lock)
+                wait_for_replicas(target, replicas, target.settings.replica_wait_seconds)
+                # Counted again at the end, in case Redis lost an earlier round since.
+                if sizes is None or not transfer.is_whole(target, version.name, sizes):
+                    raise UnavailableError(
+                        f"Version {version.name} did not read back from Redis as written, so it "
+                        "was not made live. Check whether Redis restarted, then rerun "
+                        "publish_quotas."
+                    )
                 # Switch last, so that a crash leaves yesterday's quotas whole.
-                outcome = switch(redis, version, lock.token, pointer.live, release)
+                outcome = switch(target, version, lock.token, pointer.live, release, owner)
+                # If a failover loses the switch after all, the previous version serves, whole.
+                with suppress(*FAILURES, UnavailableError):
+                    wait_for_replicas(target, replicas, _POINTER_WAIT_SECONDS)
             finally:
-                with suppress(RedisError, UnavailableError):
-                    _remove_unused(redis, lock)
+                with suppress(*FAILURES, UnavailableError):
+                    _remove_unused(target, lock)
         if outcome == "unlocked":
             raise lock.lost()
-        live = Pointer.read(redis).live
+        live = Pointer.read(target).live
         reasons = {
             "live": "",
             "older": f"a newer day, {live and live.day}, is live",
@@ -58,94 +67,70 @@ def publish(redis: Redis, version: Version, plans: Plans, release: bool = False)
         )
 
 
+def holds_whole(target: Target, version: str, plans: Plans) -> bool:
+    """Whether every value of the plan is in Redis."""
+    return all(transfer.reads_back(target, version, build_round(part)) for part in _parts(plans))
+
+
+def check_owner(target: Target, pointer: Pointer, owner: str) -> None:
+    if pointer.live and pointer.owner not in ("", owner):
+        raise InputError(
+            f"Another deployment's version, {pointer.live.name}, is live under "
+            f"{target.keys.live}, so nothing was published. To share this Redis, set "
+            "redis.namespace here and in the readers. To replace that deployment, run `acq "
+            "adopt`, then publish again."
+        )
+
+
 def _refusal(pointer: Pointer, version: Version, release: bool) -> str | None:
     """The switch checks these too; checking first saves writing a version in vain."""
-    if pointer.live and version.day < pointer.live.day:
+    if pointer.live and version.day < pointer.live.day and not pointer.foreign:
         return "older"
     return "withdrawn" if version.name in pointer.withdrawn and not release else None
 
 
-def _store(redis: Redis, version: Version, plans: Plans, lock: "_Lock") -> None:
-    register(redis, version)
+def _parts(plans: Plans) -> Iterator[pa.Table]:
+    return (part for plan in plans() for part in whole_accounts(plan))
+
+
+def _store(target: Target, version: Version, plans: Plans, lock: Lock) -> dict[str, int] | None:
+    """The number of fields of each account; None if a value did not read back."""
+    register(target, version)
 
     def send(part: pa.Table) -> tuple[Round, bool]:
         batch = build_round(part)
         lock.renew()
-        return batch, transfer.write(redis, version.name, batch)
+        return batch, transfer.write(target, version.name, batch)
 
     sizes, intact = dict[str, int](), True
-    parts = (part for plan in plans() for part in whole_accounts(plan))
     # One round is encoded while Redis works on another.
-    with closing(ahead(send, parts, threads=3)) as sent:
+    with closing(ahead(send, _parts(plans), threads=3)) as sent:
         for batch, reads_back in sent:
             intact = intact and reads_back
             sizes.update(zip(batch.accounts, batch.sizes, strict=True))
-    # Counted again at the end, in case Redis lost an earlier round since.
-    if not (intact and transfer.is_whole(redis, version.name, sizes)):
-        raise UnavailableError(
-            f"Version {version.name} did not read back from Redis as written, so it was not made "
-            "live. Check whether Redis restarted, then rerun publish_quotas."
-        )
+    return sizes if intact else None
 
 
-def _remove_unused(redis: Redis, lock: "_Lock") -> None:
+def _remove_unused(target: Target, lock: Lock) -> None:
     lock.renew()
-    pointer = Pointer.read(redis)
+    pointer = Pointer.read(target)
     for name, version in pointer.stored.items():
         if version not in (pointer.live, pointer.previous):
-            transfer.remove(redis, name, lock.renew)
+            transfer.remove(target, name, lock.renew)
     oldest = min((version.day for version in pointer.stored.values()), default="")
     for name, day in pointer.withdrawn.items():
         if day < oldest:
-            redis.hdel(keys.LIVE, f"withdrawn:{name}")
+            target.redis.hdel(target.keys.live, f"withdrawn:{name}")
 
 
-def _check_eviction(redis: Redis) -> None:
-    if hasattr(redis, "get_primaries"):
-        servers = [redis.get_redis_connection(node) for node in redis.get_primaries()]
-    else:
-        servers = [redis]
-    for server in servers:
-        memory = server.info("memory")
-        policy = memory.get("maxmemory_policy", "")
-        if memory.get("maxmemory") and policy.startswith("allkeys"):
-            raise InputError(
-                f"Redis has maxmemory-policy {policy}, so it could silently drop quotas. Nothing "
-                "was written. Set the policy to noeviction, or to a volatile-* one."
-            )
-
-
-class _Lock:
-    """One publisher at a time. A killed one's lock runs out by itself."""
-
-    def __init__(self, redis: Redis) -> None:
-        self._redis, self.token = redis, uuid.uuid4().hex
-
-    @contextmanager
-    def held(self) -> Iterator["_Lock"]:
-        deadline, told = time.monotonic() + _LOCK_WAIT_SECONDS, False
-        while not self._redis.set(keys.LOCK, self.token, nx=True, px=int(LOCK_SECONDS * 1000)):
-            if time.monotonic() > deadline:
-                raise UnavailableError(
-                    "Another publication is still running. Rerun publish_quotas after it."
+def _check_eviction(target: Target) -> None:
+    for server in target.primaries():
+        # A user who may not run INFO cannot see the policy.
+        with suppress(ResponseError):
+            memory = server.info("memory")
+            policy = memory.get("maxmemory_policy", "")
+            if memory.get("maxmemory") and policy.startswith("allkeys"):
+                raise InputError(
+                    f"Redis has maxmemory-policy {policy}, so it could silently drop quotas. "
+                    "Nothing was written. Set the policy to noeviction, or to a volatile-* one."
                 )
-            if not told:
-                log.info("Waiting for another publication to end")
-            told = True
-            time.sleep(0.05)
-        try:
-            yield self
-        finally:
-            with suppress(RedisError):
-                self._redis.eval(_IF_MINE, 1, keys.LOCK, self.token, "DEL")
-
-    def renew(self) -> None:
-        if not self._redis.eval(
-            _IF_MINE, 1, keys.LOCK, self.token, "PEXPIRE", int(LOCK_SECONDS * 1000)
-        ):
-            raise self.lost()
-
-    def lost(self) -> UnavailableError:
-        return UnavailableError(
-            "The publication lost its lock, so nothing was switched. Rerun publish_quotas."
-        )

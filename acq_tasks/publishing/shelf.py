@@ -3,6 +3,7 @@
 import hashlib
 import re
 import time
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
@@ -33,7 +34,10 @@ _NAME = re.compile(r"\d{8}-[0-9a-f]{8}")
 class Shelf:
     def __init__(self, settings: Settings) -> None:
         self.root, self._events = settings.home / "versions", settings.home / "history"
-        self._mirror = Mirror(settings)
+        self._mirror, self._identity = (
+            Mirror(settings),
+            settings.home / "identity" / "deployment.json",
+        )
 
     def add(self, day: date, plans: Sequence[Path], totals: PlanTotals) -> str:
         """Returns the version's name. It follows from the quotas, so a retry gets the same one."""
@@ -68,6 +72,16 @@ class Shelf:
         self._events.mkdir(parents=True, exist_ok=True)
         write_record(self._events / f"{time.time_ns()}.json", event.as_json())
         self._mirror.push(self._events)
+
+    def deployment(self) -> str:
+        """The home's name for itself, made on first use."""
+        self._mirror.pull(self._identity.parent)
+        with locked(self._identity.with_name(".lock")):
+            record = read_record(self._identity) or {"id": uuid.uuid4().hex}
+            if not self._identity.exists():
+                write_record(self._identity, record)
+        self._mirror.push(self._identity.parent)
+        return str(record["id"])
 
     def history(self) -> list[Event]:
         """Oldest first."""

@@ -8,8 +8,8 @@ from typing import Any
 from redis.exceptions import AskError, ClusterError, TryAgainError
 
 from acq_tasks.publishing.payload import Round, encoded
-from acq_tasks.reader import keys
-from acq_tasks.reader.connection import Redis
+from acq_tasks.publishing.target import Target
+from acq_tasks.reader.connection import is_cluster
 
 _KEYS_PER_TRIP = 1_000
 _WRITE = b"*%d\r\n$4\r\nHSET\r\n$%d\r\n%b\r\n%b"
@@ -17,20 +17,26 @@ _READ = b"*%d\r\n$5\r\nHMGET\r\n$%d\r\n%b\r\n%b"
 _ON_KEY = b"*2\r\n$%d\r\n%b\r\n$%d\r\n%b\r\n"
 
 
-def write(redis: Redis, version: str, batch: Round) -> bool:
+def write(target: Target, version: str, batch: Round) -> bool:
     """Write a round, and return whether every value reads back as written."""
-    names = [keys.account_key(version, account).encode() for account in batch.accounts]
-    redis.sadd(keys.accounts_key(version), *batch.accounts)
-    spans = list(pairwise(batch.offsets.tolist()))
-    entries, values = batch.joined(encoded(batch.fields, batch.values)), batch.joined(batch.values)
+    target.redis.sadd(target.keys.accounts(version), *batch.accounts)
+    return reads_back(target, version, batch, writing=True)
+
+
+def reads_back(target: Target, version: str, batch: Round, writing: bool = False) -> bool:
+    names = [target.keys.account(version, account).encode() for account in batch.accounts]
+    spans, values = list(pairwise(batch.offsets.tolist())), batch.joined(batch.values)
+    entries = batch.joined(encoded(batch.fields, batch.values)) if writing else []
     writes = [
         _WRITE % (2 + 2 * (end - start), len(name), name, own)
-        for name, (start, end), own in zip(names, spans, entries, strict=True)
+        for name, (start, end), own in zip(names, spans, entries, strict=False)
     ]
     # A small hash lists its values in the order written, which is the cheapest way to read them.
     whole = [at for at, (start, end) in enumerate(spans) if end - start == batch.sizes[at]]
     reads = [_on_key(b"HVALS", names[at]) for at in whole]
-    replies = _exchange(redis, names + [names[at] for at in whole], writes + reads)[len(names) :]
+    replies = _exchange(target, names[: len(writes)] + [names[at] for at in whole], writes + reads)[
+        len(writes) :
+    ]
     equal = {at for at, reply in zip(whole, replies, strict=True) if b"".join(reply) == values[at]}
     others = [at for at in range(len(names)) if at not in equal]
     fields = batch.joined(encoded(batch.fields)) if others else []
@@ -38,45 +44,45 @@ def write(redis: Redis, version: str, batch: Round) -> bool:
         _READ % (2 + spans[at][1] - spans[at][0], len(names[at]), names[at], fields[at])
         for at in others
     ]
-    replies = _exchange(redis, [names[at] for at in others], reads) if others else []
+    replies = _exchange(target, [names[at] for at in others], reads) if others else []
     stored = (b"".join([value or b"?" for value in reply]) for reply in replies)
     return all(found == values[at] for at, found in zip(others, stored, strict=True))
 
 
-def is_whole(redis: Redis, version: str, sizes: Mapping[str, int]) -> bool:
+def is_whole(target: Target, version: str, sizes: Mapping[str, int]) -> bool:
     """Whether each account's hash has as many fields as it should."""
-    names, found = [keys.account_key(version, account).encode() for account in sizes], []
+    names, found = [target.keys.account(version, account).encode() for account in sizes], []
     for start in range(0, len(names), 10 * _KEYS_PER_TRIP):
         some = names[start : start + 10 * _KEYS_PER_TRIP]
-        found += _exchange(redis, some, [_on_key(b"HLEN", name) for name in some])
+        found += _exchange(target, some, [_on_key(b"HLEN", name) for name in some])
     return found == list(sizes.values())
 
 
-def remove(redis: Redis, version: str, still_mine: Callable[[], None]) -> None:
+def remove(target: Target, version: str, still_mine: Callable[[], None]) -> None:
     """An account leaves the set only after its hash is gone, so an interruption can be resumed."""
-    while accounts := redis.srandmember(keys.accounts_key(version), _KEYS_PER_TRIP):
+    while accounts := target.redis.srandmember(target.keys.accounts(version), _KEYS_PER_TRIP):
         still_mine()
-        names = [keys.account_key(version, account.decode()).encode() for account in accounts]
-        _exchange(redis, names, [_on_key(b"UNLINK", name) for name in names])
-        redis.srem(keys.accounts_key(version), *accounts)
-    redis.hdel(keys.LIVE, f"stored:{version}")
+        names = [target.keys.account(version, account.decode()).encode() for account in accounts]
+        _exchange(target, names, [_on_key(b"UNLINK", name) for name in names])
+        target.redis.srem(target.keys.accounts(version), *accounts)
+    target.redis.hdel(target.keys.live, f"stored:{version}")
 
 
 def _on_key(command: bytes, key: bytes) -> bytes:
     return _ON_KEY % (len(command), command, len(key), key)
 
 
-def _exchange(redis: Redis, names: Sequence[bytes], commands: Sequence[bytes]) -> list[Any]:
+def _exchange(target: Target, names: Sequence[bytes], commands: Sequence[bytes]) -> list[Any]:
     """Send commands that are already encoded, each to the server that owns its key.
 
     redis-py would encode every field in Python, which takes several times as long as Redis does.
     """
     by_server: dict[Any, list[int]] = defaultdict(list)
-    if hasattr(redis, "get_node_from_key"):
+    if is_cluster(target.redis):
         for at, name in enumerate(names):
-            by_server[redis.get_redis_connection(redis.get_node_from_key(name))].append(at)
+            by_server[target.primary_of(name)].append(at)
     else:
-        by_server[redis] = list(range(len(names)))
+        by_server[target.redis] = list(range(len(names)))
     replies: list[Any] = [None] * len(names)
     for server, own in by_server.items():
         connection = server.connection_pool.get_connection()

@@ -16,6 +16,7 @@ from acq_tasks.runs import artifacts
 from acq_tasks.runs.forecast import evidence
 from acq_tasks.runs.reasons import Margin, spending_note
 from acq_tasks.runs.run import Run
+from acq_tasks.runs.search import suggestion
 from acq_tasks.runs.versions import version_of
 from acq_tasks.scoring.ranges import revenue_ranges
 from acq_tasks.storage.database import shard_of
@@ -86,6 +87,7 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
         raise InputError(
             f"Photo {photo!r} of account {account!r} was no candidate for {run.day}: the log of "
             "the days before does not have it. Ids must match exactly; `acq export` lists them."
+            + suggestion(run, account, photo)
         )
     row, terms = rows[0].as_py(), run.terms
     pair, choice = pairs.slice(row, 1).to_pylist()[0], artifacts.choices(run, shard)[row]

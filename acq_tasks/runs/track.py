@@ -103,17 +103,14 @@ def _warnings(days: list[TrackedDay]) -> list[str]:
         # A forecast for quotas that were not set is not the model's miss.
         return [
             f"The quotas are being ignored: at most {max(followed):.0%} of the changes were "
-            "carried "
-            f"out on each of the last {_IGNORED_DAYS} days. Check that the ad server reads them. "
-            "If "
-            "the log leaves out idle creatives, set input.inventory."
+            f"carried out on each of the last {_IGNORED_DAYS} days. Check that the ad server "
+            "reads them. If the log leaves out idle creatives, set input.inventory."
         ]
     errors = [day.error for day in days if day.error is not None][-_WRONG_DAYS:]
     if len(errors) == _WRONG_DAYS and max(min(errors), -max(errors)) > _LARGEST_ERROR:
         return [
             f"The forecast has been too {'high' if errors[0] > 0 else 'low'} for {_WRONG_DAYS} "
-            "days "
-            f"({', '.join(f'{error:+.0%}' for error in errors)}). Check the log's units and "
+            f"days ({', '.join(f'{error:+.0%}' for error in errors)}). Check the log's units and "
             "completeness, and the model's checks in the report."
         ]
     return []

@@ -66,7 +66,7 @@ def day_frame(database: Database, partitions: Mapping[date, Partition]) -> pd.Da
 
 
 def _delivered_share(database: Database, days: Sequence[Partition]) -> float | None:
-    """The latest day's revenue over the week's lowest, unless a fifth of the large pairs held up."""
+    """The latest day's revenue over the week's lowest, unless a fifth of large pairs held up."""
     *recent, latest = days
     lowest = min(each.totals["earned"] for each in recent)
     if not 0 < latest.totals["earned"] < lowest / 2:

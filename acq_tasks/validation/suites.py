@@ -174,8 +174,7 @@ def day_rules(last_day: date, settings: ValidationSettings) -> list[Rule]:
             None,
             "warn",
             "The log looks filtered to creatives that were delivered, so quotas may be "
-            "undercounted "
-            "and zeros missing. Set input.inventory to a list of the live creatives.",
+            "undercounted and zeros missing. Set input.inventory to a list of the live creatives.",
             "Only {value:.0%} of the rows had no traffic.",
         ),
     ]

@@ -6,7 +6,7 @@ import sys
 
 from acq_tasks.cli.main import main
 from acq_tasks.pipeline import runner
-from acq_tasks.publishing import publisher
+from acq_tasks.publishing import lock, publisher
 
 stage, write_record = sys.argv[1], runner.write_record
 
@@ -19,5 +19,5 @@ def die(*_):
 runner.write_record = lambda path, record: (
     die() if record["stage"] == stage else write_record(path, record)
 )
-publisher.switch, publisher.LOCK_SECONDS = die, 1
+publisher.switch, lock.SECONDS = die, 1
 main(["run", "--stage", stage, "--date", "2026-03-17"])

@@ -9,6 +9,7 @@ from acq_tasks.publishing import transfer
 from acq_tasks.publishing.access import explained
 from acq_tasks.publishing.pointer import roll_back
 from acq_tasks.publishing.publisher import publish
+from acq_tasks.publishing.target import Target
 from acq_tasks.reader.connection import connect
 from tests.publishing.versions import PAIRS, plan, put, version, versions_in
 from tests.servers import RedisServer, redis_cluster
@@ -81,7 +82,7 @@ def test_readers_see_whole_versions_through_thirty_publications_and_rollbacks(re
             put(redis, number, number, [*PAIRS, ("short-lived", f"p{number}")])
             memory.append(sum(redis.memory_usage(key) or 0 for key in redis.scan_iter("acq:*")))
             if number % 3 == 0:
-                roll_back(redis)
+                roll_back(Target(redis))
         assert all(reader.is_alive() for reader in readers)
     finally:
         done.set()
@@ -122,7 +123,7 @@ def test_a_fault_mid_publish_leaves_the_live_version_and_a_rerun_finishes(
     options = "--appendonly", "yes", "--appendfsync", "always"
     with RedisServer(tmp_path, *options) as server, connect(server.url) as redis:
         put(redis, 1, 1)
-        monkeypatch.setattr("acq_tasks.publishing.publisher.LOCK_SECONDS", 1)
+        monkeypatch.setattr("acq_tasks.publishing.lock.SECONDS", 1)
         exchange = transfer._exchange
 
         def plans():
@@ -142,14 +143,16 @@ def test_a_fault_mid_publish_leaves_the_live_version_and_a_rerun_finishes(
         with monkeypatch.context() as patch:
             patch.setattr(transfer, "_exchange", faulty)
             with pytest.raises(UnavailableError), explained(server.url):
-                publish(redis, version(2, 2), plans)
+                publish(Target(redis), version(2, 2), plans, "test")
         server.restart()
         assert {quota(server.url, pair) for pair in PAIRS[::20]} == {1}
         assert put(redis, 2, 3).live
         assert versions_in(redis) == {version(1, 1).name, version(2, 3).name}
 
 
-def test_redis_out_of_memory_leaves_the_live_version_and_nothing_else(redis, server):
+@pytest.mark.parametrize("policy", ["noeviction", "volatile-lru"])
+def test_redis_out_of_memory_leaves_the_live_version_and_nothing_else(policy, redis, server):
+    redis.config_set("maxmemory-policy", policy)
     put(redis, 1, 1)
     many = [(f"a{at // 20}", f"p{at}") for at in range(60_000)]
     redis.config_set("maxmemory", redis.info("memory")["used_memory"] + 1_000_000)
@@ -171,8 +174,8 @@ def test_an_eviction_policy_is_caught_before_writing(redis):
 @contextmanager
 def deployment(kind, folder):
     if kind == "cluster":
-        with redis_cluster(folder, "hush") as url:
-            yield url
+        with redis_cluster(folder, "hush") as nodes:
+            yield nodes[0].url
     else:
         program = system_program("redis-server", "redis-server")
         with RedisServer(folder, program=program, password="hush", tls=kind == "tls") as server:
@@ -185,7 +188,7 @@ def test_publish_read_and_rollback_work_on(kind, tmp_path):
         for day in (1, 2, 3):
             assert put(redis, day, day).live
         assert {found.quota for found in client.get_many(PAIRS)} == {4}
-        roll_back(redis)
+        roll_back(Target(redis))
         assert {found.quota for found in client.get_many(PAIRS)} == {3}
         assert len(versions_in(redis)) == 2
         with pytest.raises(ValueError, match="refused the login") as error:

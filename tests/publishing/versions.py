@@ -3,8 +3,10 @@
 import pandas as pd
 import pyarrow as pa
 
+from acq_tasks.configuration.settings import RedisSettings
 from acq_tasks.publishing.pointer import Version
 from acq_tasks.publishing.publisher import publish
+from acq_tasks.publishing.target import Target
 
 COLUMNS = ["account_id", "campaign_id", "unit_id", "photo_id", "quota"]
 PAIRS = [(f"a{account}", f"p{photo}") for account in range(20) for photo in range(10)]
@@ -27,8 +29,13 @@ def version(day, quota):
     return Version(f"202601{day:02}-{quota:08x}", f"2026-01-{day:02}", 0, 0, "")
 
 
-def put(redis, day, quota, pairs=PAIRS):
-    return publish(redis, version(day, quota), lambda: [plan(quota, pairs)])
+def put(redis, day, quota, pairs=PAIRS, **settings):
+    return publish(
+        Target(redis, RedisSettings(**settings)),
+        version(day, quota),
+        lambda: [plan(quota, pairs)],
+        "test",
+    )
 
 
 def versions_in(redis):

@@ -236,8 +236,7 @@ def _only(table: RawTable, name: str, places: list[int]) -> int:
         raise InputError(
             f"{table.name} has {len(places)} columns that could be {name}: "
             f"{_shown([table.headers[at] for at in places])}. They differ: name one in "
-            f"input.columns.{name}, "
-            "or remove the others."
+            f"input.columns.{name}, or remove the others."
         )
     return places[0]
 

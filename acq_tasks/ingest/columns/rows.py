@@ -172,9 +172,8 @@ class RowReader:
                 )
                 cure += (
                     f', or set input.rows_without_photo = "skip", which drops '
-                    f"{cells.null_count:,} row(s) "
-                    f"with revenue of {lost[0]:,.2f} ({lost[0] / (lost[1] or 1):.0%}) of the "
-                    f"{len(cells):,} around it"
+                    f"{cells.null_count:,} row(s) with revenue of {lost[0]:,.2f} "
+                    f"({lost[0] / (lost[1] or 1):.0%}) of the {len(cells):,} around it"
                 )
             self._fault(batch, name, days, ids.blank(cells), f"{problem} {cure}")
         for mask, problem in ids.damaged(cells):
@@ -191,8 +190,8 @@ class RowReader:
             self.findings.warnings.setdefault(
                 f"padded {name}",
                 f"{self._locate(batch.lines[padded][0], name)}: "
-                f"{cells.filter(padded)[0].as_py()!r} "
-                "keeps the spaces around it. Set input.trim_ids = true to drop them.",
+                f"{cells.filter(padded)[0].as_py()!r} keeps the spaces around it. Set "
+                "input.trim_ids = true to drop them.",
             )
         return cells
 

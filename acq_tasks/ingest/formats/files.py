@@ -44,8 +44,7 @@ def find_files(pattern: Path, ignored: Sequence[Path] = ()) -> tuple[dict[str, P
     if not tables:
         raise MissingDayError(
             f"{pattern} holds no .csv, .tsv, .parquet, .xlsx, .json or .jsonl file. Point --input "
-            "at the "
-            "export, or at the folder that holds it."
+            "at the export, or at the folder that holds it."
         )
     return tables, others
 

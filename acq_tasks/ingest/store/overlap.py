@@ -151,9 +151,7 @@ def _refuse_renames(database: Database) -> None:
     for day, old, old_name, revenue, new, new_name in clash:
         raise InputError(
             f"The exports {old} and {new} disagree about {day}: only the first has {old_name!r}, "
-            "and "
-            f"only the second {new_name!r}. If an ad or its campaign was renamed, revenue of "
-            f"{revenue:,.2f} would count "
-            "twice. Export both with the column Ad ID, or remove the overlapping days from the "
-            "older."
+            f"and only the second {new_name!r}. If an ad or its campaign was renamed, revenue of "
+            f"{revenue:,.2f} would count twice. Export both with the column Ad ID, or remove the "
+            "overlapping days from the older."
         )

@@ -64,8 +64,8 @@ class Training(pl.LightningModule):
         if not math.isfinite(loss.item()):
             raise InputError(
                 f"The training loss became {loss.item()} (NaN or infinite) at step "
-                f"{self.global_step}, so nothing "
-                "was published. Lower model.learning_rate, or look for absurd values in the log."
+                f"{self.global_step}, so nothing was published. Lower model.learning_rate, or "
+                "look for absurd values in the log."
             )
         return loss
 

@@ -51,8 +51,8 @@ def train_model(run: Run, out: Path) -> Training:
     if summary.quota_variation < _LITTLE_VARIATION:
         summary.warnings.append(
             "Quotas vary too little in this log to learn curves from (by "
-            f"{summary.quota_variation:.0%} within a "
-            "pair), so the curves rest mostly on the prior."
+            f"{summary.quota_variation:.0%} within a pair), so the curves rest mostly on the "
+            "prior."
         )
     model.save(out)
     return summary.model_copy(update={"model": model.name, "evidence": model.shapes.evidence})

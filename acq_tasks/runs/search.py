@@ -1,0 +1,37 @@
+"""Find pairs by a part of their ids, or by ids that are nearly right."""
+
+from acq_tasks.core.records import Json
+from acq_tasks.runs.run import Run
+from acq_tasks.storage.database import open_database, parquet
+
+_ALIKE = 0.75
+
+
+def search(run: Run, text: str, limit: int) -> list[Json]:
+    """Exact ids first, then the largest earners."""
+    with open_database() as database:
+        found = database.sql(
+            f"""FROM {parquet(run.files("plan_creatives", "pairs.parquet"))}
+                WHERE contains(lower(account_id), lower($1)) OR contains(lower(photo_id), lower($1))
+                ORDER BY photo_id = $1 DESC, account_id = $1 DESC,
+                    lower($1) IN (lower(account_id), lower(photo_id)) DESC,
+                    predicted_revenue DESC, account_id, photo_id
+                LIMIT {limit}""",
+            params=[text],
+        )
+        return list(found.to_arrow_table().to_pylist())
+
+
+def suggestion(run: Run, account: str, photo: str) -> str:
+    """A sentence to add to a message, or nothing."""
+    with open_database() as database:
+        near = database.sql(
+            f"""SELECT account_id, photo_id, jaro_winkler_similarity(lower(account_id), lower($1))
+                AS one,
+                       jaro_winkler_similarity(lower(photo_id), lower($2)) AS other
+                FROM {parquet(run.files("plan_creatives", "pairs.parquet"))}
+                WHERE least(one, other) > {_ALIKE} OR (photo_id = $2 AND one > 0)
+                ORDER BY one + other DESC, account_id, photo_id LIMIT 3""",
+            params=[account, photo],
+        ).fetchall()
+    return f" Did you mean {' or '.join(f'{row[0]!r} {row[1]!r}' for row in near)}?" if near else ""
