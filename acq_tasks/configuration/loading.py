@@ -3,6 +3,7 @@
 import difflib
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -15,6 +16,10 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import fingerprint
 
 CONFIG_VARIABLE = "ACQ_CONFIG"
+# What Kubernetes and Docker's links set in a container for each service named acq or acq-*
+_SERVICE_LINK = re.compile(
+    r"\w+_(SERVICE_(HOST|PORT\w*)=|PORT_\d+_(TCP|UDP|SCTP)\w*=|PORT=(tcp|udp|sctp)://)"
+)
 
 
 def load_settings(
@@ -80,7 +85,11 @@ def _read_variables() -> dict[str, object]:
     known = {_variable(key): key for key in setting_keys()}
     values: dict[str, object] = {}
     for name, text in os.environ.items():
-        if not name.startswith("ACQ_") or name == CONFIG_VARIABLE:
+        if (
+            not name.startswith("ACQ_")
+            or name == CONFIG_VARIABLE
+            or _SERVICE_LINK.match(f"{name}={text}")
+        ):
             continue
         key = known.get(name.replace("__", "_"))
         if key is None:

@@ -1,10 +1,11 @@
 """Spread work that releases the GIL over the cores."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
+
+from acq_tasks.core.machine import cores
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -20,7 +21,7 @@ def in_blocks(work: Callable[[slice], T], count: int) -> list[T]:
     blocks = [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]
     if len(blocks) == 1:
         return [work(blocks[0])]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         return list(pool.map(work, blocks))
 
 

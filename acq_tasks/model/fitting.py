@@ -76,7 +76,8 @@ def fit_network(
     blueprint = draw_blueprint(
         settings, start.encoder, samples, float(column(split.training, "weight").sum())
     )
-    with torch.random.fork_rng():
+    # By default this would start every GPU, even for training on the CPU.
+    with torch.random.fork_rng(devices=[]):
         torch.manual_seed(settings.seed)
         network = build_network(blueprint)
         terms = torch.tensor(network.terms(start.shapes.logged), dtype=torch.float32)

@@ -1,6 +1,5 @@
 """Run one stage: check its inputs, let it write aside, record what it was made from, rename."""
 
-import os
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -10,9 +9,11 @@ from importlib import import_module
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import UnavailableError
+from acq_tasks.core.machine import cores, shards_at_once
 from acq_tasks.core.progress import log, progress_bar
 from acq_tasks.core.records import Json, Record, fingerprint
 from acq_tasks.core.threads import ahead
@@ -25,8 +26,6 @@ from acq_tasks.runs.summaries import Manifest
 from acq_tasks.runs.versions import keep, keep_first_format
 from acq_tasks.storage.files import file_digest, file_sizes, locked, replacing_folder, write_record
 from acq_tasks.storage.mirror import Mirror
-
-_SHARDS_AT_ONCE = min(os.cpu_count() or 1, 4)
 
 
 def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
@@ -67,6 +66,7 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
     With ``same_settings``, earlier stages that ran under other settings count as stale.
     """
     stage = BY_NAME[name]
+    pa.set_cpu_count(cores())
     with _disk_errors(name), _mirrored(run), ExitStack() as locks:
         # Shards of one stage may run side by side; anything else has the day to itself.
         locks.enter_context(locked(run.root / ".stage.lock", shared=shard is not None))
@@ -94,7 +94,7 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
             return run_shard(shard)
         with (
             progress_bar(name, run.shards) as advance,
-            closing(ahead(run_shard, range(run.shards), _SHARDS_AT_ONCE)) as results,
+            closing(ahead(run_shard, range(run.shards), shards_at_once())) as results,
         ):
             for _ in results:
                 advance()

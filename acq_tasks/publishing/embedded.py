@@ -44,7 +44,7 @@ def embedded_server(folder: Path) -> Iterator[str]:
     ``server.lock`` is held by the server itself.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "users.lock").open("a") as users:
+    with (folder / "users.lock").open("a+") as users:
         with locked(folder / "door.lock"):
             fcntl.flock(users, fcntl.LOCK_SH)
             process = _start(folder)

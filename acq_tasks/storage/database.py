@@ -9,6 +9,8 @@ from pathlib import Path
 
 import duckdb
 
+from acq_tasks.core.machine import cores, memory_bytes, shards_at_once
+
 Database = duckdb.DuckDBPyConnection
 
 #: Accounts hash into this many buckets. A shard is a range of buckets and files are sorted by
@@ -23,7 +25,9 @@ def open_database() -> Iterator[Database]:
         config = {
             "autoinstall_known_extensions": "false",
             "autoload_known_extensions": "false",
-            "memory_limit": "2GB",
+            # Beyond this it spills to disk. Half of the memory is left for the arrays.
+            "memory_limit": f"{min(2 * 10**9, memory_bytes() // 2 // shards_at_once())}B",
+            "threads": str(cores()),
             "temp_directory": spill,
         }
         with duckdb.connect(config={**config}) as database:

@@ -30,7 +30,8 @@ def locked(path: Path, *, shared: bool = False, busy: Exception | None = None) -
     If another holds it, wait; or raise ``busy``, if given.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a") as file:
+    # NFS gives a shared lock only on a file that is open for reading.
+    with path.open("a+") as file:
         try:
             fcntl.flock(
                 file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (fcntl.LOCK_NB if busy else 0)

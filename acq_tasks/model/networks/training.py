@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.callbacks import EarlyStopping
+from pytorch_lightning.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 from torch import Tensor
 
 from acq_tasks.configuration.settings import ModelSettings
@@ -106,6 +107,8 @@ def train(
             accelerator=settings.accelerator,
             devices=settings.devices,
             strategy=settings.strategy if settings.devices > 1 else "auto",
+            # Our processes are our own, whatever SLURM's or MPI's variables say.
+            plugins=[LightningEnvironment()],
             use_distributed_sampler=False,
             max_epochs=settings.max_epochs,
             callbacks=[EarlyStopping("validation_loss", 1e-4, _PATIENCE)],
