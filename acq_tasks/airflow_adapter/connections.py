@@ -1,11 +1,12 @@
 """Settings inside Airflow: connections become URLs, and Airflow masks every secret in its logs."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from urllib.parse import quote, unquote, urlencode, urlsplit
 
 from airflow.sdk import Connection
-from airflow.sdk.exceptions import AirflowNotFoundException
+from airflow.sdk.exceptions import AirflowException, AirflowNotFoundException
 from airflow.sdk.log import mask_secret
 
 from acq_tasks.configuration import load_settings
@@ -42,6 +43,25 @@ def airflow_settings(
             },
         )
     return load_settings(flags=flags)
+
+
+def use_provider_hook() -> None:
+    """Let the connection's own provider make the engine: only it knows what its extras mean."""
+    from acq_tasks.ingest.formats.sql import ENGINES
+
+    sql = load_settings().input.sql
+    if sql.connection and not sql.url:
+        connection = _find(Connection.get, sql.connection, "input.sql.connection")
+        ENGINES[sql.connection] = partial(_hook_engine, connection)
+
+
+def _hook_engine(connection: Any) -> Any:
+    """None if no installed provider has a SQL hook for this type."""
+    try:
+        hook = connection.get_hook()
+    except AirflowException:
+        return None
+    return hook.get_sqlalchemy_engine() if hasattr(hook, "get_sqlalchemy_engine") else None
 
 
 def mask_secrets(settings: Settings) -> None:

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from airflow.sdk import DAG, Asset, AssetAlias, PokeReturnValue, chain, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
-from acq_tasks.airflow_adapter.connections import airflow_settings, mask_secrets
+from acq_tasks.airflow_adapter.connections import airflow_settings, mask_secrets, use_provider_hook
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
 from acq_tasks.core.progress import log
@@ -68,6 +68,7 @@ def run_day(
 
 def _wait() -> PokeReturnValue:
     with _current_run() as run:
+        use_provider_hook()
         try:
             return PokeReturnValue(True, _execute(run, "wait_for_data"))
         except MissingDayError as error:

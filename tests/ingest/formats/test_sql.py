@@ -6,6 +6,7 @@ import sqlalchemy
 from acq_tasks.core.errors import UnavailableError
 from tests.ingest.reading import assert_reads_as, read, refusal
 from tests.logs import delivery_log
+from tests.servers import mariadb
 
 DAY, QUERY = date(2026, 3, 17), "SELECT * FROM delivery WHERE date = :day"
 ROWS = (
@@ -66,3 +67,41 @@ def test_a_refused_login_does_not_show_the_password(postgres):
     with pytest.raises(UnavailableError, match="Cannot connect") as error:
         read(None, day=DAY, sql={"url": postgres.replace("hush-pg", "wrong-word"), "query": QUERY})
     assert "wrong-word" not in str(error.value)
+
+
+def test_a_lock_or_statement_timeout_may_be_retried(postgres, store):
+    slow = "SELECT delivery.* FROM delivery, pg_sleep(5) WHERE date = :day"
+    engine = sqlalchemy.create_engine(
+        postgres.replace("://", "+psycopg://"), poolclass=sqlalchemy.NullPool
+    )
+    with pytest.raises(UnavailableError, match="statement timeout"):
+        read(
+            None,
+            day=DAY,
+            sql={"url": f"{postgres}?options=-cstatement_timeout%3D200", "query": slow},
+        )
+    with engine.connect() as loader, pytest.raises(UnavailableError, match="lock timeout"):
+        loader.execute(sqlalchemy.text("LOCK delivery"))
+        read(None, day=DAY, sql={"url": f"{postgres}?options=-clock_timeout%3D50", "query": QUERY})
+
+
+def test_mariadb_reads_like_the_file_and_its_timeouts_may_be_retried():
+    with mariadb() as url:
+        engine = sqlalchemy.create_engine(
+            url.replace("://", "+pymysql://"), poolclass=sqlalchemy.NullPool
+        )
+        ROWS.to_sql("delivery", engine, index=False)
+        assert_reads_as(None, ROWS, day=DAY, sql={"url": url, "query": QUERY})
+        impatient = f"SET STATEMENT lock_wait_timeout = 0 FOR {QUERY}"
+        with engine.connect() as loader, pytest.raises(UnavailableError, match="Lock wait"):
+            loader.execute(sqlalchemy.text("LOCK TABLES delivery WRITE"))
+            read(None, day=DAY, sql={"url": url, "query": impatient})
+        assert "Check the query" in refusal(None, day=DAY, sql={"url": url, "query": "SELEC :day"})
+
+
+@pytest.mark.parametrize(
+    ("url", "package"),
+    [("snowflake://u@127.0.0.1/d", "snowflake-sqlalchemy"), ("mssql://u@127.0.0.1/d", "pyodbc")],
+)
+def test_a_missing_driver_is_named(url, package):
+    assert f"Install {package}" in refusal(None, day=DAY, sql={"url": url, "query": QUERY})
