@@ -8,7 +8,7 @@ A run for day D makes the quotas to serve on D, from the days before D. D is the
 else the date of the run in the configured time zone.
 
 - **Backfill** any range: both dates count. An older day is stored, and never replaces a newer
-  live one.
+  live one. Each day trains from scratch, so the order of the runs does not change its model.
 - **Clear** any task to rerun it. If an earlier result has changed, the task fails and names the
   stale one.
 - **Roll back** from the ACQ page, or with `acq rollback`.
@@ -21,20 +21,21 @@ from datetime import timedelta
 from functools import partial
 
 import pendulum
-from airflow.sdk import DAG, Param
+from airflow.sdk import DAG, CronTriggerTimetable, Param
 
 from acq_tasks.airflow_adapter.alerts import alert
 from acq_tasks.airflow_adapter.tasks import chain_stages, named_task
 from acq_tasks.configuration import load_settings
 
-# The time zone and the number of shards shape the DAG. Tasks load the settings again as they run.
+# The id, the time zone and the shards shape the DAG. Tasks load the settings again as they run.
 settings = load_settings()
 
 with DAG(
-    "acq_daily",
+    settings.airflow.dag_id,
     description="Predict, allocate and publish the day's creative quotas",
     doc_md=__doc__,
-    schedule="0 0 * * *",
+    # Named, because what a bare cron string means depends on Airflow's configuration.
+    schedule=CronTriggerTimetable("0 0 * * *", timezone=settings.zone.key),
     start_date=pendulum.datetime(2019, 1, 1, tz=settings.zone.key),
     catchup=False,
     # One more than a scheduled run that waits for its data, so that ops can always trigger one.
@@ -53,7 +54,7 @@ with DAG(
             type=["null", "integer"],
             minimum=0,
             title="Budget",
-            description="Creatives in all. Empty: the setting, or as many as are live now.",
+            description="Creatives in all. Empty: the setting, or the default budget.",
         ),
         "dry_run": Param(
             False,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
 from airflow.api_fastapi.app import get_auth_manager
@@ -12,12 +12,12 @@ from airflow.configuration import conf
 from fastapi import Body, Depends, FastAPI, HTTPException, Request
 from fastapi.responses import HTMLResponse, JSONResponse
 
+from acq_tasks.configuration import load_settings
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError
 from acq_tasks.pipeline.stages import BY_NAME
 
 PREFIX = "/acq"
-DAG_ID = "acq_daily"
 #: No other site can make a browser send this header: that would take a CORS permission.
 CHANGE_HEADER = "X-ACQ-Change"
 
@@ -36,8 +36,8 @@ def page_url() -> str:
 
 def page_app() -> FastAPI:
     """Pages are imported on first use: every Airflow process loads plugins, and few serve them."""
-    may_read = Depends(requires_access_dag("GET", param_dag_id=DAG_ID))
-    may_change = [Depends(requires_access_dag("PUT", param_dag_id=DAG_ID)), Depends(_same_site)]
+    may_read = _may("GET")
+    may_change = [_may("PUT"), Depends(_same_site)]
     # FastAPI's own /docs and /openapi.json would skip the login.
     app = FastAPI(dependencies=[may_read], docs_url=None, redoc_url=None, openapi_url=None)
 
@@ -48,7 +48,7 @@ def page_app() -> FastAPI:
         if q.strip():
             return _page(lambda: render_search(_settings(), q))
         allowed = get_auth_manager().is_authorized_dag(
-            method="PUT", details=DagDetails(id=DAG_ID), user=user
+            method="PUT", details=DagDetails(id=load_settings().airflow.dag_id), user=user
         )
         return _page(lambda: render_overview(_settings(), allowed, list(BY_NAME)))
 
@@ -84,6 +84,15 @@ def page_app() -> FastAPI:
         return JSONResponse({"detail": str(error)}, 409)
 
     return app
+
+
+def _may(method: Literal["GET", "PUT"]) -> Any:
+    """The settings are read on each request, so that a mistake in them cannot stop Airflow."""
+
+    def check(request: Request, user: GetUserDep) -> None:
+        requires_access_dag(method, param_dag_id=load_settings().airflow.dag_id)(request, user)
+
+    return Depends(check)
 
 
 def _same_site(request: Request) -> None:

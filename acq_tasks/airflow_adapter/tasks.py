@@ -1,5 +1,6 @@
 """A stage as an Airflow task. The pipeline is imported only when one runs, so parsing is quick."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
@@ -11,7 +12,7 @@ from airflow.sdk.exceptions import AirflowFailException
 
 from acq_tasks.airflow_adapter.connections import airflow_settings, mask_secrets, use_provider_hook
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
+from acq_tasks.core.errors import AcqError, InputError, MissingDayError, UnavailableError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
 from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage
@@ -20,8 +21,6 @@ from acq_tasks.runs.run import Run
 
 #: Gets an event whenever a run makes a version live. Other DAGs can be scheduled on it.
 LIVE_QUOTAS = Asset("acq_live_quotas")
-# A plain outlet would fire on every success, and "stored, not live" is a success too.
-_WHEN_LIVE = AssetAlias("acq_published")
 _POKE_SECONDS = 120
 
 
@@ -41,6 +40,9 @@ def stage_task(stage: Stage, settings: Settings) -> Any:
     options: dict[str, Any] = {
         "task_id": stage.name,
         "doc_md": f"{stage.does}\n\n**If it fails:** {stage.on_failure}",
+        "show_return_value_in_logs": False,
+        # A backfill has its own max_active_runs, which is 10 by default.
+        "max_active_tis_per_dag": max(2, (stage.per_shard and settings.shards) or 1),
     }
     if stage.name == "wait_for_data":
         timeout = settings.airflow.wait_hours * 3600
@@ -50,7 +52,7 @@ def stage_task(stage: Stage, settings: Settings) -> Any:
         )
         return sensor(_wait)()
     if stage.name == "publish_quotas":
-        return task(outlets=[_WHEN_LIVE], multiple_outputs=False, **options)(_publish)()
+        return task(outlets=[_assets(settings)[0]], multiple_outputs=False, **options)(_publish)()
     runner: Any = task(multiple_outputs=False, **options)(_run)
     if stage.per_shard and (settings.shards or 1) > 1:
         return runner.partial(name=stage.name).expand(shard=list(range(settings.shards or 1)))
@@ -61,9 +63,18 @@ def run_day(
     param: str | None, logical_date: datetime | None, run_after: datetime, zone: ZoneInfo
 ) -> date:
     """A manual run may have no logical date."""
-    return (
-        date.fromisoformat(param) if param else (logical_date or run_after).astimezone(zone).date()
-    )
+    try:
+        moment = logical_date or run_after
+        return date.fromisoformat(param) if param else moment.astimezone(zone).date()
+    except (ValueError, TypeError):
+        raise InputError(f"The param day, {param!r}, is not a day. Write 2026-03-01.") from None
+
+
+def _assets(settings: Settings) -> tuple[AssetAlias, Asset]:
+    """An alias, since a plain outlet fires on every success, and "stored, not live" is one too."""
+    dag_id = settings.airflow.dag_id
+    prefix = "acq" if dag_id == "acq_daily" else dag_id
+    return AssetAlias(f"{prefix}_published"), Asset(f"{prefix}_live_quotas")
 
 
 def _wait() -> PokeReturnValue:
@@ -95,17 +106,21 @@ def _publish() -> Json:
             raise AcqError(f"Version {outcome.version} is stored, not live: {outcome.reason}.")
     if outcome.live:
         extra: Json = {"day": str(run.day), "version": outcome.version}
-        get_current_context()["outlet_events"][_WHEN_LIVE].add(LIVE_QUOTAS, extra=extra)
-    else:
-        log.info("The quotas for %s are stored, not live: %s.", run.day, outcome.reason)
+        alias, asset = _assets(run.settings)
+        get_current_context()["outlet_events"][alias].add(asset, extra=extra)
     return result
 
 
 def _execute(run: Run, name: str, shard: int | None = None) -> Json:
-    from acq_tasks.pipeline.runner import run_stage
+    from acq_tasks.pipeline.runner import run_stage, stage_line
+    from acq_tasks.report.words import describe_stage
 
+    start = time.monotonic()
     summary = run_stage(run, name, shard, same_settings=True)
-    for warning in summary.get("warnings", []):
+    log.info(stage_line(BY_NAME[name], time.monotonic() - start))
+    for line in describe_stage(run, name).splitlines():
+        log.info(line)
+    for warning in summary.get("warnings", []) if name != "write_report" else ():
         log.warning(warning)
     return {"day": str(run.day)} | {
         key: value for key, value in summary.items() if not isinstance(value, list | dict)
@@ -115,12 +130,18 @@ def _execute(run: Run, name: str, shard: int | None = None) -> Json:
 @contextmanager
 def _current_run() -> Iterator[Run]:
     context = get_current_context()
-    params, dag_run = context["params"], context["dag_run"]
+    dag_run = context["dag_run"]
+    # Airflow can be set not to merge these, and a dry run must never publish.
+    params = {**context["params"], **(dag_run.conf or {})}
+    # Under a timetable of intervals, a scheduled run's logical date is the day before.
+    scheduled = dag_run.run_type == "scheduled" and dag_run.data_interval_end
     try:
         settings = airflow_settings(params["budget"])
         mask_secrets(settings)
-        day = run_day(params["day"], dag_run.logical_date, dag_run.run_after, settings.zone)
-        yield Run(settings, day, params["dry_run"])
+        day = run_day(
+            params["day"], scheduled or dag_run.logical_date, dag_run.run_after, settings.zone
+        )
+        yield Run(settings, day, bool(params["dry_run"]), cold=dag_run.run_type == "backfill")
     except UnavailableError:
         raise
     except AcqError as error:

@@ -12,14 +12,15 @@ import pyarrow as pa
 from acq_tasks.airflow_adapter.local import LocalAirflow
 from acq_tasks.airflow_adapter.processes import stop
 from acq_tasks.cli.live import LiveQuota
-from acq_tasks.cli.result import Result, facts, table
-from acq_tasks.cli.run import describe_run
+from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import AirflowSettings, InputSettings, RedisSettings, Settings
 from acq_tasks.core.errors import AcqError, InputError
 from acq_tasks.core.progress import log
 from acq_tasks.pipeline.runner import stage_line
 from acq_tasks.pipeline.stages import STAGES
 from acq_tasks.publishing.access import reading
+from acq_tasks.report.text import facts, table
+from acq_tasks.report.words import describe_run
 from acq_tasks.runs.artifacts import read_table
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.overview import Overview, stored_overview

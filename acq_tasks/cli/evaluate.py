@@ -4,13 +4,14 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
-from acq_tasks.cli.result import Result, facts, table
+from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.evaluation.records import Evaluation, ModelRow
 from acq_tasks.pipeline.runner import trial_run
 from acq_tasks.report.pages import amount, change, fixed
+from acq_tasks.report.text import facts, table
 from acq_tasks.simulation.recording import record
 from acq_tasks.simulation.worlds import WORLDS
 from acq_tasks.storage.database import open_database, parquet

@@ -4,7 +4,7 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from acq_tasks.cli.result import Result, facts
+from acq_tasks.cli.result import Result
 from acq_tasks.configuration import load_settings
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
@@ -15,6 +15,7 @@ from acq_tasks.ingest.columns.guessing import Survey, guess_account, guess_photo
 from acq_tasks.ingest.columns.mapping import toml
 from acq_tasks.ingest.formats.files import find_files
 from acq_tasks.pipeline.runner import trial_run
+from acq_tasks.report.text import facts
 
 _GUESSES = {"account_id": guess_account, "photo_id": guess_photo}
 _OTHER_SETTINGS = """

@@ -5,13 +5,14 @@ from argparse import Namespace
 from contextlib import suppress
 from dataclasses import asdict, astuple, replace
 
-from acq_tasks.cli.result import Result, facts, table
+from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError
 from acq_tasks.core.records import Record
 from acq_tasks.publishing.access import reading
 from acq_tasks.publishing.operations import Operations, operating
 from acq_tasks.reader import UnitQuota
+from acq_tasks.report.text import facts, table
 
 
 class LiveQuota(Record):

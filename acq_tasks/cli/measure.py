@@ -3,7 +3,7 @@
 from argparse import Namespace
 from datetime import date
 
-from acq_tasks.cli.result import Result, facts, table
+from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.experiment.analysis import Analysis
@@ -12,6 +12,7 @@ from acq_tasks.experiment.sizing import Sizing, size
 from acq_tasks.ingest.store.log import Log
 from acq_tasks.pipeline.runner import scratch_home
 from acq_tasks.report.pages import amount, change, interval, share
+from acq_tasks.report.text import facts, table
 from acq_tasks.runs import track as tracking
 from acq_tasks.runs.trial import measure
 

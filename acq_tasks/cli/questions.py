@@ -2,9 +2,10 @@
 
 from argparse import Namespace
 
-from acq_tasks.cli.result import Result, facts, table
+from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.report.pages import amount, change, named, span
+from acq_tasks.report.text import facts, table
 from acq_tasks.runs.explain import CurvePoint, Explanation
 from acq_tasks.runs.explain import explain as explain_pair
 from acq_tasks.runs.forecast import NOTES

@@ -10,13 +10,14 @@ from datetime import date, timedelta
 
 from acq_tasks.airflow_adapter.local import USER, LocalAirflow
 from acq_tasks.airflow_adapter.processes import check_alive, services
-from acq_tasks.cli.result import Result, facts
+from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import InputSettings, Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Record
 from acq_tasks.publishing.embedded import free_port, redis_url
 from acq_tasks.reader.connection import address
+from acq_tasks.report.text import facts
 from acq_tasks.storage.files import locked
 
 _DEMO_PAIRS, _DEMO_DAYS = 5_000, 21
@@ -52,7 +53,7 @@ def up(settings: Settings, arguments: Namespace) -> Result:
                 home=str(settings.home),
             )
             next_step = (
-                "Unpause acq_daily to make today's quotas."
+                f"Unpause {settings.airflow.dag_id} to make today's quotas."
                 if has_input
                 else "No input is set. Restart with --input PATH, or with --demo."
             )

@@ -55,6 +55,7 @@ def render_overview(settings: Settings, may_change: bool, stages: Sequence[str])
     return render(
         "overview.html",
         query="",
+        dag_id=settings.airflow.dag_id,
         problem=problem,
         pointer=pointer,
         age=pointer.live and pointer.live.age_hours(settings.zone),

@@ -27,6 +27,7 @@ class Run:
     day: date
     dry_run: bool = False  #: Keeps its artifacts apart, and publishes nothing.
     version: str | None = None  #: Reads the copy that this version keeps, which no rerun changes.
+    cold: bool = False  #: Uses no earlier day's model, which a backfill may or may not have yet.
 
     @property
     def root(self) -> Path:

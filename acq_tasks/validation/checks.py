@@ -1,6 +1,5 @@
 """Run the suites, and put their results in plain words."""
 
-import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,7 +29,6 @@ _CONTEXT = (
 
 def validate(frames: dict[str, tuple[pd.DataFrame, Sequence[Rule]]]) -> list[Result]:
     """``frames`` has each suite's frame and rules, by the suite's name."""
-    logging.getLogger("great_expectations").setLevel(logging.ERROR)
     config = DataContextConfig(
         store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
         analytics_enabled=False,

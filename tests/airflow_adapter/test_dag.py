@@ -1,14 +1,18 @@
 import json
 import os
+import sqlite3
 import subprocess
 import sys
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
+import pytest
 import yaml
 
 from acq_tasks.airflow_adapter.local import LocalAirflow
 from acq_tasks.configuration.settings import Settings
+from tests.logs import delivery_log
 from tests.support import ROOT, system_program
 
 DESCRIBE = """
@@ -39,6 +43,35 @@ def test_the_dag_has_its_ten_tasks_in_order_and_parses_lightly(tmp_path):
         task["policy"] == ["acq", 2, True, True] and "If it fails" in task["doc"] for task in tasks
     )
     assert (params, heavy) == (["budget", "day", "dry_run"], [])
+
+
+@pytest.mark.slow
+def test_a_second_deployment_runs_dry_from_a_providers_hook_whatever_airflows_settings(tmp_path):
+    # As a URL, this connection would be read as a host without a database.
+    with closing(sqlite3.connect(tmp_path / "warehouse.db")) as warehouse:
+        delivery_log().to_sql("delivery", warehouse)
+    query = "SELECT * FROM delivery WHERE date = :day"
+    given = {
+        "home": tmp_path,
+        "input": {"sql": {"connection": "warehouse", "query": query}},
+        "model": {"kind": "none"},
+        "airflow": {"dag_id": "acq_europe"},
+    }
+    airflow = LocalAirflow(Settings.model_validate(given))
+    airflow.environment |= {
+        "AIRFLOW_CONN_WAREHOUSE": json.dumps(
+            {"conn_type": "sqlite", "host": str(tmp_path / "warehouse.db")}
+        ),
+        "AIRFLOW__CORE__DAG_RUN_CONF_OVERRIDES_PARAMS": "False",
+    }
+    airflow.migrate()
+    params = json.dumps({"day": "2026-03-17", "dry_run": True})
+    code = airflow.start("once", "acq_tasks.airflow_adapter.run_once", params).wait()
+    said = airflow.log_file("once").read_text()
+    assert code == 0, said
+    assert "acq_europe" in said
+    assert (tmp_path / "dry-runs/2026-03-17/write_report/report.html").exists()
+    assert not (tmp_path / "versions").exists()
 
 
 def test_the_demo_runs_from_a_wheel_as_a_manual_run_with_no_logical_date(tmp_path):

@@ -53,6 +53,10 @@ def site(tmp_path_factory, postgres):
         airflow.environment |= {
             "AIRFLOW_CONN_QUOTAS": redis.url,
             "AIRFLOW_CONN_WAREHOUSE": postgres,
+            # Settings of other people's Airflows that must change nothing.
+            "AIRFLOW__SCHEDULER__CREATE_CRON_DATA_INTERVALS": "True",
+            "AIRFLOW__CORE__DAG_RUN_CONF_OVERRIDES_PARAMS": "False",
+            "ACQ_API_SERVICE_HOST": "127.0.0.1",
         }
         airflow.migrate()
         direct = Settings.model_validate({"home": folder, "redis": {"url": redis.url}})
@@ -183,6 +187,16 @@ def test_an_operator_searches_rolls_back_and_releases_in_the_browser(site):
     assert [
         url for url in requests if not url.startswith((site.airflow.url, "data:", "blob:"))
     ] == []
+
+
+def test_task_logs_say_what_acq_run_says_and_little_else(site):
+    def lines(task):
+        found = site.airflow.home.glob(f"logs/*/run_id=manual*/task_id={task}/attempt=1.log")
+        return next(found).read_text().splitlines()
+
+    assert len(lines("validate_data")) < 25
+    assert any("90 creatives of a budget of 90" in line for line in lines("write_report"))
+    assert not any("Returned value was" in line for line in lines("allocate_quotas"))
 
 
 def test_no_password_is_in_a_log_a_report_or_an_xcom(site):

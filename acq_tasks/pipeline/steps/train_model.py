@@ -62,7 +62,7 @@ def _train(
     run: Run, split: TimeSplit, naive: RevenueModel, summary: Training
 ) -> tuple[RevenueModel, Training]:
     """The shapes and the level each pass their own gate."""
-    incumbent, trained_for = _incumbent(run)
+    incumbent, trained_for = (None, None) if run.cold else _incumbent(run)
     problem = "there are too few earning samples to train on"
     if split.can_train:
         shaped = fit_shapes(split, naive)

@@ -1,0 +1,101 @@
+"""A run in words, for the terminal and for Airflow's task logs."""
+
+from acq_tasks.ingest.store.records import LogTotals
+from acq_tasks.report.pages import amount, span
+from acq_tasks.report.text import facts
+from acq_tasks.runs.forecast import NOTES
+from acq_tasks.runs.overview import Overview, stored_overview
+from acq_tasks.runs.run import Run
+
+
+def describe_stage(run: Run, stage: str) -> str:
+    """What a stage has found or done; nothing for those whose figures come later."""
+    match stage:
+        case "wait_for_data":
+            return facts(input_facts(run.read, skipped=None))
+        case "validate_data":
+            return f"{run.validation.checks} expectations, {run.features.pairs:,} candidate pairs."
+        case "train_model":
+            checks = [
+                ("Passed" if check.passed else "Failed", f"{check.name}: {check.detail}")
+                for check in run.training.checks
+            ]
+            return facts([("Model", run.training.model), *checks])
+        case "allocate_quotas":
+            found = run.allocation
+            return f"Budget {found.budget:,}; the last creative is worth {amount(found.price)}."
+        case "publish_quotas":
+            outcome = run.publication
+            state = "live" if outcome.live else f"stored, not live: {outcome.reason}"
+            return f"The quotas for {run.day} are {state}."
+        case "write_report":
+            return describe_run(stored_overview(run))
+    return ""
+
+
+def describe_run(summary: Overview, brief: bool = False) -> str:
+    state = (
+        f"are live (version {summary.version})"
+        if summary.live
+        else f"are stored, not live: {summary.reason}"
+    )
+    left = summary.budget - summary.creatives
+    revenue = (
+        f"{amount(summary.predicted_current_revenue)} at current quotas, "
+        f"{amount(summary.predicted_revenue)} at the new"
+    )
+    uplift = "" if summary.predicted_uplift is None else f" ({summary.predicted_uplift:+.1%})"
+    rows = [
+        *input_facts(summary.input, skipped=3)[: 1 if brief else None],
+        ("Model", summary.model.model),
+        (
+            "Quotas",
+            f"{summary.pairs:,} pairs, {summary.creatives:,} creatives of a budget of "
+            f"{summary.budget:,}",
+        ),
+        ("Unspent", left and f"{left:,}: {summary.unspent_reason}"),
+        (
+            "Gap",
+            summary.gap > 1e-5
+            and f"at most {summary.gap:.3%} short of the best that the limits allow",
+        ),
+        ("Changes", f"create {summary.create:,}, deactivate {summary.deactivate:,}"),
+        ("Predicted", f"revenue of {revenue}{uplift}"),
+        ("90% range", summary.predicted_uplift_low is not None and span(summary)),
+        ("Evidence", summary.evidence and f"{summary.evidence}. {NOTES[summary.evidence]}"),
+        *(("Warning", text) for text in summary.warnings),
+        ("Report", not brief and summary.report),
+    ]
+    return f"The quotas for {summary.day} {state}.\n{facts(rows)}"
+
+
+def input_facts(read: LogTotals, skipped: int | None) -> list[tuple[str, object]]:
+    pairs = "" if read.pairs is None else f"{read.pairs:,} pairs, "
+    rows: list[tuple[str, object]] = [
+        (
+            "Read",
+            f"{read.rows:,} rows, {pairs}revenue {read.revenue:,.2f}, on {read.days} days "
+            f"({read.first_day} to {read.last_day})",
+        )
+    ]
+    for mapping in read.mappings:
+        more = f" and {mapping.sources - 1} more" if mapping.sources > 1 else ""
+        renamed = [
+            f"  {name} <- {source}" for name, source in mapping.columns.items() if name != source
+        ]
+        same = ", ".join(name for name, source in mapping.columns.items() if name == source)
+        lines = [
+            f"{mapping.source}{more} ({mapping.form})",
+            *renamed,
+            *([f"  as named: {same}"] if same else []),
+        ]
+        rows.append(("Columns", "\n".join(lines)))
+    shown = read.skipped[:skipped]
+    hidden = len(read.skipped) - len(shown)
+    return [
+        *rows,
+        (
+            "Skipped",
+            "\n".join(shown + [f"and {hidden} more; `acq check` lists them"] * bool(hidden)),
+        ),
+    ]
