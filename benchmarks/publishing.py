@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.publishing.embedded import embedded_server
-from acq_tasks.publishing.pointer import Version
-from acq_tasks.publishing.publisher import publish
-from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.writer.pointer import Version
+from acq_tasks.publishing.writer.publisher import publish
+from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import Redis, connect
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.simulation.worlds import WORLDS

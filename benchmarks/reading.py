@@ -9,9 +9,9 @@ import redis
 
 from acq_tasks import QuotaClient
 from acq_tasks.publishing.embedded import embedded_server
-from acq_tasks.publishing.pointer import Version
-from acq_tasks.publishing.publisher import publish
-from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.writer.pointer import Version
+from acq_tasks.publishing.writer.publisher import publish
+from acq_tasks.publishing.writer.target import Target
 from benchmarks.tables import print_table
 from benchmarks.timing import best_of
 

@@ -9,7 +9,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.report.pages import named
-from acq_tasks.runs.export import exported, write_tables
+from acq_tasks.runs.questions.export import exported, write_tables
 from acq_tasks.storage.files import replacing_file
 
 

@@ -159,7 +159,7 @@ def _status(settings: Settings, operations: Operations, done: str = "") -> Resul
 
 def _near(settings: Settings, account: str, photo: str) -> str:
     # Slow to import, and needed only after a miss.
-    from acq_tasks.runs.search import suggestion
+    from acq_tasks.runs.questions.search import suggestion
     from acq_tasks.runs.versions import chosen_run
 
     with suppress(AcqError):

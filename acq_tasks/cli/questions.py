@@ -6,11 +6,11 @@ from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.report.pages import amount, change, named, span
 from acq_tasks.report.text import facts, table
-from acq_tasks.runs.explain import CurvePoint, Explanation
-from acq_tasks.runs.explain import explain as explain_pair
 from acq_tasks.runs.forecast import NOTES
+from acq_tasks.runs.questions.explain import CurvePoint, Explanation
+from acq_tasks.runs.questions.explain import explain as explain_pair
+from acq_tasks.runs.questions.whatif import what_if
 from acq_tasks.runs.versions import chosen_run
-from acq_tasks.runs.whatif import what_if
 
 
 def explain(settings: Settings, arguments: Namespace) -> Result:

@@ -1,8 +1,8 @@
 """Hold back a version that moves too much, until an operator has looked at it."""
 
 from acq_tasks.configuration.settings import GuardSettings
-from acq_tasks.publishing.pointer import Version
 from acq_tasks.publishing.records import PlanTotals
+from acq_tasks.publishing.writer.pointer import Version
 
 
 def objections(plan: PlanTotals, live: Version | None, limits: GuardSettings) -> list[str]:

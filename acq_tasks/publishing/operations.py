@@ -12,11 +12,11 @@ from acq_tasks.core.progress import log
 from acq_tasks.publishing.access import explained
 from acq_tasks.publishing.embedded import redis_url
 from acq_tasks.publishing.guard import objections
-from acq_tasks.publishing.pointer import Pointer, Version, adopt, roll_back
 from acq_tasks.publishing.records import Action, Event, Publication
 from acq_tasks.publishing.shelf import Shelf, now
-from acq_tasks.publishing.target import Target
 from acq_tasks.publishing.webhook import notify
+from acq_tasks.publishing.writer.pointer import Pointer, Version, adopt, roll_back
+from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import FAILURES, connect, explanation
 from acq_tasks.reader.errors import FailoverError
 
@@ -52,7 +52,7 @@ class Operations:
         adopt(self._target, self._shelf.deployment())
 
     def is_whole(self, name: str) -> bool:
-        from acq_tasks.publishing.publisher import holds_whole
+        from acq_tasks.publishing.writer.publisher import holds_whole
 
         return holds_whole(self._target, name, lambda: self._shelf.plans(name))
 
@@ -119,7 +119,7 @@ class Operations:
     def _make_live(self, name: str, action: Action | None, release: bool) -> str:
         """Returns why not, or nothing."""
         # Arrow is slow to import, and `acq status` and `acq rollback` do without it.
-        from acq_tasks.publishing.publisher import publish
+        from acq_tasks.publishing.writer.publisher import publish
 
         plan = self._shelf.about(name)
         version = Version(name, plan.day, plan.pairs, plan.creatives, now())

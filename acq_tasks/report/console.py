@@ -8,15 +8,15 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError
 from acq_tasks.publishing.access import reading
 from acq_tasks.publishing.operations import operating
-from acq_tasks.publishing.pointer import Pointer
 from acq_tasks.publishing.shelf import Shelf
+from acq_tasks.publishing.writer.pointer import Pointer
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
 from acq_tasks.report.pair_chart import pair_chart
 from acq_tasks.report.results import results_sections
 from acq_tasks.report.run_report import budget_section
-from acq_tasks.runs.explain import explain
 from acq_tasks.runs.overview import Overview, stored_overview
+from acq_tasks.runs.questions.explain import explain
 from acq_tasks.runs.results import Results
 from acq_tasks.runs.run import Run, stored_days
 from acq_tasks.runs.versions import chosen_run

@@ -5,7 +5,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from acq_tasks.report.charts import INK, SERIES, chart, shade
-from acq_tasks.runs.explain import Explanation
+from acq_tasks.runs.questions.explain import Explanation
 
 
 def pair_chart(pair: Explanation) -> Markup:

@@ -10,9 +10,9 @@ from acq_tasks.report.results import results_sections
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.forecast import Forecast
 from acq_tasks.runs.overview import Overview
+from acq_tasks.runs.questions.whatif import WhatIf, what_if
 from acq_tasks.runs.results import Results
 from acq_tasks.runs.run import Run
-from acq_tasks.runs.whatif import WhatIf, what_if
 from acq_tasks.storage.database import Database, open_database, parquet
 
 _BINS = {

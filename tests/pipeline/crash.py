@@ -6,7 +6,7 @@ import sys
 
 from acq_tasks.cli.main import main
 from acq_tasks.pipeline import runner
-from acq_tasks.publishing import lock, publisher
+from acq_tasks.publishing.writer import lock, publisher
 
 stage, write_record = sys.argv[1], runner.write_record
 

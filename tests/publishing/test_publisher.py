@@ -5,11 +5,11 @@ import pytest
 
 from acq_tasks import QuotaClient
 from acq_tasks.core.errors import AcqError, InputError, UnavailableError
-from acq_tasks.publishing import transfer
 from acq_tasks.publishing.access import explained
-from acq_tasks.publishing.pointer import roll_back
-from acq_tasks.publishing.publisher import publish
-from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.writer import transfer
+from acq_tasks.publishing.writer.pointer import roll_back
+from acq_tasks.publishing.writer.publisher import publish
+from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import connect
 from tests.publishing.versions import PAIRS, plan, put, version, versions_in
 from tests.servers import RedisServer, redis_cluster
@@ -47,7 +47,7 @@ def test_an_older_day_never_replaces_the_live_one(redis, server):
 
 def test_the_switch_itself_refuses_an_older_day(redis, server, monkeypatch):
     put(redis, 5, 1)
-    monkeypatch.setattr("acq_tasks.publishing.publisher._refusal", lambda *_: None)
+    monkeypatch.setattr("acq_tasks.publishing.writer.publisher._refusal", lambda *_: None)
     assert "newer day" in put(redis, 4, 2).reason
     assert versions_in(redis) == {version(5, 1).name}
 
@@ -123,7 +123,7 @@ def test_a_fault_mid_publish_leaves_the_live_version_and_a_rerun_finishes(
     options = "--appendonly", "yes", "--appendfsync", "always"
     with RedisServer(tmp_path, *options) as server, connect(server.url) as redis:
         put(redis, 1, 1)
-        monkeypatch.setattr("acq_tasks.publishing.lock.SECONDS", 1)
+        monkeypatch.setattr("acq_tasks.publishing.writer.lock.SECONDS", 1)
         exchange = transfer._exchange
 
         def plans():

@@ -11,8 +11,8 @@ from redis import Redis
 
 from acq_tasks import QuotaClient
 from acq_tasks.core.errors import UnavailableError
-from acq_tasks.publishing.pointer import roll_back
-from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.writer.pointer import roll_back
+from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import connect
 from tests.publishing.versions import PAIRS, put
 from tests.servers import RedisServer, redis_cluster, replica_of, sentinel_of, wait_for, webhook

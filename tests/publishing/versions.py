@@ -4,9 +4,9 @@ import pandas as pd
 import pyarrow as pa
 
 from acq_tasks.configuration.settings import RedisSettings
-from acq_tasks.publishing.pointer import Version
-from acq_tasks.publishing.publisher import publish
-from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.writer.pointer import Version
+from acq_tasks.publishing.writer.publisher import publish
+from acq_tasks.publishing.writer.target import Target
 
 COLUMNS = ["account_id", "campaign_id", "unit_id", "photo_id", "quota"]
 PAIRS = [(f"a{account}", f"p{photo}") for account in range(20) for photo in range(10)]

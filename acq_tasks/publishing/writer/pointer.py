@@ -8,7 +8,7 @@ from datetime import datetime, tzinfo
 from typing import Self
 
 from acq_tasks.core.errors import AcqError, InputError
-from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader import keys
 
 _POINT = """

@@ -14,9 +14,9 @@ from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.model.records import Basis
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.forecast import evidence
-from acq_tasks.runs.reasons import Margin, spending_note
+from acq_tasks.runs.questions.reasons import Margin, spending_note
+from acq_tasks.runs.questions.search import suggestion
 from acq_tasks.runs.run import Run
-from acq_tasks.runs.search import suggestion
 from acq_tasks.runs.versions import version_of
 from acq_tasks.scoring.ranges import revenue_ranges
 from acq_tasks.storage.database import shard_of

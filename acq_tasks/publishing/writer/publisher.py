@@ -8,13 +8,13 @@ from redis import ResponseError
 
 from acq_tasks.core.errors import InputError, UnavailableError
 from acq_tasks.core.threads import ahead
-from acq_tasks.publishing import transfer
-from acq_tasks.publishing.lock import Lock
-from acq_tasks.publishing.payload import Round, build_round, whole_accounts
-from acq_tasks.publishing.pointer import Pointer, Version, register, switch
 from acq_tasks.publishing.records import Publication
-from acq_tasks.publishing.replicas import expected_replicas, wait_for_replicas
-from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.writer import transfer
+from acq_tasks.publishing.writer.lock import Lock
+from acq_tasks.publishing.writer.payload import Round, build_round, whole_accounts
+from acq_tasks.publishing.writer.pointer import Pointer, Version, register, switch
+from acq_tasks.publishing.writer.replicas import expected_replicas, wait_for_replicas
+from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import FAILURES
 
 #: Reads the plan, a shard at a time.

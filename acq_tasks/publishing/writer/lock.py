@@ -11,7 +11,7 @@ from typing import Self
 
 from acq_tasks.core.errors import UnavailableError
 from acq_tasks.core.progress import log
-from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import FAILURES
 
 SECONDS = 30.0

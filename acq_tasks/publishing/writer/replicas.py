@@ -6,7 +6,7 @@ from itertools import count
 from redis import ResponseError
 
 from acq_tasks.core.errors import UnavailableError
-from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import Redis, is_cluster
 
 

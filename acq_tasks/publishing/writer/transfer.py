@@ -7,8 +7,8 @@ from typing import Any
 
 from redis.exceptions import AskError, ClusterError, TryAgainError
 
-from acq_tasks.publishing.payload import Round, encoded
-from acq_tasks.publishing.target import Target
+from acq_tasks.publishing.writer.payload import Round, encoded
+from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import is_cluster
 
 _KEYS_PER_TRIP = 1_000

@@ -1,0 +1,1 @@
+"""What people ask of a stored run or version."""
