@@ -4,6 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from contextlib import suppress
 from datetime import date
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 from acq_tasks.pipeline.stages import BY_NAME
@@ -23,6 +24,7 @@ def build_parser() -> ArgumentParser:
         description="Decide each day how many creatives each (account, photo) pair gets.",
         epilog="New here? Try `acq demo`, then `acq init YOUR_EXPORT`.",
     )
+    parser.add_argument("--version", action="version", version=f"acq {version('acq')}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, module: str, does: str) -> ArgumentParser:
@@ -94,13 +96,19 @@ def build_parser() -> ArgumentParser:
         "--prometheus", action="store_true", help="print metrics in Prometheus's text format"
     )
     sub = stored_day(command("export", "export", "Write a version's quotas to a file."))
-    sub.add_argument("--output", type=Path, required=True, metavar="FILE", help=".csv or .parquet")
+    sub.add_argument(
+        "--output", type=Path, required=True, metavar="FILE", help=".csv, .parquet or .xlsx"
+    )
     sub.add_argument(
         "--level",
-        choices=["pair", "unit", "plan", "deactivate"],
+        choices=["pair", "unit", "plan", "deactivate", "undo"],
         default="pair",
-        help="plan: how many to create and deactivate; deactivate: which",
+        help="plan: how many to create and deactivate; deactivate: which; undo: the plan from a "
+        "withdrawn version (default: the latest) back to the live one",
     )
+    sub = command("diff", "questions", "Compare two versions.")
+    sub.add_argument("before", nargs="?", metavar="A", help="default: the one live before B")
+    sub.add_argument("after", nargs="?", metavar="B", help="default: the live one")
     command("rollback", "live", "Make the previous version live.")
     sub = command("release", "live", "Make live a version that was held or rolled back.")
     sub.add_argument("version", nargs="?", metavar="VERSION", help="default: the latest such")

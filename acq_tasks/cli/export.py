@@ -9,7 +9,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.report.pages import named
-from acq_tasks.runs.questions.export import exported, write_tables
+from acq_tasks.runs.questions.export import FORMATS, exported, write_tables
 from acq_tasks.storage.files import replacing_file
 
 
@@ -23,14 +23,16 @@ class Exported(Record):
 
 def export(settings: Settings, arguments: Namespace) -> Result:
     output: Path = arguments.output
-    if output.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"Cannot tell the format of {output}. End its name in .csv or .parquet.")
+    if output.suffix.lower() not in FORMATS:
+        raise InputError(
+            f"Cannot tell the format of {output}. End its name in .csv, .parquet or .xlsx."
+        )
     output.parent.mkdir(parents=True, exist_ok=True)
     with (
         exported(settings, arguments.level, arguments.date, arguments.version) as source,
         replacing_file(output) as aside,
     ):
-        rows = write_tables(source.tables, aside, as_csv=output.suffix.lower() == ".csv")
+        rows = write_tables(source.tables, aside)
     data = Exported(
         day=source.day, version=source.version, level=arguments.level, rows=rows, output=output
     )

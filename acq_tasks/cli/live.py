@@ -89,7 +89,9 @@ def status(settings: Settings, arguments: Namespace) -> Result:
 
 def rollback(settings: Settings, _: Namespace) -> Result:
     with operating(settings, _user()) as operations:
-        return _status(settings, operations, f"Rolled back {operations.roll_back()}. ")
+        result = _status(settings, operations, f"Rolled back {operations.roll_back()}. ")
+    undo = "if its plan was carried out: acq export --level undo --output undo.xlsx"
+    return replace(result, text=f"{result.text}\n{facts([('Undo', undo)])}")
 
 
 def release(settings: Settings, arguments: Namespace) -> Result:

@@ -1,16 +1,19 @@
-"""``acq explain`` and ``acq whatif``."""
+"""``acq explain``, ``acq whatif`` and ``acq diff``."""
 
 from argparse import Namespace
 
 from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.report.pages import amount, change, named, span
+from acq_tasks.core.errors import InputError
+from acq_tasks.publishing.shelf import Shelf
+from acq_tasks.report.pages import amount, change, count, named, span
 from acq_tasks.report.text import facts, table
 from acq_tasks.runs.forecast import NOTES
+from acq_tasks.runs.questions import diff as differences
 from acq_tasks.runs.questions.explain import CurvePoint, Explanation
 from acq_tasks.runs.questions.explain import explain as explain_pair
 from acq_tasks.runs.questions.whatif import what_if
-from acq_tasks.runs.versions import chosen_run
+from acq_tasks.runs.versions import chosen_run, live_version
 
 
 def explain(settings: Settings, arguments: Namespace) -> Result:
@@ -85,3 +88,38 @@ def whatif(settings: Settings, arguments: Namespace) -> Result:
         f"{amount(found.predicted_current_revenue)}. {keeps}\n"
         f"Evidence: {found.evidence}. {NOTES[found.evidence]}",
     )
+
+
+def diff(settings: Settings, arguments: Namespace) -> Result:
+    before, after = arguments.before, arguments.after or live_version(settings)
+    if before is None:
+        history = Shelf(settings).history()[::-1]
+        before = next((event.live for event in history if event.live not in (None, after)), None)
+    if not (before and after):
+        raise InputError(
+            f"Fewer than two versions have been live in {settings.home}. Name two, or check --home."
+        )
+    found = differences.diff(settings, before, after)
+    rows = [
+        ("Pairs", f"{found.added_pairs:,} added, {found.removed_pairs:,} removed"),
+        (
+            "Creatives",
+            f"{found.creatives_before:,} to {found.creatives_after:,} "
+            f"({found.raised:,} more here, {found.cut:,} fewer there)",
+        ),
+    ]
+    parts = [
+        f"From {before} to {after}, {found.changed_pairs:,} of {found.pairs:,} pairs change.\n"
+        + facts(rows)
+    ]
+    if found.changed_pairs:
+        moves = [
+            (m.account_id, m.photo_id, count(m.before), count(m.after)) for m in found.largest_moves
+        ]
+        accounts = [dict(each).values() for each in found.accounts[: differences.SHOWN]]
+        parts += [
+            "Largest moves\n" + table(["account", "photo", "before", "after"], moves),
+            f"The most changed of {len(found.accounts):,} accounts (--json has all)\n"
+            + table(["account", "changed pairs", "before", "after"], map(list, accounts)),
+        ]
+    return Result(found, "\n\n".join(parts))

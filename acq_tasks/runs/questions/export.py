@@ -13,11 +13,15 @@ import pyarrow.parquet as pq
 from pyarrow import csv
 
 from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.publishing.shelf import Shelf, version_day
 from acq_tasks.runs.artifacts import read_table
+from acq_tasks.runs.questions.diff import undoing_plan
 from acq_tasks.runs.versions import RunGoneError, chosen_run, live_version, version_of
 
+FORMATS = (".csv", ".parquet", ".xlsx")
+_SHEET_ROWS = 2**20
 _UNIT = ["account_id", "campaign_id", "unit_id", "photo_id", "quota", "current_quota"]
 _LEVELS = {
     "pair": (
@@ -43,6 +47,9 @@ class Source:
 def exported(
     settings: Settings, level: str, day: date | None, version: str | None
 ) -> Iterator[Source]:
+    if level == "undo":
+        yield _undoing(settings, day, version)
+        return
     name, columns = _LEVELS[level]
     try:
         run = chosen_run(settings, day, version)
@@ -58,8 +65,24 @@ def exported(
         yield Source(run.day, version_of(run), (read_table(file, columns) for file in files))
 
 
-def write_tables(tables: Iterator[pa.Table], path: Path, as_csv: bool) -> int:
-    """Returns the number of rows."""
+def _undoing(settings: Settings, day: date | None, withdrawn: str | None) -> Source:
+    rollbacks = (
+        event.version
+        for event in Shelf(settings).history()[::-1]
+        if event.action == "rollback" and day in (None, version_day(event.version))
+    )
+    withdrawn, live = withdrawn or next(rollbacks, None), live_version(settings)
+    if not (withdrawn and live):
+        raise InputError("No such rollback is recorded. Name the version to undo with --version.")
+    log.info("This plan undoes version %s, where that was carried out in full.", withdrawn)
+    return Source(version_day(live), live, iter([undoing_plan(settings, withdrawn, live)]))
+
+
+def write_tables(tables: Iterator[pa.Table], path: Path) -> int:
+    """In the format that ``path`` ends in. Returns the number of rows."""
+    if path.suffix.lower() == ".xlsx":
+        return _write_workbook(pa.concat_tables(tables), path)
+    as_csv = path.suffix.lower() == ".csv"
     first, rows, marked = next(tables), 0, False
     with (csv.CSVWriter if as_csv else pq.ParquetWriter)(path, first.schema) as writer:
         for table in chain([first], tables):
@@ -71,6 +94,40 @@ def write_tables(tables: Iterator[pa.Table], path: Path, as_csv: bool) -> int:
             "Ids that look like formulas got a leading ' in the CSV. Parquet keeps them exact."
         )
     return rows
+
+
+def _write_workbook(table: pa.Table, path: Path) -> int:
+    """Ids are text cells. From a CSV, a spreadsheet would round long ones and drop zeros."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    texts = (cells for cells in table.columns if cells.type == pa.string())
+    if len(table) >= _SHEET_ROWS or any(
+        ILLEGAL_CHARACTERS_RE.search(text or "")
+        for cells in texts
+        for text in cells.unique().to_pylist()
+    ):
+        raise InputError(
+            f"A sheet cannot hold these {len(table):,} rows: they are too many, or an id has a "
+            "control character. Use CSV or Parquet."
+        )
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("Quotas")
+
+    def cell(value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, value)
+        text.data_type, text.number_format = "s", "@"
+        return text
+
+    sheet.append(table.column_names)
+    for batch in table.to_batches(10_000):
+        for row in batch.to_pylist():
+            sheet.append([cell(value) for value in row.values()])
+    book.save(path)
+    return len(table)
 
 
 def _without_formulas(table: pa.Table) -> pa.Table:
