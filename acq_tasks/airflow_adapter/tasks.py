@@ -78,8 +78,11 @@ def _assets(settings: Settings) -> tuple[AssetAlias, Asset]:
 
 
 def _wait() -> PokeReturnValue:
+    from acq_tasks.pipeline.simulated import keep_apart
+
     with _current_run() as run:
         use_provider_hook()
+        keep_apart(run)
         try:
             return PokeReturnValue(True, _execute(run, "wait_for_data"))
         except MissingDayError as error:

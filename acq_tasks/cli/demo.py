@@ -4,7 +4,6 @@ import json
 import time
 from argparse import Namespace
 from dataclasses import asdict
-from datetime import timedelta
 from pathlib import Path
 
 import pyarrow as pa
@@ -25,11 +24,12 @@ from acq_tasks.runs.artifacts import read_table
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.overview import Overview, stored_overview
 from acq_tasks.runs.run import Run, stored_days
-from acq_tasks.simulation.platform import FIRST_DAY, Platform, write_log
+from acq_tasks.simulation.platform import Platform, write_log
+from acq_tasks.simulation.recording import DEMO_DAY, DEMO_DAYS, DEMO_LOG
 from acq_tasks.simulation.truth import Truth
 from acq_tasks.simulation.worlds import WORLDS
 
-_PAIRS, _DAYS, _SEED = 8_000, 21, 0
+_PAIRS, _SEED = 8_000, 0
 
 
 class ReadBack(LiveQuota):
@@ -46,9 +46,9 @@ class Demo(Overview):
 
 def demo(settings: Settings, arguments: Namespace) -> Result:
     own = _demo_settings(settings, arguments.redis_url)
-    log.info("Simulating %d days of a platform with %s pairs", _DAYS, f"{_PAIRS:,}")
+    log.info("Simulating %d days of a platform with %s pairs", DEMO_DAYS, f"{_PAIRS:,}")
     platform = Platform(WORLDS["calibrated"], _PAIRS, _SEED)
-    write_log(platform, own.home / "demo-log", _DAYS)
+    write_log(platform, own.home / DEMO_LOG, DEMO_DAYS)
     run = Run(own, platform.day)
     with reading(own) as client:
         _run_dag(run)
@@ -99,12 +99,12 @@ def demo(settings: Settings, arguments: Namespace) -> Result:
 def _demo_settings(settings: Settings, url: str | None) -> Settings:
     """Defaults only: a demo must not reach the log, the home or the Redis of a real deployment."""
     home = settings.home
-    if stored_days(settings) not in ([], [FIRST_DAY + timedelta(_DAYS)]):
+    if stored_days(settings) not in ([], [DEMO_DAY]):
         home = home / "demo"
         log.info("%s holds other runs, so the demo uses %s", settings.home, home)
     return Settings(
         home=home,
-        input=InputSettings(path=home / "demo-log"),
+        input=InputSettings(path=home / DEMO_LOG),
         redis=RedisSettings.model_validate({"url": url}),
         airflow=AirflowSettings(retry_seconds=1),
     )

@@ -102,13 +102,14 @@ def _wants_demo() -> bool:
 def _with_demo_log(settings: Settings) -> Settings:
     """Its log ends yesterday, so it gets a home and a Redis apart from any real ones."""
     from acq_tasks.simulation.platform import Platform, write_log
+    from acq_tasks.simulation.recording import DEMO_LOG
     from acq_tasks.simulation.worlds import WORLDS
 
     home = settings.home / "demo-up"
-    days = sorted(path.stem for path in (home / "demo-log").glob("*.parquet"))
+    days = sorted(path.stem for path in (home / DEMO_LOG).glob("*.parquet"))
     first = date.fromisoformat(days[0]) if days else settings.today() - timedelta(_DEMO_DAYS)
     platform = Platform(WORLDS["calibrated"], _DEMO_PAIRS, 0, first)
-    write_log(platform, home / "demo-log", (settings.today() - first).days)
+    write_log(platform, home / DEMO_LOG, (settings.today() - first).days)
     return Settings(
-        home=home, timezone=settings.timezone, input=InputSettings(path=home / "demo-log")
+        home=home, timezone=settings.timezone, input=InputSettings(path=home / DEMO_LOG)
     )

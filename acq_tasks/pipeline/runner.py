@@ -18,6 +18,7 @@ from acq_tasks.core.progress import log, progress_bar
 from acq_tasks.core.records import Json, Record, fingerprint
 from acq_tasks.core.threads import ahead
 from acq_tasks.ingest.store.log import Log
+from acq_tasks.pipeline.simulated import keep_apart
 from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage, stages_before
 from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.layout import MANIFEST
@@ -29,6 +30,8 @@ from acq_tasks.storage.mirror import Mirror
 
 
 def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
+    if STAGES[0] in stages:
+        keep_apart(run)
     # Two whole runs of one day take turns, so that neither publishes the other's budget.
     with locked(run.root / ".run.lock"):
         for stage in stages:

@@ -51,6 +51,13 @@ class Operations:
         """Let this home publish in the place of another deployment."""
         adopt(self._target, self._shelf.deployment())
 
+    def clear(self) -> None:
+        """Empty the namespace, if all that it holds came from this home."""
+        from acq_tasks.publishing.writer.publisher import clear
+
+        if all((self._shelf.root / name).exists() for name in self.pointer().stored):
+            clear(self._target)
+
     def is_whole(self, name: str) -> bool:
         from acq_tasks.publishing.writer.publisher import holds_whole
 

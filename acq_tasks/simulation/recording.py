@@ -1,13 +1,23 @@
 """A simulated log on disk, with the note from which its true curves can be had again."""
 
+import os
+from datetime import timedelta
 from pathlib import Path
 
 from acq_tasks.core.errors import InputError
-from acq_tasks.simulation.platform import Platform, write_log
+from acq_tasks.simulation.platform import FIRST_DAY, Platform, write_log
 from acq_tasks.simulation.worlds import WORLDS
 from acq_tasks.storage.files import read_record, write_record
 
+DEMO_LOG, DEMO_DAYS = "demo-log", 21
+DEMO_DAY = FIRST_DAY + timedelta(DEMO_DAYS)
 _NOTE = ".simulation.json"
+
+
+def is_simulated(path: Path | None) -> bool:
+    """Whether ``path`` is a simulated log's folder, or a file or a pattern in one."""
+    folders = (path, path.parent) if path else ()
+    return any(each.name == DEMO_LOG or os.path.exists(each / _NOTE) for each in folders)
 
 
 def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platform:

@@ -6,6 +6,7 @@ import pytest
 from acq_tasks.model.networks.ubtm import CurveNetwork
 from acq_tasks.model.records import Check
 from tests.logs import delivery_log
+from tests.servers import webhook
 
 
 @pytest.fixture
@@ -21,7 +22,11 @@ def test_a_failed_model_gives_way_to_the_incumbent_or_the_no_model_curve(run, mo
         "acq_tasks.pipeline.steps.train_model.judge",
         lambda *_: [Check(name="calibrated", passed=False, detail="far off")],
     )
-    later = run(19)
+    with webhook() as (url, messages):
+        monkeypatch.setenv("ACQ_AIRFLOW_WEBHOOK_URL", url)
+        later = run(19)
+    monkeypatch.delenv("ACQ_AIRFLOW_WEBHOOK_URL")
+    assert [message["event"] for message in messages] == ["fallback", "publish"]
     assert later["model"] == {
         "model": "ubtm-sub",
         "source": "incumbent",

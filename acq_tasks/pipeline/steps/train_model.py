@@ -16,6 +16,7 @@ from acq_tasks.model.fitting import (
 from acq_tasks.model.gate import judge, judge_shapes
 from acq_tasks.model.records import Check
 from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.publishing.webhook import notify
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.coins import with_coins
 from acq_tasks.runs.run import Run
@@ -48,6 +49,8 @@ def train_model(run: Run, out: Path) -> Training:
     )
     if settings.kind != "none":
         model, summary = _train(run, split, naive, summary)
+        if summary.source != "new" and not (run.dry_run or run.cold):
+            notify(run.settings, "fallback", f"{run.day}: {summary.warnings[-1]}", day=run.day)
     if summary.quota_variation < _LITTLE_VARIATION:
         summary.warnings.append(
             "Quotas vary too little in this log to learn curves from (by "

@@ -67,6 +67,14 @@ def publish(
         )
 
 
+def clear(target: Target) -> None:
+    """The pointer goes first, so that no reader sees a part of a version."""
+    with Lock(target).held() as lock:
+        target.redis.hdel(target.keys.live, "live", "previous")
+        _remove_unused(target, lock)
+        target.redis.delete(target.keys.live)
+
+
 def holds_whole(target: Target, version: str, plans: Plans) -> bool:
     """Whether every value of the plan is in Redis."""
     return all(transfer.reads_back(target, version, build_round(part)) for part in _parts(plans))

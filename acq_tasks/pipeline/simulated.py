@@ -1,0 +1,65 @@
+"""Keep simulated and real quotas out of one history, where a rollback could lead between them."""
+
+from itertools import count
+from pathlib import Path
+
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.progress import log
+from acq_tasks.publishing.operations import operating
+from acq_tasks.publishing.shelf import Shelf
+from acq_tasks.runs.run import Run
+from acq_tasks.simulation.recording import DEMO_DAY, DEMO_LOG, is_simulated
+from acq_tasks.storage.files import locked, write_record
+from acq_tasks.storage.mirror import Mirror
+
+_HISTORY = ("track", "kept", "history", "days", "versions")
+
+
+def keep_apart(run: Run) -> None:
+    """A real run moves simulated ones out of its home. A simulated run stays out of a real home."""
+    settings = run.settings
+    if run.dry_run:
+        return
+    with locked(settings.home / "identity" / ".kind.lock"):
+        mark, simulated = _mark(settings), is_simulated(settings.input.path)
+        Mirror(settings).pull(mark.parent)
+        used = bool(Mirror(settings).names(Shelf(settings).root))
+        if used and simulated != _holds_simulated(settings):
+            if simulated or settings.artifacts_url:
+                raise InputError(
+                    f"{settings.home} holds {'real' if simulated else 'simulated'} quotas, and "
+                    f"this log is {'simulated' if simulated else 'real'}. Give it another --home."
+                )
+            _move_aside(settings)
+        if simulated:
+            write_record(mark, {})
+        else:
+            mark.unlink(missing_ok=True)
+        Mirror(settings).push(mark.parent)
+
+
+def _mark(settings: Settings) -> Path:
+    return settings.home / "identity" / "simulated.json"
+
+
+def _holds_simulated(settings: Settings) -> bool:
+    """Format 1 left no mark, but its demo is known by its log and its day."""
+    versions = Mirror(settings).names(Shelf(settings).root)
+    days = {name[:8] for name in versions if name[:8].isdigit()}
+    demo = (settings.home / DEMO_LOG).is_dir() and days == {f"{DEMO_DAY:%Y%m%d}"}
+    return demo or _mark(settings).exists()
+
+
+def _move_aside(settings: Settings) -> None:
+    home = settings.home
+    with operating(settings, "wait_for_data") as operations:
+        operations.clear()
+    places = (home / ("demo" if number == 1 else f"demo-{number}") for number in count(1))
+    apart = settings.in_home(next(place for place in places if not place.exists()))
+    _mark(apart).parent.mkdir(parents=True)
+    write_record(_mark(apart), {})
+    for name in _HISTORY:
+        if (home / name).exists():
+            (home / name).rename(apart.home / name)
+    log.warning("The simulated runs in %s were moved to %s.", home, apart.home)
