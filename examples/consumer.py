@@ -1,0 +1,63 @@
+"""An ad system's side of ACQ: bring the live creatives in line with the live quotas.
+
+    python consumer.py redis://localhost:6379/0 inventory.csv
+
+The inventory has a row for each live creative, and stands in for the ad system's own store. Run
+this as often as you like: it compares state and keeps no record of changes, so it does nothing
+twice, and follows a rollback like any other version.
+"""
+
+import csv
+import os
+import sys
+import uuid
+from collections import defaultdict
+
+from acq_client import QuotaClient
+
+COLUMNS = ["account_id", "campaign_id", "unit_id", "photo_id", "creative_id"]
+Row = dict[str, str]
+
+
+def in_line(client: QuotaClient, inventory: list[Row]) -> list[Row]:
+    """Each unit keeps its first rows, so list the creatives that you value most first."""
+    accounts: dict[str, dict[tuple[str, ...], list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in inventory:
+        accounts[row["account_id"]][row["campaign_id"], row["unit_id"], row["photo_id"]].append(row)
+    for account_id, slots in accounts.items():
+        # One read for the account, so that all of its quotas come from one version.
+        account = client.get_account(account_id)
+        if account is None or account.arm == "control":
+            continue  # The platform's own rule decides.
+        for photo_id, pair in account.pairs.items():
+            for unit in pair.units:
+                slot = unit.campaign_id, unit.unit_id, photo_id
+                new = (
+                    make_creative(account_id, *slot) for _ in range(len(slots[slot]), unit.quota)
+                )
+                slots[slot] = [*slots[slot][: unit.quota], *new]
+    return [row for slots in accounts.values() for rows in slots.values() for row in rows]
+
+
+def make_creative(*ids: str) -> Row:
+    """Here an ad system would pick a title, a cover and an audience."""
+    return dict(zip(COLUMNS, [*ids, uuid.uuid4().hex], strict=True))
+
+
+def main(url: str, path: str) -> None:
+    with open(path, newline="", encoding="utf-8-sig") as file:
+        reader = csv.DictReader(file)
+        before = list(reader)
+    with QuotaClient(url) as client:
+        after = in_line(client, before)
+    with open(f"{path}.new", "w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, reader.fieldnames or COLUMNS)
+        writer.writeheader()
+        writer.writerows(after)
+    os.replace(f"{path}.new", path)
+    old, new = ({row["creative_id"] for row in rows} for rows in (before, after))
+    print(f"Created {len(new - old)}, deactivated {len(old - new)}.")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
