@@ -1,7 +1,10 @@
 """The ACQ page's routes, behind Airflow's login."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
@@ -10,8 +13,10 @@ from airflow.api_fastapi.auth.managers.models.resource_details import DagDetails
 from airflow.api_fastapi.core_api.security import GetUserDep, requires_access_dag
 from airflow.configuration import conf
 from fastapi import Body, Depends, FastAPI, HTTPException, Request
-from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
+from starlette.background import BackgroundTask
 
+from acq_tasks.airflow_adapter.metadata import announce, running_days
 from acq_tasks.configuration import load_settings
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError
@@ -50,7 +55,36 @@ def page_app() -> FastAPI:
         allowed = get_auth_manager().is_authorized_dag(
             method="PUT", details=DagDetails(id=load_settings().airflow.dag_id), user=user
         )
-        return _page(lambda: render_overview(_settings(), allowed, list(BY_NAME)))
+        return _page(lambda: render_overview(_settings(), allowed, list(BY_NAME), running_days()))
+
+    @app.get("/account")
+    def account(
+        id: str, sort: Literal["revenue", "quota", "change", "photo"] = "revenue", page: int = 1
+    ) -> HTMLResponse:
+        from acq_tasks.report.console import render_account
+
+        return _page(lambda: render_account(_settings(), id, sort, page))
+
+    @app.get("/diff")
+    def diff(before: str, after: str) -> HTMLResponse:
+        from acq_tasks.report.console import render_diff
+
+        return _page(lambda: render_diff(_settings(), before, after))
+
+    @app.get("/plan")
+    def plan(
+        level: Literal["pair", "unit", "plan", "deactivate", "undo"] = "plan",
+        version: str | None = None,
+        format: Literal["xlsx", "csv", "parquet"] = "xlsx",
+    ) -> FileResponse:
+        from acq_tasks.runs.questions.export import exported, write_tables
+
+        with ExitStack() as scratch, exported(_settings(), level, None, version) as source:
+            folder = Path(scratch.enter_context(TemporaryDirectory(prefix="acq-")))
+            file = folder / f"{level}-{source.version or source.day}.{format}"
+            write_tables(source.tables, file)
+            afterwards = BackgroundTask(scratch.pop_all().close)
+        return FileResponse(file, filename=file.name, background=afterwards)
 
     @app.get("/pair")
     def pair(account: str, photo: str) -> HTMLResponse:
@@ -59,17 +93,21 @@ def page_app() -> FastAPI:
         return _page(lambda: render_pair(_settings(), account, photo))
 
     @app.get("/report")
-    def report(day: date, dry_run: bool = False) -> HTMLResponse:
+    def report(
+        day: date | None = None, dry_run: bool = False, version: str | None = None
+    ) -> HTMLResponse:
         from acq_tasks.report.console import stored_report
 
-        return _page(lambda: stored_report(_settings(), day, dry_run))
+        return _page(lambda: stored_report(_settings(), day, dry_run, version))
 
     @app.post("/rollback", dependencies=may_change)
     def rollback(user: GetUserDep, version: VersionName) -> dict[str, str]:
         from acq_tasks.publishing.operations import operating
 
         with operating(_settings(), f"{user.get_name()} (Airflow)") as operations:
-            return {"withdrawn": operations.roll_back(version)}
+            withdrawn = operations.roll_back(version)
+            announce(operations.pointer().live, "rollback")
+        return {"withdrawn": withdrawn}
 
     @app.post("/release", dependencies=may_change)
     def release(user: GetUserDep, version: VersionName) -> dict[str, str]:
@@ -77,6 +115,7 @@ def page_app() -> FastAPI:
 
         with operating(_settings(), f"{user.get_name()} (Airflow)") as operations:
             operations.release(version)
+            announce(operations.pointer().live, "release")
         return {"live": version}
 
     @app.exception_handler(AcqError)

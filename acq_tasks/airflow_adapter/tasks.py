@@ -52,11 +52,17 @@ def stage_task(stage: Stage, settings: Settings) -> Any:
         )
         return sensor(_wait)()
     if stage.name == "publish_quotas":
-        return task(outlets=[_assets(settings)[0]], multiple_outputs=False, **options)(_publish)()
+        return task(outlets=[assets(settings)[0]], multiple_outputs=False, **options)(_publish)()
     runner: Any = task(multiple_outputs=False, **options)(_run)
     if stage.per_shard and (settings.shards or 1) > 1:
         return runner.partial(name=stage.name).expand(shard=list(range(settings.shards or 1)))
     return runner(stage.name)
+
+
+def day_of(dag_run: Any, param: str | None, zone: ZoneInfo) -> date:
+    # Under a timetable of intervals, a scheduled run's logical date is the day before.
+    scheduled = dag_run.run_type == "scheduled" and dag_run.data_interval_end
+    return run_day(param, scheduled or dag_run.logical_date, dag_run.run_after, zone)
 
 
 def run_day(
@@ -70,7 +76,7 @@ def run_day(
         raise InputError(f"The param day, {param!r}, is not a day. Write 2026-03-01.") from None
 
 
-def _assets(settings: Settings) -> tuple[AssetAlias, Asset]:
+def assets(settings: Settings) -> tuple[AssetAlias, Asset]:
     """An alias, since a plain outlet fires on every success, and "stored, not live" is one too."""
     dag_id = settings.airflow.dag_id
     prefix = "acq" if dag_id == "acq_daily" else dag_id
@@ -109,7 +115,7 @@ def _publish() -> Json:
             raise AcqError(f"Version {outcome.version} is stored, not live: {outcome.reason}.")
     if outcome.live:
         extra: Json = {"day": str(run.day), "version": outcome.version}
-        alias, asset = _assets(run.settings)
+        alias, asset = assets(run.settings)
         get_current_context()["outlet_events"][alias].add(asset, extra=extra)
     return result
 
@@ -136,14 +142,10 @@ def _current_run() -> Iterator[Run]:
     dag_run = context["dag_run"]
     # Airflow can be set not to merge these, and a dry run must never publish.
     params = {**context["params"], **(dag_run.conf or {})}
-    # Under a timetable of intervals, a scheduled run's logical date is the day before.
-    scheduled = dag_run.run_type == "scheduled" and dag_run.data_interval_end
     try:
         settings = airflow_settings(params["budget"])
         mask_secrets(settings)
-        day = run_day(
-            params["day"], scheduled or dag_run.logical_date, dag_run.run_after, settings.zone
-        )
+        day = day_of(dag_run, params["day"], settings.zone)
         yield Run(settings, day, bool(params["dry_run"]), cold=dag_run.run_type == "backfill")
     except UnavailableError:
         raise

@@ -33,7 +33,7 @@ def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
     if STAGES[0] in stages:
         keep_apart(run)
     # Two whole runs of one day take turns, so that neither publishes the other's budget.
-    with locked(run.root / ".run.lock"):
+    with locked(run.run_lock):
         for stage in stages:
             start = time.monotonic()
             run_stage(run, stage.name)

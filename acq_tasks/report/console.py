@@ -1,6 +1,6 @@
 """The ACQ page in Airflow's UI: what is live, the history, and each pair's quota."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import date
 
@@ -16,17 +16,23 @@ from acq_tasks.report.pair_chart import pair_chart
 from acq_tasks.report.results import results_sections
 from acq_tasks.report.run_report import budget_section
 from acq_tasks.runs.overview import Overview, stored_overview
+from acq_tasks.runs.questions.account import Order, account
+from acq_tasks.runs.questions.diff import diff
 from acq_tasks.runs.questions.explain import explain
+from acq_tasks.runs.questions.search import search
 from acq_tasks.runs.results import Results
 from acq_tasks.runs.run import Run, stored_days
-from acq_tasks.runs.versions import chosen_run
-from acq_tasks.storage.database import open_database, parquet
+from acq_tasks.runs.versions import RunGoneError, chosen_run, live_version, version_of
+from acq_tasks.storage.files import is_locked
 from acq_tasks.storage.mirror import Mirror
 
 _DAYS_SHOWN, _EVENTS_SHOWN, _MATCHES_SHOWN = 30, 15, 50
 
 
-def render_overview(settings: Settings, may_change: bool, stages: Sequence[str]) -> str:
+def render_overview(
+    settings: Settings, may_change: bool, stages: Sequence[str], running: Collection[date] = ()
+) -> str:
+    """``running`` has the days that Airflow is working on."""
     pointer, stopped, problem = Pointer(None, None, {}, {}), {}, ""
     try:
         with operating(settings, "page") as operations:
@@ -35,19 +41,32 @@ def render_overview(settings: Settings, may_change: bool, stages: Sequence[str])
         problem = str(error)
     days = {
         day: _day_row(Run(settings, day), stages)
-        for day in stored_days(settings)[::-1][:_DAYS_SHOWN]
+        for day in sorted({*stored_days(settings), *running}, reverse=True)[:_DAYS_SHOWN]
     }
-    latest = None
-    with suppress(AcqError), chosen_run(settings).finished() as run:
-        latest = {
-            "model": run.training,
-            "checks": run.expectations,
-            "budget": budget_section(run),
-        }
+    running = {day for day in days if day in running or is_locked(Run(settings, day).run_lock)}
+    latest, shown, lacking = None, None, ""
+    try:
+        with chosen_run(settings).finished() as run:
+            latest = {
+                "version": version_of(run),
+                "model": run.training,
+                "checks": run.expectations,
+                "budget": budget_section(run),
+            }
+            shown = stored_overview(run) if run.version else None
+    except AcqError as error:
+        lacking = str(error) if isinstance(error, RunGoneError) else ""
     # The latest report has seen the most of the log, even if its own version was withdrawn.
     reported = [day for day, row in days.items() if isinstance(row, Overview)]
     results = Results.stored(Run(settings, reported[0])) if reported else None
-    planned = [row for row in days.values() if isinstance(row, Overview)][:14][::-1]
+    rows, charted = list(days.items()), dict(days)
+    if shown and shown != days.get(day := date.fromisoformat(shown.day)):
+        # The live version's day has been run again since.
+        rows = sorted([*rows, (day, shown)], key=lambda row: row[0], reverse=True)
+        charted[day] = shown
+    planned = [
+        row for row in charted.values() if isinstance(row, Overview) and row.version not in stopped
+    ][:14][::-1]
     series = {
         "At current quotas": [row.predicted_current_revenue for row in planned],
         "At ACQ's": [row.predicted_revenue for row in planned],
@@ -61,7 +80,9 @@ def render_overview(settings: Settings, may_change: bool, stages: Sequence[str])
         age=pointer.live and pointer.live.age_hours(settings.zone),
         stopped=stopped,
         may_change=may_change,
-        days=days,
+        days=rows,
+        running=running,
+        lacking=lacking,
         dry_runs=sorted(Mirror(settings).names(settings.home / "dry-runs"))[::-1][:5],
         trend=planned
         and charts.bars("Day", "Predicted revenue a day", [row.day[5:] for row in planned], series),
@@ -73,36 +94,45 @@ def render_overview(settings: Settings, may_change: bool, stages: Sequence[str])
 
 
 def render_search(settings: Settings, query: str) -> str:
-    with chosen_run(settings).finished() as run, open_database() as database:
-        matches = database.sql(
-            f"""FROM {parquet(run.files("plan_creatives", "pairs.parquet"))}
-                WHERE contains(lower(account_id), lower($1)) OR contains(lower(photo_id), lower($1))
-                ORDER BY $1 IN (account_id, photo_id) DESC, predicted_revenue DESC, account_id,
-                    photo_id
-                LIMIT {_MATCHES_SHOWN}""",
-            params=[query.strip()],
-        ).to_arrow_table()
-    return render(
-        "search.html", query=query, day=run.day, pairs=matches.to_pylist(), limit=_MATCHES_SHOWN
-    )
-
-
-def render_pair(settings: Settings, account: str, photo: str) -> str:
     with chosen_run(settings).finished() as run:
-        pair = explain(run, account, photo)
+        pairs = search(run, query.strip(), _MATCHES_SHOWN)
+        return _about(run, "search.html", query=query, pairs=pairs, limit=_MATCHES_SHOWN)
+
+
+def render_account(settings: Settings, account_id: str, order: Order, page: int) -> str:
+    with chosen_run(settings).finished() as run:
+        found = account(run, account_id, order, page)
+        return _about(run, "account.html", query="", account=found, order=order)
+
+
+def render_pair(settings: Settings, account_id: str, photo: str) -> str:
     live = None
     with suppress(AcqError), reading(settings) as client:
-        live = client.get(account, photo)
-    return render("pair.html", query="", pair=pair, live=live, curve=pair_chart(pair))
+        live = client.get(account_id, photo)
+    with chosen_run(settings).finished() as run:
+        pair = explain(run, account_id, photo)
+        return _about(run, "pair.html", query="", pair=pair, live=live, curve=pair_chart(pair))
 
 
-def stored_report(settings: Settings, day: date, dry_run: bool) -> str:
-    run = Run(settings, day, dry_run)
+def render_diff(settings: Settings, before: str, after: str) -> str:
+    return render("diff.html", query="", diff=diff(settings, before, after))
+
+
+def stored_report(settings: Settings, day: date | None, dry_run: bool, version: str | None) -> str:
+    """With a way back, and with what has become of its version since it was written."""
+    run = Run(settings, day, dry_run) if day else chosen_run(settings, version=version)
     run.fetch("write_report")
     try:
-        return run.report.read_text(encoding="utf-8")
+        report = run.report.read_text(encoding="utf-8")
     except FileNotFoundError:
-        raise InputError(f"{day} has no report. Run the day through write_report.") from None
+        raise InputError(f"{run.day} has no report. Run the day through write_report.") from None
+    own = stored_overview(run).version
+    way_back = render("way_back.html", version=own, live=live_version(settings))
+    return report.replace("<main>", f"<main>{way_back}", 1)
+
+
+def _about(run: Run, template: str, **values: object) -> str:
+    return render(template, day=run.day, version=version_of(run), **values)
 
 
 def render_problem(text: str) -> str:

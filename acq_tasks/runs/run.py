@@ -36,6 +36,11 @@ class Run:
         return self.settings.home / ("dry-runs" if self.dry_run else "days") / str(self.day)
 
     @property
+    def run_lock(self) -> Path:
+        """Held throughout ``acq run``."""
+        return self.root / ".run.lock"
+
+    @property
     def shards(self) -> int:
         return self.scope.shards
 

@@ -7,7 +7,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from acq_tasks.core.errors import InputError
@@ -39,6 +39,15 @@ def locked(path: Path, *, shared: bool = False, busy: Exception | None = None) -
         except BlockingIOError as error:
             raise busy or error from None
         yield
+
+
+def is_locked(path: Path) -> bool:
+    with suppress(OSError), path.open() as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
 
 
 @contextmanager

@@ -6,6 +6,7 @@ The fixture lets a backfill race the scheduled run. The tests then go on in orde
 from datetime import timedelta
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 import sqlalchemy
 from playwright.sync_api import expect, sync_playwright
@@ -136,7 +137,12 @@ def test_a_cleared_task_names_the_stale_stage_calls_the_webhook_and_is_not_retri
 def test_every_route_needs_a_login_and_changes_need_the_right_and_the_header(site):
     live, url = site.pointer().live, site.airflow.url
     anonymous, viewer = Api(url), Api(url, "viewer", site.airflow.password)
-    for route in ("", "?q=a0", "pair?account=a0&photo=p0", f"report?day={site.today}"):
+    routes = ["", "?q=a0", "pair?account=a0&photo=p0", "account?id=a0", "plan", "report"]
+    for route in (
+        *routes,
+        f"report?day={site.today}",
+        f"diff?before={live.name}&after={live.name}",
+    ):
         assert [api.get(f"/acq/{route}").status_code for api in (anonymous, viewer)] == [401, 200]
     assert anonymous.get("/acq/openapi.json").status_code == 404
     for route in ("/acq/rollback", "/acq/release"):
@@ -165,12 +171,18 @@ def test_an_operator_searches_rolls_back_and_releases_in_the_browser(site):
         page.get_by_role("link", name="ACQ").first.click()
         frame = page.frame_locator("iframe")
         frame.get_by_role("button", name="Roll back").click()
+        expect(frame.locator("dialog")).to_contain_text("Creatives go from 90 to")
         frame.get_by_role("button", name="Cancel").click()
         assert site.pointer().live == live
         frame.get_by_role("button", name="Roll back").click()
         frame.get_by_role("button", name="Confirm").click()
         expect(frame.locator("#changes tr").nth(1)).to_contain_text(f"rollback{live.name}admin")
         assert site.pointer().live != live
+        events = site.api.ok("GET", "/api/v2/assets/events?order_by=-timestamp")["asset_events"]
+        assert events[0]["extra"]["version"] == site.pointer().live.name
+        with page.expect_download() as download:
+            frame.get_by_role("link", name="Parquet").first.click()
+        assert pd.read_parquet(download.value.path()).quota.sum() == site.pointer().live.creatives
         frame.get_by_role("button", name="Release").click()
         frame.get_by_role("button", name="Confirm").click()
         expect(frame.locator("#changes tr").nth(1)).to_contain_text("release")

@@ -1,0 +1,66 @@
+"""One account's part of a run's plan."""
+
+from typing import Literal
+
+from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json, Record
+from acq_tasks.runs.run import Run
+from acq_tasks.storage.database import open_database, parquet, shard_of
+
+PAGE_ROWS = 50
+Order = Literal["revenue", "quota", "change", "photo"]
+_ORDERS = {
+    "revenue": "predicted_revenue DESC",
+    "quota": "quota DESC",
+    "change": "abs(quota - current_quota) DESC",
+    "photo": "photo_id",
+}
+_SUMS = ", ".join(
+    f'sum("{name}")::BIGINT AS "{name}"'
+    for name in ("current_quota", "quota", "create", "deactivate")
+)
+
+
+class Account(Record):
+    account_id: str
+    totals: Json
+    units: list[Json]  #: Each campaign's total, whose ``unit_id`` is None, and then its units
+    pairs: list[Json]  #: One page of them
+    page: int
+    pages: int
+
+
+def account(run: Run, account_id: str, order: Order, page: int) -> Account:
+    folder = run.folder("plan_creatives", shard_of(account_id, run.shards))
+    pairs, units = (
+        f"FROM {parquet(folder / name)} WHERE account_id = $1"
+        for name in ("pairs.parquet", "units.parquet")
+    )
+    with open_database() as database:
+
+        def rows(query: str) -> list[Json]:
+            return list(database.sql(query, params=[account_id]).to_arrow_table().to_pylist())
+
+        (totals,) = rows(f"""
+            FROM (SELECT count(*) AS pairs, sum(predicted_revenue) AS predicted_revenue,
+                         sum(predicted_current_revenue) AS predicted_current_revenue {pairs}),
+                 (SELECT {_SUMS} {units})""")
+        if not totals["pairs"]:
+            raise InputError(
+                f"The quotas for {run.day} have no account {account_id!r}. Search for it."
+            )
+        pages = -(-totals["pairs"] // PAGE_ROWS)
+        page = min(max(page, 1), pages)
+        return Account(
+            account_id=account_id,
+            totals=totals,
+            units=rows(f"""
+                SELECT campaign_id, unit_id, {_SUMS} {units}
+                GROUP BY campaign_id, ROLLUP (unit_id) ORDER BY campaign_id, unit_id NULLS
+                FIRST"""),
+            pairs=rows(f"""
+                {pairs} ORDER BY {_ORDERS[order]}, photo_id
+                LIMIT {PAGE_ROWS} OFFSET {(page - 1) * PAGE_ROWS}"""),
+            page=page,
+            pages=pages,
+        )
