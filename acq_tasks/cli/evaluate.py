@@ -9,6 +9,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.evaluation.records import Evaluation, ModelRow
+from acq_tasks.evaluation.verdict import gaps, verdict
 from acq_tasks.pipeline.runner import trial_run
 from acq_tasks.report.pages import amount, change, fixed
 from acq_tasks.report.text import facts, table
@@ -68,12 +69,16 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
         for row in found.allocation
     ]
     parts = [
+        verdict(found),
         f"Trained on the earlier days, and measured on {days[0]} to "
-        f"{days[-1]}\n{_scores(found.models)}",
+        f"{days[-1]}\n{_scores(found.models)}\n{gaps(found)}".strip(),
         *([f"Sensitivity of ubtm-sub\n{_scores(found.sensitivity)}"] if arguments.sweep else []),
         f"{found.model} against the current quotas, with "
         f"{'true, simulated' if basis == 'true' else basis} revenue\n"
-        + table(["day", "uplift", "revenue", "rule's", "creatives", "rule's"], allocation),
+        + table(
+            ["day", "uplift", "revenue", "rule's revenue", "creatives", "rule's creatives"],
+            allocation,
+        ),
         facts(
             [
                 ("Report", output),

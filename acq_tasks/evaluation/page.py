@@ -3,6 +3,7 @@
 from markupsafe import Markup
 
 from acq_tasks.evaluation.records import Evaluation, Group, ModelRow
+from acq_tasks.evaluation.verdict import gaps, verdict
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
 
@@ -10,14 +11,16 @@ from acq_tasks.report.pages import render
 def render_evaluation(found: Evaluation) -> str:
     deciles, quotas = found.calibration.by_decile, found.calibration.by_quota
     days = found.allocation
+    known = [k for k in ("auc", "pauc", "mse") if any(getattr(row, k) for row in found.models)]
+    ranked = known[:2]
     return render(
         "evaluation.html",
         found=found,
-        model_charts=[_ranking(found.models, "Model", key) for key in ("auc", "pauc")],
+        verdict=verdict(found),
+        gaps=gaps(found),
+        model_charts=[_ranking(found.models, "Model", key) for key in ranked],
         sweep_charts=[
-            _ranking(found.sensitivity, "Setting", key)
-            for key in ("auc", "pauc")
-            if found.sensitivity
+            _ranking(found.sensitivity, "Setting", key) for key in ranked if found.sensitivity
         ],
         by_decile=_calibration(
             "Decile of predicted revenue", [str(row.group) for row in deciles], deciles

@@ -1,0 +1,36 @@
+"""A model comparison in words."""
+
+from acq_tasks.evaluation.records import Evaluation
+
+_NO_MODEL = "no-model"
+
+
+def verdict(found: Evaluation) -> str:
+    """One sentence: how the configured model fares against the curve that needs no training."""
+    rows = {row.name: row for row in found.models if row.mse is not None}
+    own, plain = rows.get(found.model), rows.get(_NO_MODEL)
+    if not rows:
+        return "No model could be trained on this log."
+    best = min(rows.values(), key=lambda row: row.mse or 0).name
+    samples = f"On {found.test_samples:,} samples"
+    if not (own and plain and own.mse and plain.mse) or own is plain:
+        return f"{samples}, {best} has the lowest squared error of the models that were run."
+    change = own.mse / plain.mse - 1
+    return (
+        f"{samples}, the squared error of {own.name} is {abs(change):.0%} "
+        f"{'above' if change > 0 else 'below'} that of the curve with no model"
+        f"{'' if best in (own.name, plain.name) else f', and {best} has the lowest'}."
+    )
+
+
+def gaps(found: Evaluation) -> str:
+    """Why some scores are dashes."""
+    rows = [row for row in found.models if not row.error]
+    if any(row.auc is None for row in rows):
+        return (
+            "AUC and GAUC (–) need samples with and without revenue, and these days have only one "
+            "kind. Exports often leave out the rows that earned nothing."
+        )
+    if any(row.gauc is None or row.pauc is None for row in rows):
+        return "A dash: too few samples differ in revenue to be ranked."
+    return ""
