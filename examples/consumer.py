@@ -8,10 +8,10 @@ twice, and follows a rollback like any other version.
 """
 
 import csv
-import os
 import sys
 import uuid
 from collections import defaultdict
+from pathlib import Path
 
 from acq_client import QuotaClient
 
@@ -44,20 +44,21 @@ def make_creative(*ids: str) -> Row:
     return dict(zip(COLUMNS, [*ids, uuid.uuid4().hex], strict=True))
 
 
-def main(url: str, path: str) -> None:
-    with open(path, newline="", encoding="utf-8-sig") as file:
+def main(url: str, path: Path) -> None:
+    with path.open(newline="", encoding="utf-8-sig") as file:
         reader = csv.DictReader(file)
         before = list(reader)
     with QuotaClient(url) as client:
         after = in_line(client, before)
-    with open(f"{path}.new", "w", newline="", encoding="utf-8") as file:
+    aside = path.with_suffix(".new")
+    with aside.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, reader.fieldnames or COLUMNS)
         writer.writeheader()
         writer.writerows(after)
-    os.replace(f"{path}.new", path)
+    aside.replace(path)
     old, new = ({row["creative_id"] for row in rows} for rows in (before, after))
     print(f"Created {len(new - old)}, deactivated {len(old - new)}.")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1], Path(sys.argv[2]))

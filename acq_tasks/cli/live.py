@@ -62,29 +62,28 @@ def get(settings: Settings, arguments: Namespace) -> Result:
 
 def status(settings: Settings, arguments: Namespace) -> Result:
     with operating(settings, _user()) as operations:
-        result = _status(settings, operations)
-        assert isinstance(result.data, Status)
-        if arguments.verify and result.data.version:
-            whole = operations.is_whole(result.data.version)
-            verdict = facts([("Verified", "every value reads back" if whole else "NOT whole")])
-            result = Result(
-                result.data.model_copy(update={"whole": whole}),
-                f"{result.text}\n{verdict}",
-                "" if whole else "Redis has lost part of the live version. Run `acq restore`.",
-            )
-    assert isinstance(result.data, Status)
-    if arguments.prometheus:
-        result = replace(result, text=_metrics(result.data, settings.redis.namespace))
-    age, limit = result.data.age_hours, arguments.max_age_hours
+        data, text = _describe(settings, operations)
+        if arguments.verify and data.version:
+            data = data.model_copy(update={"whole": operations.is_whole(data.version)})
+            verdict = "every value reads back" if data.whole else "NOT whole"
+            text += "\n" + facts([("Verified", verdict)])
+    result = Result(
+        data, _metrics(data, settings.redis.namespace) if arguments.prometheus else text
+    )
+    if data.whole is False:
+        return replace(
+            result, problem="Redis has lost part of the live version. Run `acq restore`."
+        )
+    age, limit = data.age_hours, arguments.max_age_hours
     if limit is None or (age is not None and age <= limit):
         return result
     problem = (
-        f"The live day, {result.data.live_day}, began {age:,.1f} hours ago; the limit is "
+        f"The live day, {data.live_day}, began {age:,.1f} hours ago; the limit is "
         f"{limit:g}. Look at the latest run of {settings.airflow.dag_id}."
         if age is not None
         else _nothing_live(settings)
     )
-    return Result(result.data, result.text, problem)
+    return replace(result, problem=problem)
 
 
 def rollback(settings: Settings, _: Namespace) -> Result:
@@ -132,7 +131,12 @@ def _metrics(status: Status, namespace: str) -> str:
     )
 
 
-def _status(settings: Settings, operations: Operations, done: str = "") -> Result:
+def _status(settings: Settings, operations: Operations, done: str) -> Result:
+    data, text = _describe(settings, operations)
+    return Result(data, done + text)
+
+
+def _describe(settings: Settings, operations: Operations) -> tuple[Status, str]:
     pointer, waiting = operations.pointer(), operations.releasable()
     live = pointer.live
     data = Status(
@@ -149,14 +153,14 @@ def _status(settings: Settings, operations: Operations, done: str = "") -> Resul
         ("Held" if event.action == "hold" else "Withdrawn", name) for name, event in waiting.items()
     ]
     if live is None:
-        return Result(data, f"{_nothing_live(settings)}\n{facts(stopped)}".strip())
+        return data, f"{_nothing_live(settings)}\n{facts(stopped)}".strip()
     rows = [
         ("Version", f"{live.name}, published {live.published_at}"),
         ("Quotas", f"{live.pairs:,} pairs, {live.creatives:,} creatives"),
         ("Previous", data.previous_version),
         *stopped,
     ]
-    return Result(data, f"{done}The quotas for {live.day} are live.\n{facts(rows)}")
+    return data, f"The quotas for {live.day} are live.\n{facts(rows)}"
 
 
 def _near(settings: Settings, account: str, photo: str) -> str:

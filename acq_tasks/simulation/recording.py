@@ -1,6 +1,5 @@
 """A simulated log on disk, with the note from which its true curves can be had again."""
 
-import os
 from datetime import timedelta
 from pathlib import Path
 
@@ -17,7 +16,7 @@ _NOTE = ".simulation.json"
 def is_simulated(path: Path | None) -> bool:
     """Whether ``path`` is a simulated log's folder, or a file or a pattern in one."""
     folders = (path, path.parent) if path else ()
-    return any(each.name == DEMO_LOG or os.path.exists(each / _NOTE) for each in folders)
+    return any(each.name == DEMO_LOG or (each / _NOTE).exists() for each in folders)
 
 
 def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platform:

@@ -70,7 +70,7 @@ def publish(
 def clear(target: Target) -> None:
     """The pointer goes first, so that no reader sees a part of a version."""
     with Lock(target).held() as lock:
-        target.redis.hdel(target.keys.live, "live", "previous")
+        target.redis.hdel(target.keys.live, "version", "day", "previous")
         _remove_unused(target, lock)
         target.redis.delete(target.keys.live)
 

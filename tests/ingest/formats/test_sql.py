@@ -80,9 +80,14 @@ def test_a_lock_or_statement_timeout_may_be_retried(postgres, store):
             day=DAY,
             sql={"url": f"{postgres}?options=-cstatement_timeout%3D200", "query": slow},
         )
-    with engine.connect() as loader, pytest.raises(UnavailableError, match="lock timeout"):
+    with engine.connect() as loader:
         loader.execute(sqlalchemy.text("LOCK delivery"))
-        read(None, day=DAY, sql={"url": f"{postgres}?options=-clock_timeout%3D50", "query": QUERY})
+        with pytest.raises(UnavailableError, match="lock timeout"):
+            read(
+                None,
+                day=DAY,
+                sql={"url": f"{postgres}?options=-clock_timeout%3D50", "query": QUERY},
+            )
 
 
 def test_mariadb_reads_like_the_file_and_its_timeouts_may_be_retried():
@@ -93,9 +98,10 @@ def test_mariadb_reads_like_the_file_and_its_timeouts_may_be_retried():
         ROWS.to_sql("delivery", engine, index=False)
         assert_reads_as(None, ROWS, day=DAY, sql={"url": url, "query": QUERY})
         impatient = f"SET STATEMENT lock_wait_timeout = 0 FOR {QUERY}"
-        with engine.connect() as loader, pytest.raises(UnavailableError, match="Lock wait"):
+        with engine.connect() as loader:
             loader.execute(sqlalchemy.text("LOCK TABLES delivery WRITE"))
-            read(None, day=DAY, sql={"url": url, "query": impatient})
+            with pytest.raises(UnavailableError, match="Lock wait"):
+                read(None, day=DAY, sql={"url": url, "query": impatient})
         assert "Check the query" in refusal(None, day=DAY, sql={"url": url, "query": "SELEC :day"})
 
 
