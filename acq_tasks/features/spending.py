@@ -11,8 +11,7 @@ from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.storage.database import Database, past_days
 
 #: One photo's spend is at a ceiling if five days of a week are this near the best. The sum over n
-#: equal
-#: photos is steadier by chance alone, so it must be nearer by the root of n.
+#: equal photos is steadier by chance alone, so it must be nearer by the root of n.
 _NEAR_CEILING = 0.05
 _CEILING_DAYS = 6
 _RECENT_DAYS = 7
@@ -37,10 +36,9 @@ def find_limits(
     )
     if files := {d: each.limits for d, each in recent.items() if each.limits}:
         stated = f"""
-            SELECT {_GROUP}, arg_max(coalesce(given, 0), (-back, given IS NOT NULL, given)) AS
-                limit_
-            FROM (SELECT *, CASE WHEN level = 'unit' THEN unit_budget ELSE campaign_budget END AS
-                given
+            SELECT {_GROUP},
+                   arg_max(coalesce(given, 0), (-back, given IS NOT NULL, given)) AS limit_
+            FROM (SELECT *, if(level = 'unit', unit_budget, campaign_budget) AS given
                   FROM ({_LEVELS.format(past_days(files, day, where))}))
             GROUP BY ALL"""
     days = sum((day - each).days <= _RECENT_DAYS for each in recent)

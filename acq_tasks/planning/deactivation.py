@@ -25,8 +25,8 @@ def choose_creatives(
     return database.sql(f"""
         WITH live AS (
             SELECT {_UNIT}, creative_id, deactivate,
-                   avg(revenue)::FLOAT AS daily_revenue, avg(impressions)::FLOAT
-                       AS daily_impressions,
+                   avg(revenue)::FLOAT AS daily_revenue,
+                   avg(impressions)::FLOAT AS daily_impressions,
                    max(back) <= {min(NEW_DAYS, oldest - 1)} AS new
             FROM ({days}) JOIN plan USING ({_UNIT})
             GROUP BY ALL HAVING bool_or(back = days_since_seen AND off IS NOT TRUE))

@@ -31,21 +31,20 @@ def allowances(run: Run, counted: pa.Table) -> pa.Table:
         return database.sql(f"""
             SELECT counted.*, coalesce(earlier.allowance, counted.creatives) AS allowance,
                    true AS carried
-            FROM counted LEFT JOIN {parquet(earlier)} earlier USING (account_id) ORDER BY
-                1""").to_arrow_table()
+            FROM counted LEFT JOIN {parquet(earlier)} earlier USING (account_id)
+            ORDER BY 1""").to_arrow_table()
 
 
 def _followed(database: Database, served: Run, run: Run) -> bool:
     """Only ignored cuts speak against it, since a log may leave out the creatives of a raise."""
     plans = parquet(served.files("plan_creatives", "pairs.parquet"))
     shares = database.sql(f"""
-        SELECT sign(change), sum(least(greatest((now.current_quota - plan.current_quota) *
-            sign(change), 0),
-            abs(change)))
-               / sum(abs(change))
+        SELECT sign(change),
+               sum(least(greatest((now.current_quota - plan.current_quota) * sign(change), 0),
+                         abs(change))) / sum(abs(change))
         FROM (SELECT *, quota - current_quota AS change FROM {plans} WHERE change != 0) plan
-        JOIN {parquet(run.files("extract_features", "candidates.parquet"))} now USING (account_id,
-            photo_id)
+        JOIN {parquet(run.files("extract_features", "candidates.parquet"))} now
+            USING (account_id, photo_id)
         WHERE days_since_seen = 1 GROUP BY sign(change)""").fetchall()
     followed = {move: share > _FOLLOWED for move, share in shares}
     earlier = parquet(served.folder("allocate_quotas") / FILE)

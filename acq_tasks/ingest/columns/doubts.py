@@ -36,8 +36,8 @@ def doubts(
             f"{lost:,.2f} ({lost / (lost + found.revenue):.0%} of the file's). To keep them, "
             "change input.columns.photo_id."
         )
-    if reader.namesakes:
-        headers = " and ".join(repr(table.headers[at]) for at in reader.namesakes)
+    if reader.details.namesakes:
+        headers = " and ".join(repr(table.headers[at]) for at in reader.details.namesakes)
         yield (
             f"{name}: some ads share a name, and were told apart by {headers}. To be sure of them, "
             "export Ad ID."

@@ -1,8 +1,103 @@
 """Tell apart the ads that share a name, in an export that has no id for them."""
 
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
 import pyarrow as pa
 
+from acq_tasks.core.arrays import Ints
+from acq_tasks.core.columns import IDS
+from acq_tasks.ingest.columns.cells import ids
+from acq_tasks.ingest.columns.headers import ALIASES, VOLATILE, normal
+from acq_tasks.ingest.columns.mapping import ColumnMap
+from acq_tasks.ingest.formats.table import Batch, RawTable, is_text, matches
 from acq_tasks.storage.database import Database
+
+
+class Details:
+    """The columns that ACQ does not know, but that may make two rows two things."""
+
+    def __init__(
+        self,
+        table: RawTable,
+        columns: ColumnMap,
+        database: Database,
+        deliveries: Callable[[set[int]], Iterator[Batch]],
+    ) -> None:
+        self._table, self._columns, self._sources = table, columns, columns.sources
+        self._database, self._deliveries = database, deliveries
+
+    @cached_property
+    def namesakes(self) -> list[int]:
+        """The columns that tell apart ads of one name."""
+        if self._columns.identity != "name" or not self._unknown:
+            return []
+        wanted = {*self._columns.positions, *self._columns.breakdown, *self._unknown}
+        keys, others = [], []
+        for batch in self._deliveries(wanted):
+            ad, moment = (
+                [
+                    at
+                    for name in names
+                    if name in self._sources
+                    for at in self._sources[name].positions
+                ]
+                for names in (IDS, ("date", "synced_at"))
+            )
+            moment += self._columns.breakdown
+            keys.append(
+                pa.table({"ad": self.digest(batch, ad), "moment": self.digest(batch, moment)})
+            )
+            others.append([ids.as_text(batch.columns[at]).fill_null("") for at in self._unknown])
+        columns = dict(
+            zip(self._unknown, map(pa.concat_arrays, zip(*others, strict=True)), strict=True)
+        )
+        return telling_columns(self._database, pa.concat_tables(keys), columns)
+
+    @property
+    def positions(self) -> list[int]:
+        return self.namesakes if self._columns.identity == "name" else self._unknown
+
+    @cached_property
+    def _unknown(self) -> list[int]:
+        """Unknown columns of words or ids. Names of what has an id are none: they can change."""
+        names = {alias for name in IDS for alias in ALIASES[name]}
+        used = self._columns.positions | set(self._columns.breakdown) | self._table.typed
+        unknown = {
+            at
+            for at, header in enumerate(self._table.headers)
+            if at not in used
+            and normal(header) not in names
+            and not VOLATILE.search(normal(header))
+        }
+        if "creative_id" not in self._sources or not unknown:
+            return []
+        first = next(self._deliveries(self._columns.positions | unknown), None)
+        cells = first.columns if first else {}
+        by_name = self._columns.identity == "name"
+        words = r"\pL{2}|^\pL+\d*$"
+        return [
+            at
+            for at in sorted(unknown & cells.keys())
+            if is_text(cells[at])
+            and (
+                matches(cells[at], words).any()
+                or (by_name and normal(self._table.headers[at]).endswith("id"))
+            )
+        ]
+
+    def digest(self, batch: Batch, positions: tuple[int, ...] | list[int]) -> Ints:
+        if not positions:
+            return np.zeros(len(batch.lines), np.uint64)
+        order = sorted(positions, key=lambda at: normal(self._table.headers[at]))
+        cells = pa.table(
+            {f"c{n}": ids.as_text(batch.columns[at]).fill_null("") for n, at in enumerate(order)}
+        )
+        digests = self._database.from_arrow(cells).project(
+            f"hash({', '.join(cells.column_names)}) AS h"
+        )
+        return np.asarray(digests.fetchnumpy()["h"])
 
 
 def telling_columns(database: Database, keys: pa.Table, others: dict[int, pa.Array]) -> list[int]:

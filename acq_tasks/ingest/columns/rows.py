@@ -16,11 +16,11 @@ from acq_tasks.ingest.columns.cells import ids, numbers, states
 from acq_tasks.ingest.columns.cells.currencies import header_currency
 from acq_tasks.ingest.columns.cells.day_column import DayColumn
 from acq_tasks.ingest.columns.findings import Findings
-from acq_tasks.ingest.columns.headers import ALIASES, VOLATILE, normal
+from acq_tasks.ingest.columns.headers import normal
 from acq_tasks.ingest.columns.mapping import ColumnMap
-from acq_tasks.ingest.columns.namesakes import telling_columns
+from acq_tasks.ingest.columns.namesakes import Details
 from acq_tasks.ingest.columns.other_rows import cut_short, other_rows
-from acq_tasks.ingest.formats.table import Batch, RawTable, distinct, is_text, matches
+from acq_tasks.ingest.formats.table import Batch, RawTable, distinct, matches
 from acq_tasks.storage.database import Database
 
 #: The day of an inventory's rows when it has no date column.
@@ -32,7 +32,8 @@ class RowReader:
     def __init__(
         self, table: RawTable, columns: ColumnMap, settings: Settings, database: Database
     ) -> None:
-        self._table, self._columns, self._database = table, columns, database
+        self._table, self._columns = table, columns
+        self.details = Details(table, columns, database, self._deliveries)
         self._settings = settings.input
         self._sources = columns.sources
         self._numeric = [
@@ -49,7 +50,7 @@ class RowReader:
         )
 
     def read(self) -> Iterator[pa.Table]:
-        wanted = {*self._columns.positions, *self._columns.breakdown, *self._details}
+        wanted = {*self._columns.positions, *self._columns.breakdown, *self.details.positions}
         for batch in self._deliveries(wanted, count=True):
             yield self._convert(batch)
 
@@ -95,15 +96,17 @@ class RowReader:
         )
         for name in LIMITS:
             out[name] = self._limit(batch, name, days)
-        out["slice"] = self._digest(batch, self._columns.breakdown) ^ seconds.astype(np.uint64)
+        out["slice"] = self.details.digest(batch, self._columns.breakdown) ^ seconds.astype(
+            np.uint64
+        )
         out |= self._states(batch)
         # With an id, another column can only cut an ad's day. With a name, it parts two ads.
         out["detail"], out["variant"] = (
-            self._digest(batch, self._details),
+            self.details.digest(batch, self.details.positions),
             pa.nulls(size, pa.string()),
         )
-        if self.namesakes:
-            texts = (ids.as_text(batch.columns[at]).fill_null("") for at in self.namesakes)
+        if self.details.namesakes:
+            texts = (ids.as_text(batch.columns[at]).fill_null("") for at in self.details.namesakes)
             out["variant"] = pc.binary_join_element_wise(*texts, ", ")
         self.findings.count(*(np.asarray(out[name]) for name in ("revenue", "impressions")))
         return pa.table({name: out[name] for name in ROWS.names}, ROWS)
@@ -282,77 +285,6 @@ class RowReader:
 
     def _locate(self, line: int, name: str) -> str:
         return self._table.locate(line, self._sources[name].label)
-
-    @cached_property
-    def namesakes(self) -> list[int]:
-        """The columns that tell apart ads of one name."""
-        if self._columns.identity != "name" or not self._unknown:
-            return []
-        wanted = {*self._columns.positions, *self._columns.breakdown, *self._unknown}
-        keys, others = [], []
-        for batch in self._deliveries(wanted):
-            ad, moment = (
-                [
-                    at
-                    for name in names
-                    if name in self._sources
-                    for at in self._sources[name].positions
-                ]
-                for names in (IDS, ("date", "synced_at"))
-            )
-            moment += self._columns.breakdown
-            keys.append(
-                pa.table({"ad": self._digest(batch, ad), "moment": self._digest(batch, moment)})
-            )
-            others.append([ids.as_text(batch.columns[at]).fill_null("") for at in self._unknown])
-        columns = dict(
-            zip(self._unknown, map(pa.concat_arrays, zip(*others, strict=True)), strict=True)
-        )
-        return telling_columns(self._database, pa.concat_tables(keys), columns)
-
-    @property
-    def _details(self) -> list[int]:
-        return self.namesakes if self._columns.identity == "name" else self._unknown
-
-    @cached_property
-    def _unknown(self) -> list[int]:
-        """Unknown columns of words or ids. Names of what has an id are none: they can change."""
-        names = {alias for name in IDS for alias in ALIASES[name]}
-        used = self._columns.positions | set(self._columns.breakdown) | self._table.typed
-        unknown = {
-            at
-            for at, header in enumerate(self._table.headers)
-            if at not in used
-            and normal(header) not in names
-            and not VOLATILE.search(normal(header))
-        }
-        if "creative_id" not in self._sources or not unknown:
-            return []
-        first = next(self._deliveries(self._columns.positions | unknown), None)
-        cells = first.columns if first else {}
-        by_name = self._columns.identity == "name"
-        words = r"\pL{2}|^\pL+\d*$"
-        return [
-            at
-            for at in sorted(unknown & cells.keys())
-            if is_text(cells[at])
-            and (
-                matches(cells[at], words).any()
-                or (by_name and normal(self._table.headers[at]).endswith("id"))
-            )
-        ]
-
-    def _digest(self, batch: Batch, positions: tuple[int, ...] | list[int]) -> Ints:
-        if not positions:
-            return np.zeros(len(batch.lines), np.uint64)
-        order = sorted(positions, key=lambda at: normal(self._table.headers[at]))
-        cells = pa.table(
-            {f"c{n}": ids.as_text(batch.columns[at]).fill_null("") for n, at in enumerate(order)}
-        )
-        digests = self._database.from_arrow(cells).project(
-            f"hash({', '.join(cells.column_names)}) AS h"
-        )
-        return np.asarray(digests.fetchnumpy()["h"])
 
 
 def _first_of_each_day(days: pa.Array, mask: Mask) -> list[int]:

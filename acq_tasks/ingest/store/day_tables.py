@@ -65,9 +65,8 @@ def day_tables(
         for spool in inventory:
             live += f"""
                 UNION ALL BY NAME
-                SELECT DISTINCT bucket, account_id, photo_id, {unit}, creative_id, creatives AS
-                    listed,
-                       {", ".join(SPARSE)}, {zeros},
+                SELECT DISTINCT bucket, account_id, photo_id, {unit}, creative_id,
+                       creatives AS listed, {", ".join(SPARSE)}, {zeros},
                            {"off" if "status" in spool.mapping else "false"} AS off
                 FROM {parquet(spool.rows)} WHERE date IN ('{day}', '{UNDATED}') AND {where}"""
         live = f"""
@@ -92,8 +91,8 @@ def day_tables(
 
     database.execute(f"""
         CREATE OR REPLACE TEMP TABLE units AS
-        SELECT {_UNIT}, {count(COUNTS)} AS
-            creatives{if_status(f"{count('off IS NOT TRUE')} AS live")},
+        SELECT {_UNIT}, {count(COUNTS)} AS creatives
+               {if_status(f"{count('off IS NOT TRUE')} AS live")},
                {", ".join(f"sum({name}) AS {name}" for name in METRICS)}, {_LABELS}
         FROM ({live}) GROUP BY {_UNIT}""")
     shown = f"SELECT date, {', '.join(IDS)}, creatives, {', '.join(METRICS)}, versions, file, line"

@@ -35,10 +35,10 @@ def describe(
         others = ", ".join(f"'{name}'" for name in ["1970-01-01", *(totals.keys() - built.keys())])
         pairs = database.execute(f"""
             SELECT count(DISTINCT (account_id, photo_id)) FROM (
-                SELECT account_id, photo_id FROM {parquet(spool.rows for spool in spools)} WHERE
-                    date IN ({others})
-                UNION ALL SELECT account_id, photo_id FROM
-                    {parquet((each.units for each in built.values()), by_name=True)}
+                SELECT account_id, photo_id FROM {parquet(spool.rows for spool in spools)}
+                WHERE date IN ({others})
+                UNION ALL SELECT account_id, photo_id
+                FROM {parquet((each.units for each in built.values()), by_name=True)}
                 WHERE creatives > 0 OR revenue != 0)""").fetchall()[0][0]
     mappings: dict[str, Json] = {}
     for spool in spools:
@@ -90,10 +90,10 @@ def look_alikes(
         ("account_id", "campaign_id", "unit_id", "photo_id", "creative_id") if inventory else ()
     ):
         logged, listed = (
-            f"""SELECT id, ltrim(regexp_replace(strip_accents(lower(id)), '[\\s\\x{{a0}}]|\\.0$',
-                '', 'g'), '0') AS plain
-                FROM (SELECT DISTINCT {name} AS id FROM
-                    {parquet((spool.rows for spool in spools), by_name=True)})"""
+            f"""SELECT id, ltrim(regexp_replace(
+                    strip_accents(lower(id)), '[\\s\\x{{a0}}]|\\.0$', '', 'g'), '0') AS plain
+                FROM (SELECT DISTINCT {name} AS id
+                      FROM {parquet((spool.rows for spool in spools), by_name=True)})"""
             for spools in (log, inventory)
         )
         for own, twin in database.sql(f"""

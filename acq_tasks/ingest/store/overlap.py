@@ -65,8 +65,8 @@ def resolve(database: Database, identity: Identity, sum_repeats: bool) -> dict[s
     database.execute(f"""
         CREATE OR REPLACE TEMP TABLE marked AS
         WITH same_grain AS (
-            SELECT *, grain = arg_max(grain, rank) OVER (PARTITION BY
-                {_AD if ad == _AD else _PAIR}) AS fits
+            SELECT *, grain = arg_max(grain, rank)
+                OVER (PARTITION BY {_AD if ad == _AD else _PAIR}) AS fits
             FROM incoming),
         newest AS (
             SELECT *, fits AND CASE WHEN synced IS NULL THEN rank = max(rank) OVER one_ad
@@ -124,10 +124,9 @@ def _refuse_renames(database: Database) -> None:
     """Two exports of the same ads, each with earners that the other lacks, hide a rename."""
     clash = database.sql(f"""
         WITH ads AS (
-            SELECT account_id, hash({_KEY}) AS ad, rank, max(file) AS file, max(creative_id) AS
-                name,
-                   max(date) AS date, round(sum(revenue), 4) AS revenue, sum(impressions) AS
-                       impressions
+            SELECT account_id, hash({_KEY}) AS ad, rank, max(file) AS file,
+                   max(creative_id) AS name, max(date) AS date,
+                   round(sum(revenue), 4) AS revenue, sum(impressions) AS impressions
             FROM incoming WHERE revenue > 0 GROUP BY account_id, ad, rank),
         exports AS (SELECT DISTINCT account_id, rank FROM ads),
         compared AS (
@@ -140,8 +139,8 @@ def _refuse_renames(database: Database) -> None:
             SELECT account_id, rank, other, max(file) AS file, max(date) AS date,
                    arg_max(name, revenue) FILTER (NOT same_name) AS name,
                    sum(revenue) FILTER (NOT same_name) AS lone,
-                   bool_or(same_name) OR sum(revenue) FILTER (same_numbers) > sum(revenue) / 2 AS
-                       overlaps_
+                   bool_or(same_name)
+                       OR sum(revenue) FILTER (same_numbers) > sum(revenue) / 2 AS overlaps_
             FROM compared GROUP BY account_id, rank, other)
         SELECT old.date, old.file, old.name, old.lone, new.file, new.name
         FROM sides old JOIN sides new ON old.account_id = new.account_id AND old.rank = new.other

@@ -30,9 +30,9 @@ def find_renames(database: Database, creatives: Mapping[date, Path], day: date) 
     """Each ad's latest labels, once for each day on which it had others: ``back`` days before."""
     database.execute(f"""
         CREATE OR REPLACE TEMP TABLE ad_days AS
-        SELECT account_id, creative_id, back, max(campaign_id) AS campaign_id, max(unit_id) AS
-            unit_id,
-               max(photo_id) AS photo_id, count(DISTINCT (campaign_id, unit_id)) AS units,
+        SELECT account_id, creative_id, back, max(campaign_id) AS campaign_id,
+               max(unit_id) AS unit_id, max(photo_id) AS photo_id,
+               count(DISTINCT (campaign_id, unit_id)) AS units,
                count(DISTINCT photo_id) AS photos, sum(revenue) AS revenue
         FROM ({past_days(creatives, day, "true")}) GROUP BY account_id, creative_id, back""")
     return database.sql("""
@@ -57,6 +57,6 @@ def rename(database: Database, renames: pa.Table) -> None:
     labels = ", ".join(f"coalesce(renames.{name}, resolved.{name}) AS {name}" for name in _LABELS)
     database.execute(f"""
         CREATE OR REPLACE TEMP TABLE renamed AS
-        SELECT resolved.* REPLACE ({labels}) FROM resolved LEFT JOIN renames USING (account_id,
-            creative_id)""")
+        SELECT resolved.* REPLACE ({labels})
+        FROM resolved LEFT JOIN renames USING (account_id, creative_id)""")
     database.execute("CREATE OR REPLACE TEMP VIEW resolved AS FROM renamed")

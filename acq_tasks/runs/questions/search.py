@@ -26,8 +26,8 @@ def suggestion(run: Run, account: str, photo: str) -> str:
     """A sentence to add to a message, or nothing."""
     with open_database() as database:
         near = database.sql(
-            f"""SELECT account_id, photo_id, jaro_winkler_similarity(lower(account_id), lower($1))
-                AS one,
+            f"""SELECT account_id, photo_id,
+                       jaro_winkler_similarity(lower(account_id), lower($1)) AS one,
                        jaro_winkler_similarity(lower(photo_id), lower($2)) AS other
                 FROM {parquet(run.files("plan_creatives", "pairs.parquet"))}
                 WHERE least(one, other) > {_ALIKE} OR (photo_id = $2 AND one > 0)
