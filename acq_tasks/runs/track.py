@@ -72,11 +72,16 @@ def _score(settings: Settings, day: date, version: str, partition: Partition) ->
             SELECT account_id, photo_id, sum(quota) AS quota, sum(current_quota) AS current_quota,
                    NULL::DOUBLE AS predicted_revenue
             FROM {parquet(shelf.files(version))} GROUP BY ALL)"""
+    # A control account is left to the rule, so ACQ asked for no change there.
+    control = f"""
+        SELECT account_id FROM (FROM {parquet(shelf.files(version))}
+            UNION ALL BY NAME SELECT '' AS arm WHERE false) WHERE arm = 'control' """
     with open_database() as database:
         rows = database.sql(f"""
-            SELECT sign(quota - current_quota), count(*), sum(predicted_revenue),
+            SELECT if(account_id IN ({control}), 0, sign(quota - current_quota)), count(*),
+                   sum(predicted_revenue),
                    coalesce(sum(revenue), 0), count(*) FILTER (coalesce(creatives, 0) = quota)
-            FROM {plan} LEFT JOIN {parquet(partition.pairs)} USING (account_id, photo_id)
+            FROM {plan} plan LEFT JOIN {parquet(partition.pairs)} log USING (account_id, photo_id)
             GROUP BY 1""").fetchall()
     found = {move: figures for move, *figures in rows}
     raised, cut, unchanged = (found.get(move, [0, 0.0, 0.0, 0]) for move in (1, -1, 0))

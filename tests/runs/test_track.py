@@ -3,7 +3,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.logs import counted_log, follow
+from tests.logs import counted_log, exported, follow
 from tests.servers import webhook
 
 
@@ -58,3 +58,14 @@ def test_a_run_warns_and_calls_the_webhook(change, days, words, acq, project):
     assert words in " ".join(summary["warnings"])
     assert [words in each["text"] for each in messages if each["event"] == "track"] == [True]
     assert "Changes carried out" in Path(summary["report"]).read_text()
+
+
+def test_what_the_rule_does_in_the_control_arm_is_not_held_against_acq(acq, project):
+    project('experiment = { design = "crossover", block_days = 1, start = 2026-03-17 }')
+    acq("run")
+    follow(acq)
+    acq("run")
+    returning = exported(acq, "plan").query("arm == 'control' and quota != current_quota")
+    assert len(returning)
+    follow(acq, lambda r: r.assign(creatives=r.creatives + r.account_id.isin(returning.account_id)))
+    assert acq("track")["days"][-1]["followed"] == 1
