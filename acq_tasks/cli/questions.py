@@ -105,7 +105,7 @@ def diff(settings: Settings, arguments: Namespace) -> Result:
         (
             "Creatives",
             f"{found.creatives_before:,} to {found.creatives_after:,} "
-            f"({found.raised:,} more here, {found.cut:,} fewer there)",
+            f"(raises add {found.raised:,}, cuts remove {found.cut:,})",
         ),
     ]
     parts = [

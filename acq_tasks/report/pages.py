@@ -19,7 +19,7 @@ def count(value: int | None) -> str:
 
 
 def change(value: float | None) -> str:
-    return "–" if value is None else f"{value:+.1%}"
+    return "–" if value is None else f"{value:+z.1%}"
 
 
 def span(uplift: Uplift) -> str:
