@@ -40,7 +40,6 @@ def stage_task(stage: Stage, settings: Settings) -> Any:
     options: dict[str, Any] = {
         "task_id": stage.name,
         "doc_md": f"{stage.does}\n\n**If it fails:** {stage.on_failure}",
-        "show_return_value_in_logs": False,
         # A backfill has its own max_active_runs, which is 10 by default.
         "max_active_tis_per_dag": max(2, (stage.per_shard and settings.shards) or 1),
     }
@@ -51,9 +50,10 @@ def stage_task(stage: Stage, settings: Settings) -> Any:
             mode="reschedule", poke_interval=_POKE_SECONDS, timeout=timeout + 86_400, **options
         )
         return sensor(_wait)()
+    options |= {"multiple_outputs": False, "show_return_value_in_logs": False}
     if stage.name == "publish_quotas":
-        return task(outlets=[assets(settings)[0]], multiple_outputs=False, **options)(_publish)()
-    runner: Any = task(multiple_outputs=False, **options)(_run)
+        return task(outlets=[assets(settings)[0]], **options)(_publish)()
+    runner: Any = task(**options)(_run)
     if stage.per_shard and (settings.shards or 1) > 1:
         return runner.partial(name=stage.name).expand(shard=list(range(settings.shards or 1)))
     return runner(stage.name)

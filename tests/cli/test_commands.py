@@ -109,7 +109,7 @@ def test_settings_reach_a_child_process_unchanged(project, monkeypatch):
         ("timezone = Asia", ["status"], "not valid TOML"),
         ("", ["run", "--input", "nowhere"], "Check --input"),
         ("", ["status", "--redis-url", "localhost"], "redis://"),
-        ("", ["export", "--output", "out.txt"], ".csv or .parquet"),
+        ("", ["export", "--output", "out.txt"], ".csv, .parquet or .xlsx"),
         ("", ["whatif"], "acq run"),
         ("", ["rollback"], "Nothing is published"),
         ("", ["experiment"], "set percent"),
