@@ -54,9 +54,13 @@ def test_the_default_model_is_calibrated_and_beats_the_rule(world, default_model
     assert contest.measure(contest.predict(default_model)).positive_ratio == pytest.approx(
         1, abs=0.15
     )
-    assert (
-        truth.outcome(like_for_like(default_model, candidates, Settings())[1]).gain_captured > 0.8
+    bold, careful = (
+        truth.outcome(like_for_like(default_model, candidates, settings)[1]).gain_captured
+        for settings in (Settings(allocation={"change_cost": 0}), Settings())
     )
+    assert bold > 0.8
+    # So small a platform is moved only part of the way in one day.
+    assert careful > 0.5
 
 
 def test_a_checkpoint_scores_the_same_in_a_new_process(world, default_model, tmp_path):

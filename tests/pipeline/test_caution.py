@@ -21,9 +21,9 @@ def test_a_small_real_log_gives_small_moves_and_a_range_from_almost_nothing(name
 
 
 def test_quotas_pass_twice_the_largest_seen_only_when_the_budget_forces_it(acq, project):
-    for budget, reached in ((100, 12), (900, 200)):
+    for budget, forced in ((100, False), (900, True)):
         assert acq("run", "--budget", budget)["creatives"] == budget
-        assert reached / 2 < exported(acq).quota.max() <= reached
+        assert (exported(acq).quota.max() > 2 * 6) == forced
 
 
 def test_a_higher_cost_moves_less_and_never_makes_a_budget_infeasible(acq, project):

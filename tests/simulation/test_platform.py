@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -9,7 +10,8 @@ from acq_tasks.simulation.worlds import WORLDS
 def test_a_world_is_zero_heavy_and_pays_what_its_true_curves_say(world):
     platform, expected, days = Platform(WORLDS[world], 20_000, 1), 0, []
     for _ in range(5):
-        expected += platform.expected_revenue(platform.quota).sum()
+        demand = platform.expected_revenue(platform.quota)
+        expected += platform.expected_spend(demand, np.arange(len(demand)))[0]
         days.append(
             platform.live_day().to_pandas().groupby("photo_id")[["revenue", "creatives"]].sum()
         )
