@@ -10,7 +10,7 @@ from acq_tasks.publishing.operations import operating
 from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.runs.run import Run
 from acq_tasks.simulation.recording import DEMO_DAY, DEMO_LOG, is_simulated
-from acq_tasks.storage.files import locked, write_record
+from acq_tasks.storage.files import locked, read_record, write_record
 from acq_tasks.storage.mirror import Mirror
 
 _HISTORY = ("track", "kept", "history", "days", "versions")
@@ -22,33 +22,34 @@ def keep_apart(run: Run) -> None:
     if run.dry_run:
         return
     with locked(settings.home / "identity" / ".kind.lock"):
-        mark, simulated = _mark(settings), is_simulated(settings.input.path)
+        mark, simulated = _mark(settings), is_simulated(settings.input.path, settings.home)
         Mirror(settings).pull(mark.parent)
-        used = bool(Mirror(settings).names(Shelf(settings).root))
-        if used and simulated != _holds_simulated(settings):
+        holds = _holds_simulated(settings, simulated)
+        if holds not in (None, simulated):
             if simulated or settings.artifacts_url:
                 raise InputError(
                     f"{settings.home} holds {'real' if simulated else 'simulated'} quotas, and "
                     f"this log is {'simulated' if simulated else 'real'}. Give it another --home."
                 )
             _move_aside(settings)
-        if simulated:
-            write_record(mark, {})
-        else:
-            mark.unlink(missing_ok=True)
-        Mirror(settings).push(mark.parent)
+        # A home of unknown kind may hold real quotas, which must never be moved aside.
+        if not (holds is None and simulated) and read_record(mark) != {"simulated": simulated}:
+            write_record(mark, {"simulated": simulated})
+            Mirror(settings).push(mark.parent)
 
 
 def _mark(settings: Settings) -> Path:
-    return settings.home / "identity" / "simulated.json"
+    return settings.home / "identity" / "kind.json"
 
 
-def _holds_simulated(settings: Settings) -> bool:
-    """Format 1 left no mark, but its demo is known by its log and its day."""
+def _holds_simulated(settings: Settings, if_empty: bool) -> bool | None:
+    """None if unknown: format 1 left no mark, though its demo is known by its log and its day."""
     versions = Mirror(settings).names(Shelf(settings).root)
-    days = {name[:8] for name in versions if name[:8].isdigit()}
-    demo = (settings.home / DEMO_LOG).is_dir() and days == {f"{DEMO_DAY:%Y%m%d}"}
-    return demo or _mark(settings).exists()
+    if not (days := {name[:8] for name in versions if name[:8].isdigit()}):
+        return if_empty
+    if record := read_record(_mark(settings)):
+        return bool(record["simulated"])
+    return ((settings.home / DEMO_LOG).is_dir() and days == {f"{DEMO_DAY:%Y%m%d}"}) or None
 
 
 def _move_aside(settings: Settings) -> None:
@@ -58,7 +59,7 @@ def _move_aside(settings: Settings) -> None:
     places = (home / ("demo" if number == 1 else f"demo-{number}") for number in count(1))
     apart = settings.in_home(next(place for place in places if not place.exists()))
     _mark(apart).parent.mkdir(parents=True)
-    write_record(_mark(apart), {})
+    write_record(_mark(apart), {"simulated": True})
     for name in _HISTORY:
         if (home / name).exists():
             (home / name).rename(apart.home / name)

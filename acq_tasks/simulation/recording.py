@@ -13,10 +13,10 @@ DEMO_DAY = FIRST_DAY + timedelta(DEMO_DAYS)
 _NOTE = ".simulation.json"
 
 
-def is_simulated(path: Path | None) -> bool:
+def is_simulated(path: Path | None, home: Path) -> bool:
     """Whether ``path`` is a simulated log's folder, or a file or a pattern in one."""
     folders = (path, path.parent) if path else ()
-    return any(each.name == DEMO_LOG or (each / _NOTE).exists() for each in folders)
+    return any(each == home / DEMO_LOG or (each / _NOTE).exists() for each in folders)
 
 
 def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platform:

@@ -11,7 +11,7 @@ def test_a_rollback_never_leads_from_real_quotas_to_simulated_ones(acq, project,
     simulated = acq("run", "--input", ".acq/demo-log")
     assert simulated["day"] == str(DEMO_DAY)
     if first_format:
-        Path(".acq/identity/simulated.json").unlink()
+        Path(".acq/identity/kind.json").unlink()
     acq("run", "--dry-run")
     assert acq("status")["version"] == simulated["version"]
     real = acq("run")["version"]
@@ -19,3 +19,12 @@ def test_a_rollback_never_leads_from_real_quotas_to_simulated_ones(acq, project,
     assert (acq("status")["version"], acq("status")["previous_version"]) == (real, None)
     assert acq("restore", "--home", ".acq/demo")["version"] == simulated["version"]
     assert "another --home" in acq.fails("run", "--input", ".acq/demo-log")
+
+
+def test_a_first_format_home_goes_on_with_its_simulated_log_and_is_never_moved(acq, project):
+    acq("simulate", "--pairs", 200, "--days", 5, "--output", "simulated")
+    acq("run", "--input", "simulated")
+    Path(".acq/identity/kind.json").unlink()
+    version = acq("run", "--input", "simulated", "--budget", 500)["version"]
+    acq("run")
+    assert acq("status")["previous_version"] == version
