@@ -4,7 +4,6 @@ from argparse import ArgumentParser, ArgumentTypeError
 from contextlib import suppress
 from datetime import date
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 
 from acq_tasks.pipeline.stages import BY_NAME
@@ -24,7 +23,9 @@ def build_parser() -> ArgumentParser:
         description="Decide each day how many creatives each (account, photo) pair gets.",
         epilog="New here? Try `acq demo`, then `acq init YOUR_EXPORT`.",
     )
-    parser.add_argument("--version", action="version", version=f"acq {version('acq')}")
+    parser.add_argument(
+        "--version", action="store_true", dest="own_version", help="print ACQ's version"
+    )
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, module: str, does: str) -> ArgumentParser:

@@ -16,6 +16,11 @@ from acq_tasks.core.errors import AcqError
 def main(argv: Sequence[str] | None = None) -> int:
     parser = build_parser()
     arguments = parser.parse_args(argv)
+    if arguments.own_version:
+        from importlib.metadata import version
+
+        print(f"acq {version('acq')}")
+        return 0
     if arguments.command is None:
         parser.print_help()
         return 0

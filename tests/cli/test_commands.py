@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -140,3 +141,7 @@ def test_the_docs_list_every_setting():
 
 def test_the_command_reference_matches_the_parser():
     assert reference.PAGE.read_text() == reference.reference(), "Run python -m tests.cli.reference"
+
+
+def test_the_version_is_printed(acq):
+    assert re.fullmatch(r"acq \d+\.\d+\.\d+\n", acq.text("--version"))

@@ -1,10 +1,15 @@
 import json
+from datetime import date
 from pathlib import Path
 
 import pytest
 
+from acq_tasks.configuration import load_settings
 from acq_tasks.model.networks.ubtm import CurveNetwork
 from acq_tasks.model.records import Check
+from acq_tasks.pipeline.runner import run_stages
+from acq_tasks.pipeline.stages import stages_before
+from acq_tasks.runs.run import Run
 from tests.logs import delivery_log
 from tests.servers import webhook
 
@@ -47,3 +52,21 @@ def test_a_nan_loss_publishes_nothing(run, acq, monkeypatch):
     monkeypatch.setattr(CurveNetwork, "penalty", lambda _: float("nan"))
     assert "NaN" in acq.fails("run")
     assert acq("status")["live_day"] is None
+
+
+def test_a_backfilled_day_is_the_same_whether_or_not_an_earlier_one_has_run(run, tmp_path):
+    def curves(home):
+        cold = Run(load_settings(flags={"home": home}), date(2026, 3, 19), cold=True)
+        run_stages(cold, stages_before("score_exploration"))
+        return (cold.folder("score_quotas") / "curves.npy").read_bytes()
+
+    assert run(18)["model"]["source"] == "new"
+    assert curves(".acq") == curves(tmp_path / "empty")
+
+
+def test_training_reports_its_progress_in_a_log_and_ignores_slurm(run, acq, monkeypatch):
+    monkeypatch.setattr("acq_tasks.core.progress.LINE_SECONDS", 0)
+    monkeypatch.setenv("SLURM_NTASKS", "4")
+    monkeypatch.setenv("SLURM_JOB_NAME", "nightly")
+    code, _, said = acq.call("run")
+    assert (code, "Training, epoch 2 of 3" in said) == (0, True)
