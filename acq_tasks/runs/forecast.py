@@ -1,5 +1,6 @@
 """How sure a run's forecasts are."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -58,7 +59,11 @@ class Forecast:
             ends = self.moves.change_range(
                 gained, gained + before - revenue, self.evidence == "randomised"
             )
-            low, high = (max(end / before, -1) for end in ends)
+            # Outward to the tenth of a point that is shown, so "+0.0%" does include no effect.
+            low, high = (
+                max(outward(round(1000 * end / before, 6)) / 1000, -1)
+                for outward, end in zip((math.floor, math.ceil), ends, strict=True)
+            )
         uplift = revenue / before - 1 if before > 0 else None
         if uplift is not None and low is not None and high is not None:
             low, high = min(low, uplift), max(high, uplift)
