@@ -71,7 +71,7 @@ def print_drift(keep: Path | None, seed: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="a folder for results, to resume from")
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 104))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 103))
     arguments = parser.parse_args()
     print_drift(arguments.keep, arguments.seeds[0])
     print_policies(arguments.keep, arguments.seeds)

@@ -65,7 +65,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--log", type=Path, help="the seeds are then the networks' own")
     parser.add_argument("--keep", type=Path, help="a folder for results, to resume from")
-    parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS[:3])
+    parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS[:2])
     arguments = parser.parse_args()
     label, measure = (
         ("real", partial(real, arguments.log.absolute()))

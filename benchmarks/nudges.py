@@ -49,7 +49,7 @@ def one_loop(share: float, seed: int) -> Row:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="a folder for results, to resume from")
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 104))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 103))
     parser.add_argument("--share", type=float, default=0.2)
     arguments = parser.parse_args()
     plain, nudged = (

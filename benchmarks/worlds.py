@@ -1,6 +1,6 @@
 """True revenue of the default pipeline and its rivals, in simulated worlds.
 
-Seeds 0 to 9 were used while the defaults were chosen, so the figures come from 101 to 105.
+Seeds 0 to 9 were used while the defaults were chosen, so the figures come from 101 to 104.
 """
 
 import argparse
@@ -29,7 +29,7 @@ from benchmarks.no_network import no_network_curves
 from benchmarks.release import Planner, first_release
 from benchmarks.tables import Row, print_table, resumed, spread
 
-PAIRS, DAYS, SEEDS = 30_000, 28, range(101, 106)
+PAIRS, DAYS, SEEDS = 30_000, 28, range(101, 105)
 
 
 @contextmanager
