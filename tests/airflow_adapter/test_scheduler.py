@@ -54,6 +54,8 @@ def site(tmp_path_factory, postgres):
         airflow.environment |= {
             "AIRFLOW_CONN_QUOTAS": redis.url,
             "AIRFLOW_CONN_WAREHOUSE": postgres,
+            # On SQLite, Airflow refuses a backfill whenever its scheduler is writing.
+            "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN": postgres.replace("://", "+psycopg://"),
             # Settings of other people's Airflows that must change nothing.
             "AIRFLOW__SCHEDULER__CREATE_CRON_DATA_INTERVALS": "True",
             "AIRFLOW__CORE__DAG_RUN_CONF_OVERRIDES_PARAMS": "False",
