@@ -16,10 +16,10 @@ from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.experiment.arms import is_treated
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
-from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.simulation.worlds import WORLDS
+from acq_tasks.storage.tables import read_table
 from benchmarks.release import Planner
 from benchmarks.tables import Row
 
@@ -98,7 +98,7 @@ def _plan(run: Run) -> pa.Table:
     # Validation changes no quota, and would take a third of the time.
     with mock.patch("acq_tasks.pipeline.steps.validate_data.validate", return_value=[]):
         run_stages(run, stages_before("write_report"))
-    return artifacts.read_table(run.folder("plan_creatives") / "pairs.parquet")
+    return read_table(run.folder("plan_creatives") / "pairs.parquet")
 
 
 def _live(platform: Platform, folder: Path, quotas: Ints, omit_idle: bool) -> None:

@@ -24,6 +24,7 @@ from acq_tasks.runs.run import Run
 from acq_tasks.simulation.platform import Platform, write_log
 from acq_tasks.simulation.truth import Truth
 from acq_tasks.simulation.worlds import WORLDS
+from acq_tasks.storage.tables import read_table
 from benchmarks.boosting import Boosted
 from benchmarks.no_network import no_network_curves
 from benchmarks.release import Planner, first_release
@@ -51,7 +52,7 @@ def measured(truth: Truth, quotas: np.ndarray, current: np.ndarray) -> Row:
 
 def own_row(world: str, seed: int) -> Row:
     with simulated_run(world, seed, "publish_quotas") as (run, platform):
-        pairs = artifacts.read_table(run.folder("plan_creatives") / "pairs.parquet")
+        pairs = read_table(run.folder("plan_creatives") / "pairs.parquet")
         quotas, current = (pairs[name].to_numpy() for name in ("quota", "current_quota"))
         forecast = Forecast.of(run).uplift(run.plan.predicted_revenue).as_json()
         gate = {"passed": all(check.passed for check in run.training.checks)}

@@ -20,7 +20,6 @@ from acq_tasks.pipeline.stages import STAGES
 from acq_tasks.publishing.access import reading
 from acq_tasks.report.text import facts, table
 from acq_tasks.report.words import describe_run
-from acq_tasks.runs.artifacts import read_table
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.overview import Overview, stored_overview
 from acq_tasks.runs.run import Run, stored_days
@@ -28,6 +27,7 @@ from acq_tasks.simulation.platform import Platform, write_log
 from acq_tasks.simulation.recording import DEMO_DAY, DEMO_DAYS, DEMO_LOG
 from acq_tasks.simulation.truth import Truth
 from acq_tasks.simulation.worlds import WORLDS
+from acq_tasks.storage.tables import read_table
 
 _PAIRS, _SEED = 8_000, 0
 

@@ -16,7 +16,7 @@ from acq_tasks.report.text import facts, table
 from acq_tasks.simulation.recording import record
 from acq_tasks.simulation.worlds import WORLDS
 from acq_tasks.storage.database import open_database, parquet
-from acq_tasks.storage.files import replacing_file
+from acq_tasks.storage.replacing import replacing_file
 
 
 class Evaluated(Evaluation):

@@ -10,7 +10,7 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.report.pages import named
 from acq_tasks.runs.questions.export import FORMATS, exported, write_tables
-from acq_tasks.storage.files import replacing_file
+from acq_tasks.storage.replacing import replacing_file
 
 
 class Exported(Record):

@@ -5,7 +5,7 @@ from argparse import Namespace
 from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
-from acq_tasks.publishing.shelf import Shelf
+from acq_tasks.publishing.history import History
 from acq_tasks.report.pages import amount, change, count, named, span
 from acq_tasks.report.text import facts, table
 from acq_tasks.runs.forecast import NOTES
@@ -93,7 +93,7 @@ def whatif(settings: Settings, arguments: Namespace) -> Result:
 def diff(settings: Settings, arguments: Namespace) -> Result:
     before, after = arguments.before, arguments.after or live_version(settings)
     if before is None:
-        history = Shelf(settings).history()[::-1]
+        history = History(settings).events()[::-1]
         before = next((event.live for event in history if event.live not in (None, after)), None)
     if not (before and after):
         raise InputError(

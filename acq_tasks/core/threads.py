@@ -1,7 +1,7 @@
 """Spread work that releases the GIL over the cores."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -19,10 +19,15 @@ def in_blocks(work: Callable[[slice], T], count: int) -> list[T]:
     """The results of ``work`` on consecutive slices of ``range(count)``, in order."""
     size = max(-(-count // _MAX_BLOCKS), _MIN_BLOCK_ROWS)
     blocks = [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]
-    if len(blocks) == 1:
-        return [work(blocks[0])]
-    with ThreadPoolExecutor(cores()) as pool:
-        return list(pool.map(work, blocks))
+    return each_of(work, blocks, cores())
+
+
+def each_of(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
+    """The results in order, or the first item's error."""
+    if min(threads, len(items)) <= 1:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
 
 
 def ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:

@@ -98,8 +98,7 @@ def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Tru
     partitions, settings = artifacts.partitions(run), run.settings
     platform, found = replay(settings.input.path), {}
     for day in days:
-        cache = settings.home / "samples"
-        candidates = extract(partitions, day, 0, run.shards, settings.features, cache).candidates
+        candidates = extract(partitions, day, 0, run.shards, settings).candidates
         truth = None
         while platform and platform.day <= day:
             truth = Truth(platform, candidates) if platform.day == day else None

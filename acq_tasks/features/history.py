@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.core.columns import METRICS, SPARSE, pair_keys
 from acq_tasks.storage.database import Database
+from acq_tasks.storage.tables import read_buckets
 
 _ORDER = ["bucket", "account_id", "photo_id"]
 
@@ -39,7 +39,9 @@ def load_history(
 ) -> History:
     """``pairs`` has the pair table of each logged day; ``buckets`` is the shard."""
     tables = {
-        day: read_buckets(path, buckets) for day, path in pairs.items() if first <= day <= last
+        day: read_buckets(path, buckets, dictionaries=SPARSE)
+        for day, path in pairs.items()
+        if first <= day <= last
     }
     ids, numbers = _number_pairs(database, list(tables.values()))
     shape = (last - first).days + 1, len(ids)
@@ -78,20 +80,6 @@ def load_history(
         labels,
         list(codes),
     )
-
-
-def read_buckets(path: Path, buckets: range) -> pa.Table:
-    """The file is sorted by bucket, so a shard is one stretch of it."""
-    with pq.ParquetFile(path, read_dictionary=SPARSE) as file:
-        spans = [
-            file.metadata.row_group(at).column(0).statistics for at in range(file.num_row_groups)
-        ]
-        groups = [
-            at for at, s in enumerate(spans) if s.min < buckets.stop and s.max >= buckets.start
-        ]
-        rows = file.read_row_groups(groups)
-    start, end = np.searchsorted(rows["bucket"].to_numpy(), [buckets.start, buckets.stop])
-    return rows.slice(start, end - start)
 
 
 def _number_pairs(database: Database, tables: list[pa.Table]) -> tuple[pa.Table, list[Ints]]:

@@ -23,13 +23,12 @@ _LEVELS = """SELECT *, CASE WHEN level = 'unit' THEN unit_id ELSE campaign_id EN
 
 
 def find_limits(
-    database: Database, partitions: Mapping[date, Partition], day: date, where: str
+    database: Database, partitions: Mapping[date, Partition], day: date, buckets: range
 ) -> int:
     """Make the table ``limits``, with a row for each limited group, and return their number."""
     recent = {d: each for d, each in partitions.items() if 0 < (day - d).days <= LOOKBACK}
-    spending = past_days(
-        {d: each.units for d, each in recent.items()}, day, f"{where} AND revenue > 0"
-    )
+    units = past_days({d: each.units for d, each in recent.items()}, day, buckets)
+    spending = f"FROM ({units}) WHERE revenue > 0"
     stated = (
         "SELECT NULL::VARCHAR AS account_id, '' AS campaign_id, '' AS level, '' AS name, 0.0 AS "
         "limit_"
@@ -39,7 +38,7 @@ def find_limits(
             SELECT {_GROUP},
                    arg_max(coalesce(given, 0), (-back, given IS NOT NULL, given)) AS limit_
             FROM (SELECT *, if(level = 'unit', unit_budget, campaign_budget) AS given
-                  FROM ({_LEVELS.format(past_days(files, day, where))}))
+                  FROM ({_LEVELS.format(past_days(files, day, buckets))}))
             GROUP BY ALL"""
     days = sum((day - each).days <= _RECENT_DAYS for each in recent)
     database.execute(f"""
@@ -85,10 +84,10 @@ def limit_shares(database: Database, units: pa.Table) -> pa.Table:
 
 
 def held_pairs(
-    database: Database, partitions: Mapping[date, Partition], day: date, where: str
+    database: Database, partitions: Mapping[date, Partition], day: date, buckets: range
 ) -> pa.Table:
     """The pairs that ever ran in a group that reaches its limit."""
     files = {each: partition.units for each, partition in partitions.items()}
     return database.sql(f"""
-        SELECT DISTINCT account_id, photo_id FROM ({_LEVELS.format(past_days(files, day, where))})
+        SELECT DISTINCT account_id, photo_id FROM ({_LEVELS.format(past_days(files, day, buckets))})
         SEMI JOIN (FROM limits WHERE reached) USING ({_GROUP})""").to_arrow_table()

@@ -19,6 +19,7 @@ from acq_tasks.model.networks.factory import as_batch, build_network, infer
 from acq_tasks.model.presence import presence
 from acq_tasks.model.shape.belief import Shapes
 from acq_tasks.model.shape.pooling import prior_shapes
+from acq_tasks.storage.fetching import fetched
 from acq_tasks.storage.files import FORMAT, read_record, write_record
 
 
@@ -108,7 +109,7 @@ class RevenueModel:
         network, weights, shapes = None, {}, Shapes.load(folder)
         if blueprint := record.pop("blueprint"):
             network = build_network(Blueprint(**blueprint)).eval()
-            weights = torch.load(folder / "weights.pt", "cpu", weights_only=True)
+            weights = torch.load(fetched(folder / "weights.pt"), "cpu", weights_only=True)
         if shapes is None:
             corrections = record.pop("trusted_quota"), record.pop("shape_trust")
             record["first_format"] = FirstFormat(*corrections, take_shape(network, weights))

@@ -25,7 +25,8 @@ from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Manifest
 from acq_tasks.runs.versions import keep, keep_first_format
-from acq_tasks.storage.files import file_digest, file_sizes, locked, replacing_folder, write_record
+from acq_tasks.storage.fetching import file_sizes
+from acq_tasks.storage.files import file_digest, locked, write_record
 from acq_tasks.storage.mirror import Mirror
 
 
@@ -70,11 +71,14 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
     """
     stage = BY_NAME[name]
     pa.set_cpu_count(cores())
-    with _disk_errors(name), _mirrored(run), ExitStack() as locks:
+    with _disk_errors(name), ExitStack() as locks:
         # Shards of one stage may run side by side; anything else has the day to itself.
         locks.enter_context(locked(run.root / ".stage.lock", shared=shard is not None))
         if stage.reads_log:
             locks.enter_context(Log(run.settings).reading())
+        run.look_again()
+        Mirror(run.settings).adopt(run.root)
+        Mirror(run.settings).free_cache()
         keep_first_format(run)
         earlier = stages_before(name)
         if earlier:
@@ -107,7 +111,7 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
 def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str]) -> Json:
     start = time.monotonic()
     step = getattr(import_module(f"acq_tasks.pipeline.steps.{stage.name}"), stage.name)
-    with replacing_folder(run.folder(stage.name, shard or 0)) as out:
+    with Mirror(run.settings).storing(run.place(stage.name, shard or 0)) as out:
         summary: Record = step(run, out) if shard is None else step(run, out, shard)
         manifest = Manifest(
             stage=stage.name,
@@ -121,17 +125,6 @@ def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str])
         )
         write_record(out / MANIFEST, manifest.as_json())
     return manifest.summary
-
-
-@contextmanager
-def _mirrored(run: Run) -> Iterator[None]:
-    """Around a stage, exchange artifacts with S3, if that is where they live."""
-    mirror, folders = Mirror(run.settings), [*Log(run.settings).kept_folders, run.root]
-    for folder in folders:
-        mirror.pull(folder)
-    yield
-    for folder in folders:
-        mirror.push(folder)
 
 
 @contextmanager

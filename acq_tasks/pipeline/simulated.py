@@ -23,7 +23,7 @@ def keep_apart(run: Run) -> None:
         return
     with locked(settings.home / "identity" / ".kind.lock"):
         mark, simulated = _mark(settings), is_simulated(settings.input.path, settings.home)
-        Mirror(settings).pull(mark.parent)
+        Mirror(settings).pull_file(mark)
         holds = _holds_simulated(settings, simulated)
         if holds not in (None, simulated):
             if simulated or settings.artifacts_url:
@@ -35,7 +35,7 @@ def keep_apart(run: Run) -> None:
         # A home of unknown kind may hold real quotas, which must never be moved aside.
         if not (holds is None and simulated) and read_record(mark) != {"simulated": simulated}:
             write_record(mark, {"simulated": simulated})
-            Mirror(settings).push(mark.parent)
+            Mirror(settings).push_file(mark)
 
 
 def _mark(settings: Settings) -> Path:

@@ -16,11 +16,11 @@ _UNIT = "account_id, campaign_id, unit_id, photo_id"
 
 
 def choose_creatives(
-    database: Database, plan: pa.Table, creatives: Mapping[date, Path], day: date, where: str
+    database: Database, plan: pa.Table, creatives: Mapping[date, Path], day: date, buckets: range
 ) -> pa.Table:
-    """``plan`` has the four ids, ``deactivate`` and ``days_since_seen``; ``where`` is the shard."""
+    """``plan`` has the four ids, ``deactivate`` and ``days_since_seen``."""
     database.register("plan", plan)
-    days = past_days(creatives, day, where)
+    days = past_days(creatives, day, buckets)
     oldest = (day - min(creatives)).days
     return database.sql(f"""
         WITH live AS (

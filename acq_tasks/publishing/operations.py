@@ -12,8 +12,9 @@ from acq_tasks.core.progress import log
 from acq_tasks.publishing.access import explained
 from acq_tasks.publishing.embedded import redis_url
 from acq_tasks.publishing.guard import objections
+from acq_tasks.publishing.history import History, now
 from acq_tasks.publishing.records import Action, Event, Publication
-from acq_tasks.publishing.shelf import Shelf, now
+from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.publishing.webhook import notify
 from acq_tasks.publishing.writer.pointer import Pointer, Version, adopt, roll_back
 from acq_tasks.publishing.writer.target import Target
@@ -40,6 +41,7 @@ class Operations:
     def __init__(self, settings: Settings, url: str, actor: str) -> None:
         self._settings, self._url, self._actor = settings, url, actor
         self._shelf, self._target = Shelf(settings), Target(connect(url), settings.redis)
+        self._history = History(settings)
 
     def close(self) -> None:
         self._target.redis.close()
@@ -89,7 +91,7 @@ class Operations:
     def releasable(self) -> dict[str, Event]:
         """The event that stopped each version that could still go live, latest first."""
         last: dict[str, Event] = {}
-        for event in reversed(self._shelf.history()):
+        for event in reversed(self._history.events()):
             last.setdefault(event.version, event)
         live = self.pointer().live
         return {
@@ -110,7 +112,7 @@ class Operations:
 
     def restore(self) -> None:
         """Put back the previous and the live version, as they last were, after Redis lost them."""
-        last = next((event for event in self._shelf.history()[::-1] if event.live), None)
+        last = next((event for event in self._history.events()[::-1] if event.live), None)
         if last is None:
             raise InputError(
                 f"No publication is recorded in {self._settings.home}. Check --home, or run `acq "
@@ -164,7 +166,7 @@ class Operations:
     def _record(self, action: Action, name: str, **details: str) -> None:
         pointer = self.pointer()
         live, previous = (version and version.name for version in (pointer.live, pointer.previous))
-        self._shelf.record(
+        self._history.record(
             Event(
                 at=now(),
                 action=action,

@@ -2,26 +2,19 @@
 
 import hashlib
 import re
-import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
-from acq_tasks.publishing.records import Event, PlanTotals, StoredVersion
-from acq_tasks.storage.files import (
-    damaged_files,
-    file_sizes,
-    link_or_copy,
-    locked,
-    read_record,
-    replacing_folder,
-    write_record,
-)
+from acq_tasks.core.records import fingerprint
+from acq_tasks.publishing.records import PlanTotals, StoredVersion
+from acq_tasks.storage.fetching import file_sizes, link_or_copy, opened
+from acq_tasks.storage.files import damaged_files, locked, read_record, write_record
 from acq_tasks.storage.mirror import Mirror
 
 if TYPE_CHECKING:
@@ -33,27 +26,26 @@ _NAME = re.compile(r"\d{8}-[0-9a-f]{8}")
 
 class Shelf:
     def __init__(self, settings: Settings) -> None:
-        self.root, self._events = settings.home / "versions", settings.home / "history"
-        self._mirror, self._identity = (
-            Mirror(settings),
-            settings.home / "identity" / "deployment.json",
-        )
+        self.root, self._mirror = settings.home / "versions", Mirror(settings)
+        self._identity = settings.home / "identity" / "deployment.json"
 
     def add(self, day: date, plans: Sequence[Path], totals: PlanTotals) -> str:
         """Returns the version's name. It follows from the quotas, so a retry gets the same one."""
         name = f"{day:%Y%m%d}-{_content_digest(plans)[:8]}"
-        with locked(self.root / ".lock"), replacing_folder(self.root / name) as aside:
+        with locked(self.root / ".lock"), self._mirror.storing(self.root / name) as aside:
             for shard, plan in enumerate(plans):
                 link_or_copy(plan, aside / f"{shard:04}.parquet")
             write_record(
                 aside / "version.json", {"day": day, **totals.as_json(), "files": file_sizes(aside)}
             )
-        self._mirror.push(self.root)
+        self._mirror.adopt(self.root)
         return name
 
     def about(self, name: str) -> StoredVersion:
-        self._mirror.pull(self.root, only=name)
-        record = read_record(self.root / name / "version.json") if _NAME.fullmatch(name) else None
+        record = None
+        if _NAME.fullmatch(name):
+            self._mirror.pull(self.root / name)
+            record = read_record(self.root / name / "version.json")
         if record is None or damaged_files(self.root / name, record["files"]):
             raise InputError(
                 f"Version {name} is not whole in {self.root}. Check its name, or rerun its day."
@@ -67,27 +59,16 @@ class Shelf:
         """The plan of each shard, a row for each unit and photo."""
         return [self.root / name / file for file in self.about(name).files]
 
-    def record(self, event: Event) -> None:
-        """Add to the history of what was published, held, released and rolled back, and by whom."""
-        self._events.mkdir(parents=True, exist_ok=True)
-        write_record(self._events / f"{time.time_ns()}.json", event.as_json())
-        self._mirror.push(self._events)
-
     def deployment(self) -> str:
-        """The home's name for itself, made on first use."""
-        self._mirror.pull(self._identity.parent)
+        """The home's name for itself. Machines that start on one bucket at once choose the same."""
         with locked(self._identity.with_name(".lock")):
-            record = read_record(self._identity) or {"id": uuid.uuid4().hex}
-            if not self._identity.exists():
+            self._mirror.pull_file(self._identity)
+            if (record := read_record(self._identity)) is None:
+                url = self._mirror.bucket and self._mirror.bucket.url
+                record = {"id": fingerprint(url) if url else uuid.uuid4().hex}
                 write_record(self._identity, record)
-        self._mirror.push(self._identity.parent)
+            self._mirror.push_file(self._identity)
         return str(record["id"])
-
-    def history(self) -> list[Event]:
-        """Oldest first."""
-        self._mirror.pull(self._events)
-        events = map(read_record, sorted(self._events.glob("[0-9]*.json")))
-        return [Event(**event) for event in events if event]
 
 
 def version_day(name: str) -> date:
@@ -99,16 +80,12 @@ def version_day(name: str) -> date:
     )
 
 
-def now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
-
-
 def _read(plans: Sequence[Path]) -> Iterator["pa.Table"]:
     # Imported here, so that `acq status` and `acq rollback` start quickly.
     import pyarrow.parquet as pq
 
     for plan in plans:
-        with pq.ParquetFile(plan) as file:
+        with opened(plan) as source, pq.ParquetFile(source) as file:
             yield file.read([name for name in _PUBLISHED if name in file.schema.names])
 
 

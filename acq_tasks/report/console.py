@@ -7,8 +7,8 @@ from datetime import date
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError
 from acq_tasks.publishing.access import reading
+from acq_tasks.publishing.history import History
 from acq_tasks.publishing.operations import operating
-from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.publishing.writer.pointer import Pointer
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
@@ -23,6 +23,7 @@ from acq_tasks.runs.questions.search import search
 from acq_tasks.runs.results import Results
 from acq_tasks.runs.run import Run, stored_days
 from acq_tasks.runs.versions import RunGoneError, chosen_run, live_version, version_of
+from acq_tasks.storage.fetching import fetched
 from acq_tasks.storage.files import is_locked
 from acq_tasks.storage.mirror import Mirror
 
@@ -89,7 +90,7 @@ def render_overview(
         latest=latest,
         results=results,
         sections=results and results_sections(results),
-        events=Shelf(settings).history()[::-1][:_EVENTS_SHOWN],
+        events=History(settings).events()[::-1][:_EVENTS_SHOWN],
     )
 
 
@@ -121,9 +122,8 @@ def render_diff(settings: Settings, before: str, after: str) -> str:
 def stored_report(settings: Settings, day: date | None, dry_run: bool, version: str | None) -> str:
     """With a way back, and with what has become of its version since it was written."""
     run = Run(settings, day, dry_run) if day else chosen_run(settings, version=version)
-    run.fetch("write_report")
     try:
-        report = run.report.read_text(encoding="utf-8")
+        report = fetched(run.report).read_text(encoding="utf-8")
     except FileNotFoundError:
         raise InputError(f"{run.day} has no report. Run the day through write_report.") from None
     own = stored_overview(run).version

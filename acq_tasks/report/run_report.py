@@ -14,6 +14,7 @@ from acq_tasks.runs.questions.whatif import WhatIf, what_if
 from acq_tasks.runs.results import Results
 from acq_tasks.runs.run import Run
 from acq_tasks.storage.database import Database, open_database, parquet
+from acq_tasks.storage.tables import read_table
 
 _BINS = {
     "0": 0,
@@ -97,7 +98,7 @@ def _sample_curves(run: Run) -> Markup:
     """Five of the largest shard's pairs, from its best earner down to a middling one."""
     sizes = [PlanTotals(**manifest.summary).pairs for manifest in run.manifests("plan_creatives")]
     shard = sizes.index(max(sizes))
-    pairs = artifacts.read_table(run.folder("plan_creatives", shard) / "pairs.parquet")
+    pairs = read_table(run.folder("plan_creatives", shard) / "pairs.parquet")
     ranks = np.unique(np.geomspace(1, max(len(pairs) / 3, 1), 5).round().astype(int) - 1)
     rows = np.argsort(-pairs["predicted_revenue"].to_numpy(), kind="stable")[ranks]
     curves, series, marks = artifacts.curves(run, shard), {}, []

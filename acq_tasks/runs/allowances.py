@@ -12,6 +12,7 @@ import pyarrow as pa
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import served_run
 from acq_tasks.storage.database import Database, open_database, parquet
+from acq_tasks.storage.fetching import present
 
 FILE = "allowances.parquet"
 #: The quotas count as followed if more than this share of the planned change happened.
@@ -24,7 +25,7 @@ def allowances(run: Run, counted: pa.Table) -> pa.Table:
     earlier = served and served.folder("allocate_quotas") / FILE
     with open_database() as database:
         database.register("counted", counted)
-        if not (served and earlier and earlier.exists() and _followed(database, served, run)):
+        if not (served and earlier and present(earlier) and _followed(database, served, run)):
             return database.sql(
                 "SELECT *, creatives AS allowance, false AS carried FROM counted ORDER BY 1"
             ).to_arrow_table()

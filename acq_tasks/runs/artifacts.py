@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from acq_tasks.allocation.limits.causes import Limit
@@ -22,6 +21,8 @@ from acq_tasks.model.shape.belief import Shapes
 from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
+from acq_tasks.storage.fetching import fetched, present
+from acq_tasks.storage.tables import read_table
 
 #: What the allocation stores for each pair: its quota and its ``Bounds``.
 CHOICE = np.dtype(
@@ -31,22 +32,16 @@ CHOICE = np.dtype(
 
 def partitions(run: Run) -> dict[date, Partition]:
     """The days of the log that the run was made from. Raises if one has changed since."""
-    log, found = Log(run.settings), {}
-    for day, digest in run.scope.days.items():
-        partition = log.partition(day, digest)
+    found = {}
+    for day, partition in Log(run.settings).as_seen(run.scope.days).items():
         if partition is None:
             raise run.stale("wait_for_data", f"the log of {day} has changed or is gone")
         found[date.fromisoformat(day)] = partition
     return found
 
 
-def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
-    with pq.ParquetFile(path) as file:
-        return file.read(columns)
-
-
-def write_table(table: pa.Table, path: Path) -> None:
-    pq.write_table(table, path, use_dictionary=False, write_statistics=False)
+def array(run: Run, stage: str, shard: int, name: str) -> NDArray[Any]:
+    return np.asarray(np.load(fetched(run.folder(stage, shard) / name), mmap_mode="r"))
 
 
 def candidates(run: Run, shard: int, columns: Sequence[str] | None = None) -> pa.Table:
@@ -60,7 +55,7 @@ def units(run: Run, shard: int) -> pa.Table:
 def limit_rows(run: Run, shard: int) -> pa.Table | None:
     """None if there are none, as in every run of format 1."""
     path = run.folder("extract_features", shard) / "limits.parquet"
-    return (read_table(path) or None) if path.exists() else None
+    return (read_table(path) or None) if present(path) else None
 
 
 def spending_limits(run: Run, shard: int) -> Spending | None:
@@ -77,8 +72,8 @@ def samples(run: Run) -> pa.Table:
 
 
 def curves(run: Run, shard: int) -> Curves:
-    folder = run.folder("score_quotas", shard)
-    return Curves(np.load(folder / "knots.npy"), np.load(folder / "curves.npy", mmap_mode="r"))
+    knots, values = (array(run, "score_quotas", shard, f"{n}.npy") for n in ("knots", "curves"))
+    return Curves(np.array(knots), values)
 
 
 def shapes(run: Run) -> Shapes:
@@ -87,26 +82,26 @@ def shapes(run: Run) -> Shapes:
 
 
 def groups(run: Run, shard: int) -> Ints:
-    path = run.folder("score_quotas", shard) / "groups.npy"
-    return np.load(path) if path.exists() else np.zeros(len(curves(run, shard).values), np.int32)
+    if present(run.folder("score_quotas", shard) / "groups.npy"):
+        return array(run, "score_quotas", shard, "groups.npy")
+    return np.zeros(len(curves(run, shard).values), np.int32)
 
 
 def values(run: Run, shard: int, current: Ints, terms: Terms) -> Values:
     found, folder = curves(run, shard), run.folder("score_exploration", shard)
-    bonus, sure = np.load(folder / "bonus.npy", mmap_mode="r"), found.values
-    if terms.change_cost and (folder / "sure.npy").exists():
-        sure = np.load(folder / "sure.npy", mmap_mode="r")
-    revenue, sure, bonus = map(np.asarray, (found.values, sure, bonus))
+    bonus, sure = array(run, "score_exploration", shard, "bonus.npy"), found.values
+    if terms.change_cost and present(folder / "sure.npy"):
+        sure = array(run, "score_exploration", shard, "sure.npy")
     costs = terms.weight, 1 + terms.change_cost, terms.keeping
     return Values(
-        found.knots, revenue, sure, bonus, np.array(current, np.int32), *map(float, costs)
+        found.knots, found.values, sure, bonus, np.array(current, np.int32), *map(float, costs)
     )
 
 
 def choices(run: Run, shard: int) -> NDArray[np.void]:
     """A ``CHOICE`` for each candidate."""
-    return np.asarray(np.load(run.folder("allocate_quotas") / f"quotas.{shard}.npy", mmap_mode="r"))
+    return array(run, "allocate_quotas", 0, f"quotas.{shard}.npy")
 
 
 def frontier(run: Run) -> Frontier:
-    return Frontier(*np.load(run.folder("allocate_quotas") / "frontier.npy"))
+    return Frontier(*array(run, "allocate_quotas", 0, "frontier.npy"))

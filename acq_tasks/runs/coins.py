@@ -6,9 +6,10 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.columns import pair_keys
 from acq_tasks.publishing.shelf import version_day
-from acq_tasks.runs.artifacts import read_table
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import served_run, served_versions
+from acq_tasks.storage.fetching import file_sizes
+from acq_tasks.storage.tables import read_table
 
 
 def with_coins(run: Run, samples: pa.Table) -> pa.Table:
@@ -16,8 +17,9 @@ def with_coins(run: Run, samples: pa.Table) -> pa.Table:
     heads, tails, luck = (np.zeros(len(samples), kind) for kind in (np.int32, np.int32, np.float32))
     for day, version in served_versions(run.settings, samples["day"].unique().to_pylist()).items():
         served = served_run(run.settings, day, version) if version_day(version) == day else None
-        files = sorted(served.folder("allocate_quotas").glob("coins.*")) if served else []
-        if files:
+        folder = served and served.folder("allocate_quotas")
+        names = file_sizes(folder) if folder else ()
+        if files := [folder / name for name in names if folder and name.startswith("coins.")]:
             coins = pa.concat_tables(map(read_table, files))
             rows = np.flatnonzero(pc.equal(samples["day"], day))
             own = samples.select(["account_id", "photo_id"]).take(rows)

@@ -10,6 +10,7 @@ from acq_tasks.core.records import Record
 from acq_tasks.model.records import Basis
 from acq_tasks.runs.run import Run
 from acq_tasks.scoring.ranges import Moves
+from acq_tasks.storage.fetching import fetched, present
 
 _NARROW = "Random nudges (exploration.nudge_share) or an experiment would narrow it."
 #: Why the range is as wide as it is
@@ -46,8 +47,8 @@ class Forecast:
     @classmethod
     def of(cls, run: Run) -> Self:
         files, moves = run.files("plan_creatives", "moves.npy"), None
-        if all(file.exists() for file in files):
-            expected, squares, *drawn = np.sum([np.load(file) for file in files], axis=0)
+        if all(map(present, files)):
+            expected, squares, *drawn = np.sum([np.load(fetched(file)) for file in files], axis=0)
             moves = Moves(expected, squares, np.array(drawn))
         return cls(evidence(run), run.plan.predicted_current_revenue, moves)
 

@@ -43,5 +43,4 @@ def summarise(run: Run) -> Overview:
 
 def stored_overview(run: Run) -> Overview:
     """The report's stage keeps the figures of the whole run, so one small artifact is enough."""
-    run.fetch("write_report")
     return Overview(**run.record("write_report", "summary.json"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from fnmatch import fnmatch
 from functools import reduce
@@ -16,6 +16,7 @@ from acq_tasks.ingest.store.records import LogSummary
 from acq_tasks.publishing.records import PlanTotals, Publication
 from acq_tasks.runs import summaries
 from acq_tasks.runs.layout import MANIFEST, SHARDED
+from acq_tasks.storage.fetching import present
 from acq_tasks.storage.files import FORMAT, damaged_files, locked, read_record
 from acq_tasks.storage.mirror import Mirror
 from acq_tasks.validation.results import Result
@@ -28,6 +29,7 @@ class Run:
     dry_run: bool = False  #: Keeps its artifacts apart, and publishes nothing.
     version: str | None = None  #: Reads the copy that this version keeps, which no rerun changes.
     cold: bool = False  #: Uses no earlier day's model, which a backfill may or may not have yet.
+    _pulled: set[Path] = field(default_factory=set, init=False, repr=False, compare=False)
 
     @property
     def root(self) -> Path:
@@ -88,12 +90,16 @@ class Run:
     def report(self) -> Path:
         return self.folder("write_report") / "report.html"
 
-    def folder(self, stage: str, shard: int = 0) -> Path:
+    def place(self, stage: str, shard: int = 0) -> Path:
         return self.root / (f"{stage}.{shard}" if stage in SHARDED else stage)
+
+    def folder(self, stage: str, shard: int = 0) -> Path:
+        """The stage's ``place``, as S3 had it when this run first looked."""
+        return self._pull([self.place(stage, shard)])[0]
 
     def folders(self, stage: str) -> list[Path]:
         count = self.shards if stage in SHARDED else 1
-        return [self.folder(stage, shard) for shard in range(count)]
+        return self._pull([self.place(stage, shard) for shard in range(count)])
 
     def files(self, stage: str, name: str) -> list[Path]:
         return [folder / name for folder in self.folders(stage)]
@@ -104,12 +110,11 @@ class Run:
             raise self._missing(stage)
         return record
 
-    def fetch(self, stage: str | None = None) -> None:
-        """Bring the artifacts here, if they live on S3: all, or those of one unsharded stage."""
-        Mirror(self.settings).pull(self.root, only=stage)
+    def look_again(self) -> None:
+        self._pulled.clear()
 
     def has_run(self, stage: str) -> bool:
-        return (self.folder(stage) / MANIFEST).exists()
+        return present(self.folder(stage) / MANIFEST)
 
     def manifests(self, stage: str) -> list[summaries.Manifest]:
         """One for each shard. Raises if any is missing, or its files are not as it recorded."""
@@ -160,6 +165,11 @@ class Run:
             f"it with its downstream in Airflow, or use `acq run --date {self.day}`."
         )
 
+    def _pull(self, folders: list[Path]) -> list[Path]:
+        Mirror(self.settings).pull(*(each for each in folders if each not in self._pulled))
+        self._pulled.update(folders)
+        return folders
+
     def _missing(self, stage: str) -> InputError:
         return InputError(
             f"{stage} has no result for {self.day} in {self.settings.home}. Run it first, in "
@@ -178,7 +188,6 @@ def stored_run(settings: Settings, day: date | None) -> Run:
     days = stored_days(settings)
     for each in [day] if day else days[::-1]:
         run = Run(settings, each)
-        run.fetch()
         if run.has_run("plan_creatives"):
             return run
     stored = f"The latest run is for {days[-1]}." if days else "Check --home, or run `acq run`."

@@ -9,12 +9,15 @@ from datetime import date
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.records import Record
+from acq_tasks.core.threads import each_of
 from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.runs.versions import served_run, served_versions
 from acq_tasks.storage.database import open_database, parquet
 from acq_tasks.storage.files import read_record, write_record
+from acq_tasks.storage.mirror import Mirror
 
 DAYS = 28
 #: A warning takes this many of the latest days in a row.
@@ -45,12 +48,11 @@ class Track(Record):
 
 def track(settings: Settings, partitions: Mapping[date, Partition]) -> Track:
     served, days = served_versions(settings, sorted(partitions)[-DAYS:]), []
+    paths = {day: settings.home / "track" / str(day) / "day.json" for day in served}
+    each_of(Mirror(settings).pull_file, list(paths.values()), shards_at_once())
     for day, version in served.items():
         # The day's digest is part of the key, so a restated day is scored again.
-        path, key = (
-            settings.home / "track" / str(day) / "day.json",
-            [version, partitions[day].digest],
-        )
+        path, key = paths[day], [version, partitions[day].digest]
         record = read_record(path)
         if not record or record["key"] != key:
             try:
@@ -59,6 +61,7 @@ def track(settings: Settings, partitions: Mapping[date, Partition]) -> Track:
                 continue  # Retention has removed the version.
             path.parent.mkdir(parents=True, exist_ok=True)
             write_record(path, record)
+            Mirror(settings).push_file(path)
         days.append(TrackedDay(**record))
     return Track(days=days, warnings=_warnings(days))
 

@@ -65,7 +65,6 @@ def _stored_designs(settings: Settings) -> dict[date, ExperimentSettings]:
     designs = {}
     for day in stored_days(settings):
         run = Run(settings, day)
-        run.fetch("allocate_quotas")
         design = run.terms.experiment if run.has_run("allocate_quotas") else None
         if design and design.name == settings.experiment.name:
             designs[day] = design

@@ -4,21 +4,20 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
+from pathlib import Path
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError
+from acq_tasks.core.machine import shards_at_once
+from acq_tasks.core.threads import each_of
+from acq_tasks.publishing.history import History
 from acq_tasks.publishing.operations import operating
 from acq_tasks.publishing.shelf import Shelf, version_day
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run, stored_run
-from acq_tasks.storage.files import (
-    damaged_files,
-    link_or_copy,
-    locked,
-    read_record,
-    replacing_folder,
-    write_record,
-)
+from acq_tasks.runs.summaries import Manifest
+from acq_tasks.storage.fetching import link_or_copy
+from acq_tasks.storage.files import damaged_files, locked, read_record, write_record
 from acq_tasks.storage.mirror import Mirror
 
 #: Large, and needed only to run a stage again
@@ -27,18 +26,23 @@ _NOT_KEPT = {"extract_features": ("candidates.parquet", "samples.parquet", "unit
 
 def keep(run: Run, version: str, last_stage: str) -> None:
     """Link the files of ``last_stage`` and of those before it. Hold the run's lock."""
-    kept = replace(run, version=version)
+    kept, mirror = replace(run, version=version), Mirror(run.settings)
+
+    def link(source: tuple[Path, Manifest]) -> None:
+        folder, whole = source
+        files = {k: v for k, v in whole.files.items() if k not in _NOT_KEPT.get(whole.stage, ())}
+        manifest, target = whole.as_json() | {"files": files}, kept.root / folder.name
+        mirror.pull(target)
+        if read_record(target / MANIFEST) != manifest or damaged_files(target, files):
+            with mirror.storing(target) as aside:
+                for name in files:
+                    link_or_copy(folder / name, aside / name)
+                write_record(aside / MANIFEST, manifest)
+
+    stages = (*run.manifests(last_stage)[0].inputs, last_stage)
+    sources = [both for s in stages for both in zip(run.folders(s), run.manifests(s), strict=True)]
     with locked(kept.root / ".stage.lock"):
-        for stage in (*run.manifests(last_stage)[0].inputs, last_stage):
-            for folder, whole in zip(run.folders(stage), run.manifests(stage), strict=True):
-                files = {k: v for k, v in whole.files.items() if k not in _NOT_KEPT.get(stage, ())}
-                manifest, target = whole.as_json() | {"files": files}, kept.root / folder.name
-                if read_record(target / MANIFEST) != manifest or damaged_files(target, files):
-                    with replacing_folder(target) as aside:
-                        for name in files:
-                            link_or_copy(folder / name, aside / name)
-                        write_record(aside / MANIFEST, manifest)
-    Mirror(run.settings).push(kept.root)
+        each_of(link, sources, shards_at_once())
 
 
 def keep_first_format(run: Run) -> None:
@@ -54,11 +58,9 @@ def keep_first_format(run: Run) -> None:
 def version_run(settings: Settings, version: str) -> Run:
     day = version_day(version)
     kept, own = Run(settings, day, version=version), Run(settings, day)
-    kept.fetch()
     if kept.has_run("plan_creatives"):
         return kept
     Shelf(settings).about(version)
-    own.fetch()
     with suppress(InputError), own.finished("publish_quotas"):
         if own.publication.version == version:
             return own
@@ -79,7 +81,7 @@ def live_version(settings: Settings) -> str | None:
         with suppress(AcqError), operating(settings, "reader") as operations:
             if live := operations.pointer().live:
                 return live.name
-    return next((event.live for event in Shelf(settings).history()[::-1] if event.live), None)
+    return next((event.live for event in History(settings).events()[::-1] if event.live), None)
 
 
 def chosen_run(settings: Settings, day: date | None = None, version: str | None = None) -> Run:
@@ -104,7 +106,7 @@ def served_versions(settings: Settings, days: Iterable[date]) -> dict[date, str]
     published then counts for that day, whatever the clock said.
     """
     changes, newest, replay = [], date.min, False
-    for event in Shelf(settings).history():
+    for event in History(settings).events():
         if event.live:
             moment = datetime.fromisoformat(event.at).astimezone(settings.zone).date()
             if (day := version_day(event.live)) > newest:

@@ -10,6 +10,9 @@ from pathlib import Path
 import duckdb
 
 from acq_tasks.core.machine import cores, memory_bytes, shards_at_once
+from acq_tasks.core.threads import each_of
+from acq_tasks.storage.fetching import fetched
+from acq_tasks.storage.tables import with_buckets
 
 Database = duckdb.DuckDBPyConnection
 
@@ -42,18 +45,19 @@ def quoted(text: object) -> str:
 
 def parquet(paths: Path | Iterable[Path], by_name: bool = False) -> str:
     """SQL that reads exactly these files, whatever their names contain."""
-    files = [paths] if isinstance(paths, Path) else paths
-    names = ", ".join(quoted(glob.escape(str(path))) for path in files)
+    files = [paths] if isinstance(paths, Path) else list(paths)
+    names = ", ".join(quoted(glob.escape(str(path))) for path in each_of(fetched, files, cores()))
     return f"read_parquet([{names}], hive_partitioning = false, union_by_name = {by_name})"
 
 
-def past_days(files: Mapping[date, Path], day: date, where: str) -> str:
+def past_days(files: Mapping[date, Path], day: date, buckets: range) -> str:
     """SQL for the rows of each day's file, with ``back``: how many days before ``day`` it is.
 
     The columns ``live`` and ``off`` are null on days whose log has no status.
     """
     days = (
-        f"SELECT *, {(day - each).days} AS back FROM {parquet(path)} WHERE {where}"
+        f"SELECT *, {(day - each).days} AS back FROM {parquet(with_buckets(path, buckets))} "
+        f"WHERE bucket BETWEEN {buckets[0]} AND {buckets[-1]}"
         for each, path in files.items()
     )
     return " UNION ALL BY NAME ".join([*days, "SELECT 0 AS live, false AS off WHERE false"])

@@ -1,17 +1,16 @@
-"""Crash-safe files under the home: write aside, then rename; lock; version every record."""
+"""Locks, digests, and the versioned records that describe artifacts."""
 
 import fcntl
 import hashlib
 import json
-import os
-import shutil
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
+from acq_tasks.storage.fetching import fetched, file_sizes
+from acq_tasks.storage.replacing import replacing_file
 
 #: Version of the home. Each record carries the version that last changed its own kind, so an older
 #: ACQ refuses only what it would misread. docs/operations.md describes the layout.
@@ -50,53 +49,6 @@ def is_locked(path: Path) -> bool:
     return False
 
 
-@contextmanager
-def replacing_file(target: Path) -> Iterator[Path]:
-    """Yield a path beside ``target`` that replaces it if the block succeeds."""
-    aside = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
-    try:
-        yield aside
-        aside.replace(target)
-    finally:
-        aside.unlink(missing_ok=True)
-
-
-@contextmanager
-def replacing_folder(target: Path) -> Iterator[Path]:
-    """Yield an empty folder that replaces ``target`` if the block succeeds. Hold its lock."""
-    aside, retired = _beside(target)
-    recover_folder(target)
-    aside.mkdir(parents=True)
-    try:
-        yield aside
-        if target.exists():
-            target.rename(retired)
-        aside.rename(target)
-    finally:
-        recover_folder(target)
-
-
-def link_or_copy(source: Path, target: Path) -> None:
-    """Artifacts are never edited, so a link is as good as a copy."""
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy(source, target)
-
-
-def recover_folder(target: Path) -> None:
-    """Undo an interrupted ``replacing_folder``. Hold the target's lock."""
-    aside, retired = _beside(target)
-    if retired.exists() and not target.exists():
-        retired.rename(target)
-    for leftover in (aside, retired):
-        shutil.rmtree(leftover, ignore_errors=True)
-
-
-def _beside(target: Path) -> tuple[Path, Path]:
-    return target.with_name(f".{target.name}.new"), target.with_name(f".{target.name}.old")
-
-
 def write_record(path: Path, record: Json, version: int = 1) -> None:
     text = json.dumps({"format": version, **record}, indent=1, ensure_ascii=False, default=str)
     with replacing_file(path) as aside:
@@ -106,16 +58,12 @@ def write_record(path: Path, record: Json, version: int = 1) -> None:
 def read_record(path: Path, newest: int = 1) -> Json | None:
     """The record at ``path``, or None if it is absent or cut short."""
     try:
-        record: Json = json.loads(path.read_bytes())
+        record: Json = json.loads(fetched(path).read_bytes())
     except (FileNotFoundError, ValueError):
         return None
     if record.pop("format") > newest:
         raise InputError(f"{path} was written by a newer ACQ. Upgrade, or use another --home.")
     return record
-
-
-def file_sizes(folder: Path) -> dict[str, int]:
-    return {path.name: path.stat().st_size for path in sorted(folder.iterdir())}
 
 
 def damaged_files(folder: Path, sizes: dict[str, int]) -> list[str]:

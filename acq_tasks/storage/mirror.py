@@ -1,140 +1,93 @@
-"""Keep artifacts on S3, with the home as this machine's copy. Without S3, it does nothing.
+"""Keep artifacts on S3, with the home as this machine's cache. Without S3, the home is all."""
 
-Each artifact (a stage's folder, a day of the log, a version, an event) is one tar object, because
-S3 replaces one object atomically and has no rename. A mark under the home holds the ETag and the
-local stamp of the last exchange, so only what changed moves.
-"""
-
+import os
 import shutil
-import tarfile
-import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.errors import InputError, UnavailableError
-from acq_tasks.storage.files import locked, read_record, replacing_folder, write_record
+from acq_tasks.core.threads import each_of
+from acq_tasks.storage import archives
+from acq_tasks.storage.bucket import REQUESTS_AT_ONCE, Bucket
+from acq_tasks.storage.fetching import (
+    INDEX,
+    changing,
+)
+from acq_tasks.storage.remote_folder import RemoteFolder
+from acq_tasks.storage.replacing import replacing_file, replacing_folder
 
-_SUFFIX = ".tar"
+_CACHE_SECONDS = 3 * 86_400
 
 
 class Mirror:
-    """Every method takes a path under the home."""
+    """Every method takes paths under the home."""
 
     def __init__(self, settings: Settings) -> None:
-        self._home, self._url = settings.home, settings.artifacts_url
-        self._store: Any = None
-        self._prefix = ""
+        self._home = settings.home
+        self.bucket = Bucket(settings.artifacts_url) if settings.artifacts_url else None
 
     def names(self, parent: Path) -> set[str]:
         """What is in ``parent``, here or on S3."""
         names = {path.name for path in parent.glob("[!.]*")}
-        if self._url:
-            with self._connected():
-                names |= {name.removesuffix(_SUFFIX) for name in self._listing(parent)}
+        if self.bucket:
+            names |= {
+                n.removesuffix(archives.SUFFIX) for n in self.bucket.entries(self._key(parent))
+            }
         return names
 
-    def pull(self, parent: Path, only: str | None = None) -> None:
-        if not self._url:
-            return
-        with self._connected():
-            for name in self._listing(parent):
-                path = parent / name.removesuffix(_SUFFIX)
-                if name.endswith(_SUFFIX) and only in (None, path.name):
-                    self._download(path)
+    def pull(self, *folders: Path) -> None:
+        """Bring these artifacts' indexes and small records up to date."""
+        if self.bucket:
+            each_of(lambda folder: self._remote(folder).pull(), folders, REQUESTS_AT_ONCE)
 
-    def push(self, parent: Path) -> None:
-        if not self._url:
-            return
-        with self._connected():
-            for path in parent.glob("[!.]*"):
-                if self._mark(path).get("stamp") != _stamp(path):
-                    self._upload(path)
+    @contextmanager
+    def storing(self, target: Path) -> Iterator[Path]:
+        """Yield an empty folder that replaces ``target`` if the block succeeds. Hold its lock."""
+        with ExitStack() as lock, replacing_folder(target) as aside:
+            yield aside
+            if self.bucket:
+                index = self._remote(target).upload(aside)
+                lock.enter_context(changing(target))
+                self._remote(target).commit(index, aside)
+
+    def adopt(self, parent: Path) -> None:
+        """Upload the artifacts that a home made before it was given this bucket."""
+        for folder in parent.glob("[!.]*/") if self.bucket else ():
+            self._remote(folder).adopt()
 
     def remove(self, path: Path) -> None:
         """Delete an artifact, or a folder of them, here and on S3."""
         shutil.rmtree(path, ignore_errors=True)
-        if self._url:
-            with self._connected():
-                if self._listing(path):
-                    self._store.delete_dir(self._key(path))
+        if self.bucket:
+            self._remote(path).delete()
+
+    def pull_file(self, path: Path) -> None:
+        """For a file that stands alone, outside any artifact."""
+        if self.bucket and (content := self.bucket.read(self._key(path))) is not None:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing_file(path) as aside:
+                aside.write_bytes(content)
+
+    def push_file(self, path: Path) -> None:
+        if self.bucket:
+            self.bucket.write(self._key(path), path.read_bytes())
+
+    def free_cache(self) -> None:
+        """Delete the older copies of tables and arrays that S3 holds."""
+        for folder, _, names in os.walk(self._home) if self.bucket else ():
+            for path in (Path(folder, name) for name in names if INDEX in names):
                 with suppress(FileNotFoundError):
-                    self._store.delete_file(self._key(path) + _SUFFIX)
-
-    @contextmanager
-    def _connected(self) -> Iterator[None]:
-        from pyarrow import ArrowInvalid, fs
-
-        try:
-            if self._store is None:
-                self._store, self._prefix = fs.FileSystem.from_uri(self._url)
-            with locked(self._home / ".mirror" / "lock"):
-                yield
-        except ArrowInvalid as error:
-            raise InputError(f"{error}. Write artifacts_url as s3://bucket/prefix.") from None
-        except (OSError, tarfile.TarError) as error:
-            raise UnavailableError(
-                f"Cannot exchange artifacts with {self._url}: {error}. Check that the bucket "
-                "exists, the AWS credentials, and the free space here."
-            ) from None
+                    if (
+                        path.suffix != ".json"
+                        and path.stat().st_mtime < time.time() - _CACHE_SECONDS
+                    ):
+                        path.unlink()
 
     def _key(self, path: Path) -> str:
-        return f"{self._prefix.rstrip('/')}/{path.relative_to(self._home)}"
+        return path.relative_to(self._home).as_posix()
 
-    def _listing(self, parent: Path) -> list[str]:
-        from pyarrow import fs
-
-        found = self._store.get_file_info(fs.FileSelector(self._key(parent), allow_not_found=True))
-        return [entry.base_name for entry in found]
-
-    def _download(self, path: Path) -> None:
-        with self._store.open_input_file(self._key(path) + _SUFFIX) as remote:
-            etag = remote.metadata()["ETag"].decode()
-            if path.exists() and self._mark(path).get("etag") == etag:
-                return
-            with self._scratch() as scratch:
-                with tarfile.open(fileobj=remote, mode="r|", bufsize=1 << 24) as archive:
-                    archive.extractall(scratch, filter="data")
-                path.parent.mkdir(parents=True, exist_ok=True)
-                if (scratch / path.name).is_file():
-                    (scratch / path.name).replace(path)
-                else:
-                    with replacing_folder(path) as aside:
-                        (scratch / path.name).replace(aside)
-        self._remember(path, etag, _stamp(path))
-
-    def _upload(self, path: Path) -> None:
-        from pyarrow import fs
-
-        key, stamp = self._key(path) + _SUFFIX, _stamp(path)
-        with self._scratch() as scratch:
-            with tarfile.open(scratch / "archive", "w") as archive:
-                archive.add(path, path.name)
-            fs.copy_files(str(scratch / "archive"), key, destination_filesystem=self._store)
-        with self._store.open_input_file(key) as remote:
-            self._remember(path, remote.metadata()["ETag"].decode(), stamp)
-
-    @contextmanager
-    def _scratch(self) -> Iterator[Path]:
-        for leftover in (self._home / ".mirror").glob("tmp*"):
-            shutil.rmtree(leftover)
-        with tempfile.TemporaryDirectory(dir=self._home / ".mirror") as folder:
-            yield Path(folder)
-
-    def _mark_file(self, path: Path) -> Path:
-        return self._home / ".mirror" / "marks" / "+".join(path.relative_to(self._home).parts)
-
-    def _mark(self, path: Path) -> dict[str, Any]:
-        return read_record(self._mark_file(path)) or {}
-
-    def _remember(self, path: Path, etag: str, stamp: list[int]) -> None:
-        self._mark_file(path).parent.mkdir(exist_ok=True)
-        write_record(self._mark_file(path), {"etag": etag, "stamp": stamp})
-
-
-def _stamp(path: Path) -> list[int]:
-    """Artifacts are replaced whole and never edited, so this changes whenever one does."""
-    status = path.stat()
-    return [status.st_ino, status.st_mtime_ns]
+    def _remote(self, folder: Path) -> RemoteFolder:
+        assert self.bucket
+        return RemoteFolder(self.bucket, self._key(folder), folder)

@@ -1,11 +1,9 @@
 """The stored log: a mirror of the input, by day, that changes only where the input did."""
 
-import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -30,6 +28,7 @@ from acq_tasks.ingest.store.sources import (
 from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import open_database
 from acq_tasks.storage.files import locked
+from acq_tasks.storage.mirror import Mirror
 
 MIN_HISTORY_DAYS = 3
 
@@ -45,24 +44,27 @@ class Log:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._root = settings.home / "ingested"
+        self._mirror = Mirror(settings)
 
-    @property
-    def kept_folders(self) -> list[Path]:
-        """What other machines need. The rest is a cache of the input."""
-        return [self._root / "days", self._root / "inventory" / "snapshots"]
-
-    def partition(self, day: date | str, digest: str | None = None) -> Partition | None:
-        """The day as it was logged or, by its digest, as a run saw it under later names."""
-        logged = Partition.load(self._root / "days" / str(day))
-        if logged is None or digest in (None, logged.digest):
-            return logged
-        renamed = map(Partition.load, (self._root / "days").glob(f"{day}~{logged.digest}~*"))
-        return next((each for each in renamed if each and each.digest == digest), None)
+    def as_seen(self, digests: Mapping[str, str]) -> dict[str, Partition | None]:
+        """Each day by its digest: as it was logged, or as a run saw it under later names."""
+        root = self._root / "days"
+        self._mirror.pull(*(root / day for day in digests))
+        found = {day: Partition.load(root / day) for day in digests}
+        for day, logged in found.items():
+            if logged and logged.digest != digests[day]:
+                prefix = f"{day}~{logged.digest}~"
+                others = [root / n for n in self._mirror.names(root) if n.startswith(prefix)]
+                self._mirror.pull(*others)
+                renamed = map(Partition.load, others)
+                found[day] = next((p for p in renamed if p and p.digest == digests[day]), None)
+        return found
 
     def stored(self, day: date, history: int) -> dict[date, Partition]:
         """Of the ``history`` days before ``day``, those that have been read."""
-        days = (day - timedelta(back) for back in range(history, 0, -1))
-        return {each: partition for each in days if (partition := self.partition(each))}
+        folders = {each: self._root / "days" / str(each) for each in _window(day, history)}
+        self._mirror.pull(*folders.values())
+        return {each: found for each, path in folders.items() if (found := Partition.load(path))}
 
     def current(self, day: date, history: int) -> dict[date, Partition]:
         """The same, after reading what changed."""
@@ -90,7 +92,7 @@ class Log:
 
     def update(self, day: date, history: int) -> Update:
         """Read what changed in the ``history`` days before ``day``, and describe the log."""
-        window = [day - timedelta(back) for back in range(history, 0, -1)]
+        window = _window(day, history)
         with locked(self._root / "lock"), open_database() as database:
             root = self._root / "sources"
             if self._uses_query:
@@ -107,14 +109,18 @@ class Log:
                 self._root / "inventory", self._settings, window[-1], database
             )
             _check_rows(by_day, inventory, used)
-            for name in set(map(str, window)) - set(used):
-                shutil.rmtree(self._root / "days" / name, ignore_errors=True)
+            stored = self._mirror.names(self._root / "days")
+            for name in stored & set(map(str, window)) - set(used):
+                self._mirror.remove(self._root / "days" / name)
+            self._mirror.adopt(self._root / "days")
             ranks, totals, built = rank_exports(sources.spools), {}, {}
 
             def build(folder: str, renames: pa.Table | None = None) -> Partition:
                 name, sum_repeats = folder[:10], self._settings.input.repeated_rows == "sum"
                 own = by_day[name], ranks, inventory.get(name, []), sum_repeats
-                return build_partition(self._root / "days" / folder, *own, database, renames)
+                return build_partition(
+                    self._root / "days" / folder, *own, database, self._mirror, renames
+                )
 
             for name in track(sorted(name for name in by_day if name < str(day)), "Building days"):
                 spools = by_day[name]
@@ -194,6 +200,10 @@ class Log:
                 f"The log has {len(used)} recent day(s) before {day} ({', '.join(used)}); "
                 f"{MIN_HISTORY_DAYS} are needed. Export a longer period, by day."
             )
+
+
+def _window(day: date, history: int) -> list[date]:
+    return [day - timedelta(back) for back in range(history, 0, -1)]
 
 
 def _check_rows(

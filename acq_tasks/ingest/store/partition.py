@@ -20,7 +20,10 @@ from acq_tasks.ingest.store.overlap import resolve
 from acq_tasks.ingest.store.renames import rename
 from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import BUCKETS, Database, parquet, quoted, shard_filter
-from acq_tasks.storage.files import file_sizes, read_whole, replacing_folder, write_record
+from acq_tasks.storage.fetching import file_sizes, present
+from acq_tasks.storage.files import read_whole, write_record
+from acq_tasks.storage.mirror import Mirror
+from acq_tasks.storage.tables import write_buckets
 
 _ROWS_PER_PART = 600_000
 _LAYOUT = {"use_dictionary": ["bucket", "account_id", *SPARSE], "write_statistics": ["bucket"]}
@@ -49,7 +52,7 @@ class Partition:
     def limits(self) -> Path | None:
         """Each unit's spending limit and its campaign's, if the log has a column for either."""
         path = self.folder / "limits.parquet"
-        return path if path.exists() else None
+        return path if present(path) else None
 
     @property
     def audit(self) -> Path:
@@ -69,6 +72,7 @@ def build_partition(
     inventory: Sequence[Spool],
     sum_repeats: bool,
     database: Database,
+    mirror: Mirror,
     renames: pa.Table | None = None,
 ) -> Partition:
     """Build the day that ``folder`` is named after, unless it is already built from these rows."""
@@ -80,6 +84,7 @@ def build_partition(
         sum_repeats,
         [spool.identity for spool in spools],
     )
+    mirror.pull(folder)
     if (stored := Partition.load(folder)) and stored.key == key:
         return stored
     # A part at a time, each small enough to stay in memory.
@@ -87,7 +92,7 @@ def build_partition(
     mapped = {name for spool in spools for name in spool.mapping}
     identity = max((spool.identity for spool in spools), key=get_args(Identity).index)
     sums: Counter[str] = Counter()
-    with replacing_folder(folder) as aside:
+    with mirror.storing(folder) as aside:
         with ExitStack() as files:
             writers: dict[str, pq.ParquetWriter] = {}
             for part in range(parts):
@@ -110,7 +115,7 @@ def build_partition(
                             aside / f"{name}.parquet", table.schema, **_LAYOUT
                         )
                         writers[name] = files.enter_context(writer)
-                    writers[name].write_table(table, 40_960)
+                    write_buckets(writers[name], table)
         # Single precision rounds away the last bits, which depend on the order of the rows.
         totals = {**sums, "earned": float(np.float32(sums["earned"])), "inventory": bool(inventory)}
         digest = fingerprint(totals.pop("content"), totals["suspects"])

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from acq_tasks.ingest.columns.headers import known, normal
 from acq_tasks.ingest.store.spool import Spool
-from acq_tasks.storage.database import Database, past_days
+from acq_tasks.storage.database import BUCKETS, Database, past_days
 
 _LABELS = ("campaign_id", "unit_id", "photo_id")
 #: Beyond this many rows, a log whose three labels are all ids is trusted to keep them.
@@ -34,7 +34,8 @@ def find_renames(database: Database, creatives: Mapping[date, Path], day: date) 
                max(unit_id) AS unit_id, max(photo_id) AS photo_id,
                count(DISTINCT (campaign_id, unit_id)) AS units,
                count(DISTINCT photo_id) AS photos, sum(revenue) AS revenue
-        FROM ({past_days(creatives, day, "true")}) GROUP BY account_id, creative_id, back""")
+        FROM ({past_days(creatives, day, range(BUCKETS))}) GROUP BY account_id, creative_id,
+            back""")
     return database.sql("""
         WITH latest AS (
             SELECT account_id, creative_id, arg_min(campaign_id, back) AS campaign_id,

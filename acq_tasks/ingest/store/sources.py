@@ -1,6 +1,5 @@
 """Bring the spools up to date with the input: files, a query, and the inventory."""
 
-import os
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +19,8 @@ from acq_tasks.ingest.formats.files import find_files, folder_columns, open_tabl
 from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.ingest.store.spool import Spool, write_spool
 from acq_tasks.storage.database import Database
-from acq_tasks.storage.files import replacing_folder
+from acq_tasks.storage.fetching import link_files
+from acq_tasks.storage.mirror import Mirror
 
 #: Raise this when a source would be read differently, so that stored spools are read again.
 _READING = 3
@@ -107,10 +107,14 @@ def read_inventory(
     spools = _spool_files(root / "files", files, files, settings, database, inventory=True)
     snapshots = root / "snapshots"
     undated = [spool for spool in spools if str(UNDATED) in spool.days]
+    mirror = Mirror(settings)
+    mirror.adopt(snapshots)
+    mirror.pull(*(snapshots / name for name in mirror.names(snapshots)))
     if undated and all(folder.name <= str(last) for folder in snapshots.glob("[0-9]*")):
-        with replacing_folder(snapshots / str(last)) as aside:
+        with mirror.storing(snapshots / str(last)) as aside:
             for spool in undated:
-                shutil.copytree(spool.folder, aside / spool.folder.name, copy_function=os.link)
+                (aside / spool.folder.name).mkdir()
+                link_files(spool.folder, aside / spool.folder.name)
     by_day: dict[str, list[Spool]] = {}
     for spool in spools:
         for day in spool.days.keys() - {str(UNDATED)}:

@@ -21,7 +21,9 @@ from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, Identity, recogn
 from acq_tasks.ingest.columns.rows import RowReader
 from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.storage.database import BUCKET_SQL, Database, parquet
-from acq_tasks.storage.files import file_sizes, read_whole, replacing_folder, write_record
+from acq_tasks.storage.fetching import file_sizes
+from acq_tasks.storage.files import read_whole, write_record
+from acq_tasks.storage.replacing import replacing_folder
 
 
 @dataclass(frozen=True)

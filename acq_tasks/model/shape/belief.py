@@ -10,6 +10,7 @@ import numpy as np
 from acq_tasks.core.arrays import Floats
 from acq_tasks.model.records import Basis
 from acq_tasks.model.shape.groups import Groups
+from acq_tasks.storage.fetching import fetched, present
 
 _FILE = "shapes.npz"
 
@@ -43,9 +44,9 @@ class Shapes:
     @classmethod
     def load(cls, folder: Path) -> Self | None:
         """None for a model of format 1."""
-        if not (folder / _FILE).exists():
+        if not present(folder / _FILE):
             return None
-        with np.load(folder / _FILE) as stored:
+        with np.load(fetched(folder / _FILE)) as stored:
             groups, evidence = (
                 Groups(stored["paths"].tolist()),
                 cast(Basis, str(stored["evidence"])),

@@ -16,6 +16,7 @@ from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Allocation, Terms
 from acq_tasks.scoring.caution import keeping_value
 from acq_tasks.storage.files import write_record
+from acq_tasks.storage.tables import write_table
 
 
 def allocate_quotas(run: Run, out: Path) -> Allocation:
@@ -32,7 +33,7 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
         result, coins = chance.nudged(run, parts, result, budget)
     for shard, each in enumerate(coins):
         pairs = artifacts.candidates(run, shard, ["account_id", "photo_id"])
-        artifacts.write_table(each.as_table(pairs), out / f"coins.{shard}.parquet")
+        write_table(each.as_table(pairs), out / f"coins.{shard}.parquet")
     moved = False
     for shard, (part, quotas) in enumerate(zip(parts, result.quotas, strict=True)):
         choices = np.empty(len(quotas), artifacts.CHOICE)
@@ -65,7 +66,7 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
 def _budget(run: Run, parts: list[Part], out: Path, warnings: list[str]) -> int:
     """For both arms together. Each has its share by its own creatives, and never the other's."""
     accounts = allowances.allowances(run, pa.concat_tables(part.accounts for part in parts))
-    artifacts.write_table(accounts, out / allowances.FILE)
+    write_table(accounts, out / allowances.FILE)
     counted, allowed = (int(accounts[name].to_numpy().sum()) for name in ("creatives", "allowance"))
     control, given = sum(part.control_creatives for part in parts), run.settings.allocation.budget
     if given is None:

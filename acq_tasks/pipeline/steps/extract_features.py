@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from acq_tasks.features.extraction import extract
-from acq_tasks.runs.artifacts import partitions, write_table
+from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Features
+from acq_tasks.storage.tables import write_table
 
 
 def extract_features(run: Run, out: Path, shard: int) -> Features:
-    cache = run.settings.home / "samples"
-    found = extract(partitions(run), run.day, shard, run.shards, run.settings.features, cache)
+    found = extract(partitions(run), run.day, shard, run.shards, run.settings)
     for name, table in vars(found).items():
         write_table(table, out / f"{name}.parquet")
     return Features(

@@ -14,7 +14,8 @@ from acq_tasks.publishing.records import PlanTotals
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.scoring.ranges import Moves
-from acq_tasks.storage.database import open_database, shard_filter
+from acq_tasks.storage.database import open_database, shard_buckets
+from acq_tasks.storage.tables import write_table
 
 
 def plan_creatives(run: Run, out: Path, shard: int) -> PlanTotals:
@@ -51,9 +52,9 @@ def plan_creatives(run: Run, out: Path, shard: int) -> PlanTotals:
     if terms.experiment:
         columns["arm"] = pc.if_else(control[pair], "control", "treatment")
     plan = pa.table(columns)
-    artifacts.write_table(pairs, out / "pairs.parquet")
-    artifacts.write_table(plan, out / "units.parquet")
-    artifacts.write_table(_to_deactivate(run, shard, plan, pair), out / "deactivate.parquet")
+    write_table(pairs, out / "pairs.parquet")
+    write_table(plan, out / "units.parquet")
+    write_table(_to_deactivate(run, shard, plan, pair), out / "deactivate.parquet")
     return PlanTotals(
         pairs=len(pairs),
         creatives=int(quotas.sum()),
@@ -77,5 +78,5 @@ def _to_deactivate(run: Run, shard: int, plan: pa.Table, pair: Ints) -> pa.Table
         pc.field("deactivate") > 0
     )
     with open_database() as database:
-        where = shard_filter(shard, run.shards)
-        return deactivation.choose_creatives(database, shrinking, files, run.day, where)
+        buckets = shard_buckets(shard, run.shards)
+        return deactivation.choose_creatives(database, shrinking, files, run.day, buckets)

@@ -17,7 +17,7 @@ def score_exploration(run: Run, out: Path, shard: int) -> Scored:
     curves, current = artifacts.curves(run, shard), pairs["current_quota"].to_numpy()
     found = outlook(
         curves,
-        np.load(run.folder("score_quotas", shard) / "error.npy"),
+        artifacts.array(run, "score_quotas", shard, "error.npy"),
         artifacts.shapes(run).doubt[artifacts.groups(run, shard)],
         largest_safe_quotas(current, run.training.trusted_quota, run.features.pairs),
         current,

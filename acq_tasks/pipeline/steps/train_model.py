@@ -21,6 +21,7 @@ from acq_tasks.runs import artifacts
 from acq_tasks.runs.coins import with_coins
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Training
+from acq_tasks.storage.tables import read_table
 
 _MAX_MODEL_AGE_DAYS = 14
 _LITTLE_VARIATION = 0.1
@@ -30,7 +31,7 @@ def train_model(run: Run, out: Path) -> Training:
     settings, split = run.settings.model, TimeSplit.of(with_coins(run, artifacts.samples(run)))
     naive = fit_no_model(
         split,
-        lambda: map(artifacts.read_table, run.files("extract_features", "candidates.parquet")),
+        lambda: map(read_table, run.files("extract_features", "candidates.parquet")),
     )
     model, summary = (
         naive,
@@ -100,7 +101,6 @@ def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:
     """The latest model of an earlier day, if its settings and its log are still the same."""
     for back in range(1, _MAX_MODEL_AGE_DAYS + 1):
         earlier = Run(run.settings, run.day - timedelta(back))
-        earlier.fetch()
         if not earlier.has_run("train_model"):
             continue
         try:

@@ -20,6 +20,8 @@ from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import version_of
 from acq_tasks.scoring.ranges import revenue_ranges
 from acq_tasks.storage.database import shard_of
+from acq_tasks.storage.fetching import present
+from acq_tasks.storage.tables import read_table
 
 #: How far a pair's level moves from one week to the next, relative to it
 _DRIFT = 0.2
@@ -77,7 +79,7 @@ class Explanation(Record):
 def explain(run: Run, account: str, photo: str) -> Explanation:
     shard = shard_of(account, run.shards)
     pairs, units = (
-        artifacts.read_table(run.folder("plan_creatives", shard) / f"{name}.parquet")
+        read_table(run.folder("plan_creatives", shard) / f"{name}.parquet")
         for name in ("pairs", "units")
     )
     rows = pc.indices_nonzero(
@@ -152,9 +154,9 @@ def _binding(
 
 def _observed(run: Run, shard: int, row: int) -> list[ObservedDay]:
     path = run.folder("extract_features", shard) / "recent.parquet"
-    if not path.exists():
+    if not present(path):
         return []
-    days = artifacts.read_table(path).slice(row, 1).to_pylist()[0]
+    days = read_table(path).slice(row, 1).to_pylist()[0]
     return [
         ObservedDay(
             day=str(run.day - timedelta(back)),
@@ -172,10 +174,7 @@ def _ranges(
     curves = artifacts.curves(run, shard)
     now = float(Curves(curves.knots, curves.values[row : row + 1]).at(np.array([current]))[0])
     # The stored error is a day's noise over the days; a mean's is over their root.
-    error = (
-        np.load(run.folder("score_quotas", shard) / "error.npy", mmap_mode="r")[row]
-        * max(days, 1) ** 0.5
-    )
+    error = artifacts.array(run, "score_quotas", shard, "error.npy")[row] * max(days, 1) ** 0.5
     draws = artifacts.shapes(run).draws[:, artifacts.groups(run, shard)[row]]
     relative = min(float(np.hypot(error / now, _DRIFT)), 1) if now > 0 else 1
     return revenue_ranges(

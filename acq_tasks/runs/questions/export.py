@@ -15,10 +15,11 @@ from pyarrow import csv
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
+from acq_tasks.publishing.history import History
 from acq_tasks.publishing.shelf import Shelf, version_day
-from acq_tasks.runs.artifacts import read_table
 from acq_tasks.runs.questions.diff import undoing_plan
 from acq_tasks.runs.versions import RunGoneError, chosen_run, live_version, version_of
+from acq_tasks.storage.tables import read_table
 
 FORMATS = (".csv", ".parquet", ".xlsx")
 _SHEET_ROWS = 2**20
@@ -68,7 +69,7 @@ def exported(
 def _undoing(settings: Settings, day: date | None, withdrawn: str | None) -> Source:
     rollbacks = (
         event.version
-        for event in Shelf(settings).history()[::-1]
+        for event in History(settings).events()[::-1]
         if event.action == "rollback" and day in (None, version_day(event.version))
     )
     withdrawn, live = withdrawn or next(rollbacks, None), live_version(settings)

@@ -1,0 +1,57 @@
+"""One shard's samples of each past day, kept for as long as the days behind them do not change."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.records import fingerprint
+from acq_tasks.features.history import days_before
+from acq_tasks.features.windows import LOOKBACK
+from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.storage.files import locked
+from acq_tasks.storage.mirror import Mirror
+from acq_tasks.storage.replacing import replacing_file
+from acq_tasks.storage.tables import read_table
+
+#: Raise this when the samples' columns change, so that cached ones are made again.
+_LAYOUT = 2
+
+
+class SampleCache:
+    def __init__(
+        self, settings: Settings, partitions: Mapping[date, Partition], shard: int, shards: int
+    ) -> None:
+        self._settings, self._mirror, self._partitions = settings, Mirror(settings), partitions
+        self._shard = f"{shard}-of-{shards}"
+
+    def read(self, day: date) -> pa.Table | None:
+        if not (path := self._path(day)).exists():
+            self._mirror.pull_file(path)
+        with suppress(OSError, pa.ArrowInvalid):
+            return read_table(path)
+        return None
+
+    def write(self, day: date, samples: pa.Table) -> None:
+        path = self._path(day)
+        # Runs of different days share these files.
+        with locked(path.parent / ".lock"):
+            for outdated in (
+                *path.parent.glob(f"{self._shard}.*"),
+                *path.parent.glob(".*.parquet"),
+            ):
+                outdated.unlink()
+            with replacing_file(path) as aside:
+                pq.write_table(samples, aside)
+            self._mirror.push_file(path)
+
+    def _path(self, day: date) -> Path:
+        behind = (self._partitions.get(each) for each in (*days_before(day, LOOKBACK), day))
+        key = fingerprint(
+            _LAYOUT, self._settings.features.model_dump(), [p and p.digest for p in behind]
+        )
+        return self._settings.home / "samples" / str(day) / f"{self._shard}.{key}.parquet"

@@ -1,0 +1,69 @@
+"""What was published, held, released and rolled back, and by whom: one record for each event.
+
+Events are only ever added, each under its own name, so machines cannot lose each other's. On S3
+one more object bundles them, and a new machine gets the history in two requests.
+"""
+
+import json
+import time
+from datetime import UTC, datetime
+
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.threads import each_of
+from acq_tasks.publishing.records import Event
+from acq_tasks.storage import archives
+from acq_tasks.storage.bucket import REQUESTS_AT_ONCE, Bucket
+from acq_tasks.storage.files import read_record, write_record
+from acq_tasks.storage.mirror import Mirror
+from acq_tasks.storage.replacing import replacing_file
+
+_BUNDLE = "history/bundle.json"
+
+
+class History:
+    def __init__(self, settings: Settings) -> None:
+        self._root, self._mirror = settings.home / "history", Mirror(settings)
+
+    def events(self) -> list[Event]:
+        """Oldest first."""
+        if self._mirror.bucket:
+            self._pull(self._mirror.bucket)
+        records = (read_record(self._root / name) for name in self._names())
+        return [Event(**record) for record in records if record]
+
+    def record(self, event: Event) -> None:
+        self._root.mkdir(parents=True, exist_ok=True)
+        write_record(self._root / f"{time.time_ns()}.json", event.as_json())
+        if bucket := self._mirror.bucket:
+            stored = self._pull(bucket)
+            texts = {name: (self._root / name).read_text("utf-8") for name in self._names()}
+            for name in texts.keys() - stored:
+                self._mirror.push_file(self._root / name)
+            bucket.write(_BUNDLE, json.dumps(texts).encode())
+
+    def _names(self) -> list[str]:
+        return sorted(path.name for path in self._root.glob("[0-9]*.json"))
+
+    def _pull(self, bucket: Bucket) -> set[str]:
+        """Returns the names on S3."""
+        objects = [name for name in bucket.entries("history") if name[0].isdigit()]
+        names = {name.removesuffix(archives.SUFFIX): name for name in objects}
+        missing = names.keys() - set(self._names())
+        bundle = json.loads(bucket.read(_BUNDLE) or "{}") if missing else {}
+        self._root.mkdir(parents=True, exist_ok=True)
+
+        def pull(name: str) -> None:
+            if name in bundle:
+                with replacing_file(self._root / name) as aside:
+                    aside.write_text(bundle[name], "utf-8")
+            elif names[name] == name:
+                self._mirror.pull_file(self._root / name)
+            else:
+                archives.unpack(bucket, f"history/{name}", self._root / name)
+
+        each_of(pull, list(missing), REQUESTS_AT_ONCE)
+        return set(names)
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")

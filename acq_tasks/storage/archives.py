@@ -1,0 +1,44 @@
+"""Read what format 1 left on S3: one tar object for each artifact and each event."""
+
+import shutil
+import tarfile
+import tempfile
+from pathlib import Path
+
+from acq_tasks.core.errors import UnavailableError
+from acq_tasks.storage.bucket import Bucket
+from acq_tasks.storage.fetching import changing
+
+SUFFIX = ".tar"
+_MARK = ".archive"
+
+
+def is_unpacked(folder: Path) -> bool:
+    return (folder / _MARK).exists()
+
+
+def unpack(bucket: Bucket, key: str, target: Path) -> bool:
+    """Make ``target`` what its archive holds. False if it has none."""
+    with bucket.opened(key + SUFFIX) as remote:
+        if remote is None:
+            return False
+        etag = remote.metadata()["ETag"]
+    with changing(target):
+        if is_unpacked(target) and (target / _MARK).read_bytes() == etag:
+            return True
+        with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as name:
+            scratch = Path(name)
+            bucket.download(key + SUFFIX, scratch / SUFFIX)
+            try:
+                with tarfile.open(scratch / SUFFIX) as archive:
+                    archive.extractall(scratch, filter="data")
+            except tarfile.TarError as error:
+                raise UnavailableError(
+                    f"{key}{SUFFIX} in {bucket.url} is damaged: {error}. Delete it, and rerun its "
+                    "day."
+                ) from None
+            if (scratch / target.name).is_dir():
+                (scratch / target.name / _MARK).write_bytes(etag)
+                shutil.rmtree(target, ignore_errors=True)
+            (scratch / target.name).replace(target)
+    return True

@@ -1,0 +1,87 @@
+"""Parquet files of artifacts, of which a shard reads only its own columns and buckets."""
+
+from collections.abc import Sequence
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from acq_tasks.storage.fetching import only_stored, opened
+from acq_tasks.storage.replacing import replacing_file
+
+#: The fewest rows that are worth a row group of their own
+_GROUP_ROWS = 8_192
+
+
+def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    with opened(path) as source, pq.ParquetFile(source, pre_buffer=source != path) as file:
+        return file.read(columns)
+
+
+def write_table(table: pa.Table, path: Path) -> None:
+    pq.write_table(table, path, use_dictionary=False, write_statistics=False)
+
+
+def write_buckets(writer: pq.ParquetWriter, table: pa.Table) -> None:
+    """Add rows that are sorted by ``date``, if they have one, and then by ``bucket``.
+
+    Row groups end at round buckets, where shards do.
+    """
+    if len(table) <= _GROUP_ROWS or "bucket" not in table.column_names:
+        writer.write_table(table)
+        return
+    bucket = table["bucket"].to_numpy().astype(np.int64)
+    day = table["date"].cast(pa.int32()).to_numpy() if "date" in table.column_names else 0 * bucket
+    new_day = np.diff(day) != 0
+    span = (int(np.ptp(bucket)) + 1) * (int(new_day.sum()) + 1)
+    width = 1 << (2 * _GROUP_ROWS * span // len(table)).bit_length()
+    cuts = [0]
+    for cut in np.flatnonzero(new_day | (np.diff(bucket // width) != 0)) + 1:
+        if cut - cuts[-1] >= _GROUP_ROWS:
+            cuts.append(int(cut))
+    for start, end in pairwise([*cuts, len(table)]):
+        writer.write_table(table.slice(start, end - start))
+
+
+def read_buckets(
+    path: Path,
+    buckets: range,
+    columns: Sequence[str] | None = None,
+    day: date | None = None,
+    dictionaries: Sequence[str] = (),
+) -> pa.Table:
+    """Of ``columns``, those that the file has. ``dictionaries`` stay encoded."""
+    spans = {"bucket": (buckets[0], buckets[-1])} | ({"date": (day, day)} if day else {})
+    with (
+        opened(path) as source,
+        pq.ParquetFile(source, read_dictionary=dictionaries, pre_buffer=source != path) as file,
+    ):
+        names, groups, exact = file.schema.names, [], True
+        for at in range(file.num_row_groups):
+            group = file.metadata.row_group(at)
+            found = [(group.column(names.index(n)).statistics, *s) for n, s in spans.items()]
+            if group.num_rows and all(s.min <= high and s.max >= low for s, low, high in found):
+                groups.append(at)
+                exact = exact and all(s.min >= low and s.max <= high for s, low, high in found)
+        wanted = [name for name in names if columns is None or name in (*columns, *spans)]
+        rows = file.read_row_groups(groups, wanted)
+    for name, (low, high) in () if exact else spans.items():
+        rows = rows.filter(
+            pc.and_(pc.greater_equal(rows[name], low), pc.less_equal(rows[name], high))
+        )
+    return rows
+
+
+def with_buckets(path: Path, buckets: range) -> Path:
+    """A file on this machine that has at least these buckets' rows."""
+    if (stored := only_stored(path)) is None:
+        return path
+    part = path.with_name(f".{buckets.start}-{buckets.stop}.{stored.digest}.parquet")
+    if not part.exists():
+        with replacing_file(part) as aside:
+            write_table(read_buckets(path, buckets), aside)
+    return part
