@@ -32,6 +32,9 @@ def each_of(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]
 
 def ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:
     """Like ``map``, with up to ``threads`` more items in the making."""
+    if not threads:
+        yield from map(work, items)
+        return
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[R]] = deque()
         for item in items:

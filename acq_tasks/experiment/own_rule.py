@@ -12,7 +12,7 @@ from acq_tasks.core.arrays import Ints
 from acq_tasks.core.columns import pair_keys
 from acq_tasks.experiment.arms import is_treated
 from acq_tasks.features.windows import past_quotas
-from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.storage.tables import read_buckets
 
 

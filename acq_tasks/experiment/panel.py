@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Floats
-from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.storage.database import Database, open_database, parquet
 
 #: Active means that it earned on the day.

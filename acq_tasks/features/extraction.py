@@ -15,7 +15,7 @@ from acq_tasks.features.sample_cache import SampleCache
 from acq_tasks.features.samples import SampleRates, day_samples
 from acq_tasks.features.spending import find_limits, held_pairs, limit_shares
 from acq_tasks.features.windows import LOOKBACK, live_candidates, pair_features, recent_days
-from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.storage.database import (
     Database,
     open_database,

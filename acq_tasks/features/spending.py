@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from acq_tasks.allocation.limits.spending import FULL
 from acq_tasks.features.windows import LOOKBACK
-from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.storage.database import Database, past_days
 
 #: One photo's spend is at a ceiling if five days of a week are this near the best. The sum over n

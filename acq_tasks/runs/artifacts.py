@@ -15,8 +15,8 @@ from acq_tasks.allocation.solver.frontier import Frontier
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.curves import Curves
+from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.ingest.store.log import Log
-from acq_tasks.ingest.store.partition import Partition
 from acq_tasks.model.shape.belief import Shapes
 from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.runs.run import Run

@@ -12,7 +12,7 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.records import Record
 from acq_tasks.core.threads import each_of
-from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.publishing.shelf import Shelf
 from acq_tasks.runs.versions import served_run, served_versions
 from acq_tasks.storage.database import open_database, parquet

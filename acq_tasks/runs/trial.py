@@ -10,7 +10,7 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.experiment.analysis import Analysis, analyse
 from acq_tasks.experiment.designs import PRE_PERIOD_DAYS, Trial
 from acq_tasks.experiment.panel import Panel
-from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.runs.run import Run, stored_days
 from acq_tasks.runs.versions import served_run
 from acq_tasks.storage.database import open_database, parquet

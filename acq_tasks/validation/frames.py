@@ -9,7 +9,7 @@ import pandas as pd
 
 from acq_tasks.core.columns import METRICS
 from acq_tasks.features.windows import LOOKBACK
-from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.storage.database import Database, parquet
 
 _RECENT_DAYS = 7

@@ -24,8 +24,8 @@ def read(path, home=None, day=None, timezone=None, **settings):
         log = Log(Settings.model_validate(given))
         found = log.update(day or log.next_day(), 42)
         days = [
-            pd.read_parquet(log.partition(day, digest).units).assign(date=day)
-            for day, digest in found.days.items()
+            pd.read_parquet(partition.units).assign(date=day)
+            for day, partition in log.as_seen(found.days).items()
         ]
     return _sorted(pd.concat(days)), found.read.as_json()
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
 from acq_tasks.core.records import Json
-from acq_tasks.ingest.store.overlap import rank_exports
-from acq_tasks.ingest.store.partition import Partition
+from acq_tasks.ingest.store.days.overlap import rank_exports
+from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.ingest.store.records import ColumnSources, LogSummary
-from acq_tasks.ingest.store.sources import Sources
+from acq_tasks.ingest.store.sources import Listing
 from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import Database, parquet
 
@@ -16,13 +16,14 @@ _PAIRS_COUNTED_UP_TO_ROWS = 5_000_000
 
 def describe(
     database: Database,
-    sources: Sources,
+    listing: Listing,
+    sources: Sequence[Spool],
     totals: Mapping[str, Json],
     built: Mapping[str, Partition],
     day: date,
 ) -> LogSummary:
     """``totals`` has every day before ``day``; those not ``built`` needed no resolving."""
-    spools = [spool for spool in sources.spools if spool.days]
+    spools = [spool for spool in sources if spool.days]
 
     def total(name: str) -> float:
         return sum(each.get(name, 0) for each in totals.values())
@@ -44,9 +45,9 @@ def describe(
     for spool in spools:
         entry = {"source": spool.name, "form": spool.form, "columns": spool.mapping, "sources": 0}
         mappings.setdefault(str((spool.form, spool.mapping)), entry)["sources"] += 1
-    skipped = [f"{name}: not a table" for name in sources.passed_over]
-    skipped += [note for spool in sources.spools for note in spool.skipped]
-    warnings = [warning for spool in sources.spools for warning in spool.warnings]
+    skipped = [f"{name}: not a table" for name in listing.passed_over]
+    skipped += [note for spool in sources for note in spool.skipped]
+    warnings = [warning for spool in sources for warning in spool.warnings]
     if later := [each for spool in spools for name, each in spool.days.items() if name >= str(day)]:
         rows, revenue = (sum(each[key] for each in later) for key in ("rows", "revenue"))
         skipped.append(f"{rows:,} row(s) dated {day} or later, with revenue of {revenue:,.2f}")
@@ -75,7 +76,7 @@ def describe(
         days=len(totals),
         first_day=min(totals),
         last_day=max(totals),
-        sources=len(sources.spools),
+        sources=len(sources),
         mappings=[ColumnSources(**entry) for entry in mappings.values()],
         skipped=skipped,
         warnings=warnings,

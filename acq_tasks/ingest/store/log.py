@@ -4,33 +4,35 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.errors import InputError, MissingDayError
 from acq_tasks.core.progress import track
 from acq_tasks.core.records import fingerprint
-from acq_tasks.ingest.columns.cells.currencies import check_one_currency
+from acq_tasks.ingest.store.completeness import check_history, check_rows, days_found
+from acq_tasks.ingest.store.days.overlap import rank_exports
+from acq_tasks.ingest.store.days.partition import Partition, Recipe
+from acq_tasks.ingest.store.days.renames import find_renames, may_rename
 from acq_tasks.ingest.store.describing import describe, look_alikes
-from acq_tasks.ingest.store.overlap import rank_exports
-from acq_tasks.ingest.store.partition import Partition, build_partition
+from acq_tasks.ingest.store.inventory import Inventory
 from acq_tasks.ingest.store.records import LogSummary
-from acq_tasks.ingest.store.renames import find_renames, may_rename
 from acq_tasks.ingest.store.sources import (
-    Sources,
+    Listing,
+    file_listing,
+    inventory_listing,
     latest_folder_day,
-    read_files,
-    read_inventory,
-    read_query,
+    log_listing,
+    uses_query,
 )
 from acq_tasks.ingest.store.spool import Spool
-from acq_tasks.storage.database import open_database
+from acq_tasks.ingest.store.spooler import Spooler
+from acq_tasks.storage.database import Database, open_database
+from acq_tasks.storage.fetching import link_files
 from acq_tasks.storage.files import locked
 from acq_tasks.storage.mirror import Mirror
-
-MIN_HISTORY_DAYS = 3
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,9 @@ class Update:
 
 
 class Log:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, prepared: Path | None = None) -> None:
+        """``prepared`` is where the workers of one run leave their shards of the reading."""
+        self._settings, self._prepared = settings, prepared
         self._root = settings.home / "ingested"
         self._mirror = Mirror(settings)
 
@@ -79,152 +82,158 @@ class Log:
 
     def next_day(self) -> date:
         """The day after the log's last. For a query, which has no last day: today."""
-        if self._uses_query:
+        if uses_query(self._settings):
             return self._settings.today()
         last = latest_folder_day(self._settings)
         if last is None:
-            with locked(self._root / "lock"), open_database() as database:
-                sources = read_files(
-                    self._root / "sources", self._settings, date.min, date.max, database
-                )
-            last = max(self._days_found(sources))
+            listing = file_listing(self._settings, date.min, date.max)
+            with locked(self._root / "lock"):
+                last = max(days_found(self._settings, listing, self._spooler(listing).update()))
         return last + timedelta(1)
 
     def update(self, day: date, history: int) -> Update:
         """Read what changed in the ``history`` days before ``day``, and describe the log."""
-        window = _window(day, history)
-        with locked(self._root / "lock"), open_database() as database:
-            root = self._root / "sources"
-            if self._uses_query:
-                sources = read_query(root, self._settings, window, database)
-            else:
-                sources = read_files(root, self._settings, window[0], window[-1], database)
-            by_day: dict[str, list[Spool]] = {}
-            for spool in sources.spools:
-                for name in spool.days:
-                    by_day.setdefault(name, []).append(spool)
-            used = [name for name in map(str, window) if name in by_day]
-            self._check_history(sources, day, used)
-            inventory = read_inventory(
-                self._root / "inventory", self._settings, window[-1], database
+        window, root = _window(day, history), self._root / "days"
+        with locked(self._root / "lock"):
+            with log_listing(self._settings, window) as listing:
+                spools = self._spooler(listing).update()
+            logged = {name for spool in spools for name in spool.days}
+            used = [name for name in map(str, window) if name in logged]
+            check_history(days_found(self._settings, listing, spools), day, used)
+            listed: dict[str, list[Spool]] = {}
+            if spooler := self._inventory_spooler():
+                inventory = self._inventory(spooler.update(), day)
+                inventory.keep_snapshot()
+                listed = inventory.by_day()
+            recipes = self._recipes(spools, listed, day)
+            check_rows([recipes[name] for name in used])
+            for name in self._mirror.names(root) & set(map(str, window)) - set(used):
+                self._mirror.remove(root / name)
+            self._mirror.adopt(root)
+            wanted = _to_build(recipes, window)
+            self._mirror.pull(*(root / each.day for each in wanted))
+            built = {
+                each.day: self._built(each.day, each) for each in track(wanted, "Building days")
+            }
+            totals = {
+                name: built[name].totals if name in built else each.spools[0].days[name]
+                for name, each in recipes.items()
+            }
+            with open_database() as database:
+                renamed = self._follow_renames(database, [recipes[n] for n in used], built, day)
+                read = describe(database, listing, spools, totals, built, day)
+                last = recipes[used[-1]]
+                read.warnings.extend(look_alikes(database, last.spools, last.inventory))
+        if renamed:
+            read.skipped.append(
+                f"the earlier names of {renamed:,} renamed ad(s), whose history follows them"
             )
-            _check_rows(by_day, inventory, used)
-            stored = self._mirror.names(self._root / "days")
-            for name in stored & set(map(str, window)) - set(used):
-                self._mirror.remove(self._root / "days" / name)
-            self._mirror.adopt(self._root / "days")
-            ranks, totals, built = rank_exports(sources.spools), {}, {}
+        pairs = max(totals[name]["pairs"] for name in used)
+        return Update({name: built[name].digest for name in used}, pairs, read)
 
-            def build(folder: str, renames: pa.Table | None = None) -> Partition:
-                name, sum_repeats = folder[:10], self._settings.input.repeated_rows == "sum"
-                own = by_day[name], ranks, inventory.get(name, []), sum_repeats
-                return build_partition(
-                    self._root / "days" / folder, *own, database, self._mirror, renames
-                )
+    def has_news(self, day: date, history: int) -> bool:
+        """Whether the day before ``day`` is there, or may be in a file that has not been read."""
+        with self.reading(), log_listing(self._settings, _window(day, history)) as listing:
+            spooler, needed = self._spooler(listing), day - timedelta(1)
+            if listing.is_query:
+                spooler.prepare(lambda sources: sources[-1:])
+            spools = spooler.found()[-1 if listing.is_query else 0 :]
+        return any(spool is None or max(spool.days, default="") >= str(needed) for spool in spools)
 
-            for name in track(sorted(name for name in by_day if name < str(day)), "Building days"):
-                spools = by_day[name]
-                if name not in used and len(spools) == 1 and not spools[0].days[name]["repeats"]:
-                    totals[name] = spools[0].days[name]
+    def prepare_sources(self, day: date, history: int, shard: int, shards: int) -> None:
+        """Read one shard of the new and changed sources, for ``update`` to take over."""
+        with self.reading(), log_listing(self._settings, _window(day, history)) as listing:
+            self._spooler(listing).prepare(lambda sources: sources[shard::shards])
+            if spooler := self._inventory_spooler():
+                spooler.prepare(lambda sources: sources[shards - 1 - shard :: shards])
+
+    def prepare_days(self, day: date, history: int, shard: int, shards: int) -> None:
+        """Build one shard of the new and changed days, for ``update`` to take over."""
+        assert self._prepared
+        window, root = _window(day, history), self._root / "days"
+        with self.reading(), log_listing(self._settings, window) as listing:
+            spooler = self._inventory_spooler()
+            logs, lists = self._spooler(listing).found(), spooler.found() if spooler else []
+            if not all([*logs, *lists]):
+                return
+            listed = self._inventory([*filter(None, lists)], day).by_day() if spooler else {}
+            recipes = self._recipes([*filter(None, logs)], listed, day)
+            own = _to_build(recipes, window)[shard::shards]
+            self._mirror.pull(*(root / each.day for each in own))
+            for recipe in (each for each in own if not each.found_in(root / each.day)):
+                check_rows([recipe])
+                with self._mirror.storing(self._prepared / "days" / recipe.day) as aside:
+                    recipe.build(aside)
+
+    def _spooler(self, listing: Listing, place: str = "sources") -> Spooler:
+        prepared = self._prepared and self._prepared / place
+        return Spooler(self._mirror, self._root / place, listing, prepared)
+
+    def _inventory_spooler(self) -> Spooler | None:
+        listing = inventory_listing(self._settings)
+        return self._spooler(listing, "inventory/files") if listing else None
+
+    def _inventory(self, spools: Sequence[Spool], day: date) -> Inventory:
+        return Inventory(
+            self._mirror, self._root / "inventory/snapshots", spools, day - timedelta(1)
+        )
+
+    def _recipes(
+        self, spools: Sequence[Spool], inventory: Mapping[str, list[Spool]], day: date
+    ) -> dict[str, Recipe]:
+        """Of the days before ``day``, oldest first."""
+        by_day: dict[str, list[Spool]] = {}
+        for spool in spools:
+            for name in spool.days:
+                by_day.setdefault(name, []).append(spool)
+        ranks, sum_repeats = rank_exports(spools), self._settings.input.repeated_rows == "sum"
+        return {
+            name: Recipe(name, by_day[name], ranks, inventory.get(name, []), sum_repeats)
+            for name in sorted(by_day)
+            if name < str(day)
+        }
+
+    def _built(self, name: str, recipe: Recipe, renames: pa.Table | None = None) -> Partition:
+        folder = self._root / "days" / name
+        if not (found := recipe.found_in(folder)):
+            prepared = self._prepared and self._prepared / "days" / name
+            self._mirror.pull(*filter(None, [prepared]))
+            with self._mirror.storing(folder) as aside:
+                if prepared and recipe.found_in(prepared):
+                    link_files(prepared, aside)
                 else:
-                    built[name] = build(name)
-                    totals[name] = built[name].totals
-            renames = None
-            if may_rename(
-                [spool for name in used for spool in by_day[name]],
-                sum(totals[name]["rows"] for name in used),
-            ):
-                renames = find_renames(
-                    database,
-                    {date.fromisoformat(name): built[name].creatives for name in used},
-                    day,
-                )
-                # Beside the logged day, since a backfill must not see names from its future.
-                for back in renames["back"].unique().to_pylist():
-                    name, own = (
-                        str(day - timedelta(back)),
-                        renames.filter(pc.field("back") == back).drop_columns("back"),
-                    )
-                    built[name] = build(
-                        f"{name}~{built[name].digest}~{fingerprint(own.to_pydict())}", own
-                    )
-            read = describe(database, sources, totals, built, day)
-            if renames:
-                read.skipped.append(
-                    f"the earlier names of {len(renames['creative_id'].unique()):,} renamed "
-                    "ad(s), whose history follows them"
-                )
-            read.warnings.extend(
-                look_alikes(database, by_day[used[-1]], inventory.get(used[-1], []))
-            )
-            return Update(
-                {name: built[name].digest for name in used},
-                max(totals[name]["pairs"] for name in used),
-                read,
-            )
+                    recipe.build(aside, renames)
+            found = recipe.found_in(folder)
+        assert found
+        return found
 
-    @property
-    def _uses_query(self) -> bool:
-        return self._settings.input.path is None and self._settings.input.sql.query is not None
-
-    def _days_found(self, sources: Sources) -> list[date]:
-        days = {date.fromisoformat(name) for spool in sources.spools for name in spool.days}
-        if not days and not sources.other_days:
-            where = "The query" if self._uses_query else str(self._settings.input.path)
-            raise MissingDayError(
-                f"{where} has no delivery rows. Export again, by day, with at least "
-                f"{MIN_HISTORY_DAYS} days of history."
-            )
-        return sorted(days.union(sources.other_days))
-
-    def _check_history(self, sources: Sources, day: date, used: Sequence[str]) -> None:
-        found, needed = self._days_found(sources), day - timedelta(1)
-        if needed not in found:
-            earlier = [each for each in found if each < day]
-            if found[-1] > needed:
-                nearest = (
-                    f"the latest day before it is {earlier[-1]}"
-                    if earlier
-                    else f"it starts on {found[0]}"
-                )
-                raise InputError(
-                    f"The quotas for {day} need the log of {needed}, which is missing: {nearest}, "
-                    f"and the latest day found is {found[-1]}. Add that day, or choose another."
-                )
-            raise MissingDayError(
-                f"The quotas for {day} need the log of {needed}, but the latest day found is "
-                f"{found[-1]}. Wait for the export, or run for {found[-1] + timedelta(1)}."
-            )
-        if len(used) < MIN_HISTORY_DAYS:
-            raise InputError(
-                f"The log has {len(used)} recent day(s) before {day} ({', '.join(used)}); "
-                f"{MIN_HISTORY_DAYS} are needed. Export a longer period, by day."
-            )
+    def _follow_renames(
+        self, database: Database, used: Sequence[Recipe], built: dict[str, Partition], day: date
+    ) -> int:
+        """Replace in ``built`` the days on which ads had other names. Returns how many ads did."""
+        rows = sum(built[each.day].totals["rows"] for each in used)
+        if not may_rename([spool for each in used for spool in each.spools], rows):
+            return 0
+        recipes = {date.fromisoformat(each.day): each for each in used}
+        renames = find_renames(database, {d: built[str(d)].creatives for d in recipes}, day)
+        for back in renames["back"].unique().to_pylist():
+            recipe = recipes[day - timedelta(back)]
+            own = renames.filter(pc.field("back") == back).drop_columns("back")
+            # Beside the logged day, since a backfill must not see names from its future.
+            name = f"{recipe.day}~{built[recipe.day].digest}~{fingerprint(own.to_pydict())}"
+            self._mirror.pull(self._root / "days" / name)
+            built[recipe.day] = self._built(name, recipe, own)
+        return len(renames["creative_id"].unique())
 
 
 def _window(day: date, history: int) -> list[date]:
     return [day - timedelta(back) for back in range(history, 0, -1)]
 
 
-def _check_rows(
-    by_day: dict[str, list[Spool]], inventory: dict[str, list[Spool]], used: Sequence[str]
-) -> None:
-    currencies: dict[str, str] = {}
-    for day in used:
-        for spool in (*by_day[day], *inventory.get(day, [])):
-            for key in spool.faults.keys() & {
-                day,
-                *(() if "date" in spool.mapping else spool.days),
-            }:
-                raise InputError(spool.faults[key])
-            currencies = spool.currencies.get(day, {}) | currencies
-        for spool in inventory.get(day, []):
-            if (
-                lacking := ({"campaign_id", "unit_id"} & by_day[day][0].mapping.keys())
-                - spool.mapping.keys()
-            ):
-                raise InputError(
-                    f"The inventory {spool.name} has no column for {' or '.join(sorted(lacking))}, "
-                    "which the log has. Add it, so that idle creatives count in their own unit."
-                )
-    check_one_currency(currencies)
+def _to_build(recipes: Mapping[str, Recipe], window: Sequence[date]) -> list[Recipe]:
+    """An older day is only counted, which takes building it only if its rows may repeat."""
+    return [
+        each
+        for name, each in recipes.items()
+        if name >= str(window[0]) or len(each.spools) > 1 or each.spools[0].days[name]["repeats"]
+    ]

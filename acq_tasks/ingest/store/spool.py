@@ -23,7 +23,7 @@ from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.storage.database import BUCKET_SQL, Database, parquet
 from acq_tasks.storage.fetching import file_sizes
 from acq_tasks.storage.files import read_whole, write_record
-from acq_tasks.storage.replacing import replacing_folder
+from acq_tasks.storage.tables import write_buckets
 
 
 @dataclass(frozen=True)
@@ -62,46 +62,46 @@ def write_spool(
     database: Database,
     modified: float = 0,
 ) -> Spool:
+    """Fill an empty folder."""
     columns = recognise(table, settings.input) if table.headers else ColumnMap({}, ())
     if table.headers:
         require(table, columns, needed)
     reader = RowReader(table, columns, settings, database)
-    with replacing_folder(folder) as aside:
-        _write_rows(database, reader.read(), aside / "rows.parquet")
-        days = _day_totals(database, aside / "rows.parquet")
-        _check_daily(table, sorted(map(date.fromisoformat, days)))
-        found = reader.findings
-        skipped = found.passed_over(table.place)
-        warnings = [*found.warnings.values(), *doubts(table, columns, reader, settings)]
-        breakdown = sorted(normal(table.headers[at]) for at in columns.breakdown)
-        spool = Spool(
-            folder,
-            table.name,
-            table.form,
-            columns.describe(),
-            fingerprint(
-                [name for name in IDS if name in columns.sources],
-                breakdown,
-                reader.days.has_times,
-                columns.identity == "name",
-            ),
-            modified,
-            days,
-            [
-                f"{table.name}: {what}"
-                for what in (
-                    *table.notes,
-                    *skipped.values(),
-                    *sales_column(table, columns, settings),
-                )
-            ],
-            warnings if days or not table.stem else [f"{table.name} has no rows."],
-            found.faults,
-            found.currencies,
-            columns.identity,
-        )
-        record = {key: value for key, value in asdict(spool).items() if key != "folder"}
-        write_record(aside / "source.json", {**record, "files": file_sizes(aside)})
+    _write_rows(database, reader.read(), folder / "rows.parquet")
+    days = _day_totals(database, folder / "rows.parquet")
+    _check_daily(table, sorted(map(date.fromisoformat, days)))
+    found = reader.findings
+    skipped = found.passed_over(table.place)
+    warnings = [*found.warnings.values(), *doubts(table, columns, reader, settings)]
+    breakdown = sorted(normal(table.headers[at]) for at in columns.breakdown)
+    spool = Spool(
+        folder,
+        table.name,
+        table.form,
+        columns.describe(),
+        fingerprint(
+            [name for name in IDS if name in columns.sources],
+            breakdown,
+            reader.days.has_times,
+            columns.identity == "name",
+        ),
+        modified,
+        days,
+        [
+            f"{table.name}: {what}"
+            for what in (
+                *table.notes,
+                *skipped.values(),
+                *sales_column(table, columns, settings),
+            )
+        ],
+        warnings if days or not table.stem else [f"{table.name} has no rows."],
+        found.faults,
+        found.currencies,
+        columns.identity,
+    )
+    record = {key: value for key, value in asdict(spool).items() if key != "folder"}
+    write_record(folder / "source.json", {**record, "files": file_sizes(folder)})
     return spool
 
 
@@ -118,7 +118,7 @@ def _write_rows(database: Database, batches: Iterable[pa.Table], path: Path) -> 
                 accounts.indices.to_numpy()
             ]
             order = np.lexsort((bucket, rows["date"].cast(pa.int32()).to_numpy()))
-            writer.write_table(rows.append_column("bucket", [bucket]).take(order), 20_480)
+            write_buckets(writer, rows.append_column("bucket", [bucket]).take(order))
 
 
 def _day_totals(database: Database, rows: Path) -> dict[str, Json]:

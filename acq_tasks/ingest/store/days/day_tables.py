@@ -7,11 +7,11 @@ import pyarrow as pa
 from acq_tasks.core.columns import DEFAULT_ID, IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.records import Json
 from acq_tasks.ingest.columns.rows import UNDATED
+from acq_tasks.ingest.store.days.roll_up import roll_up
 from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import Database, parquet
 
 _UNIT = "bucket, account_id, photo_id, campaign_id, unit_id"
-_LABELS = ", ".join(f"max({name}) AS {name}" for name in SPARSE)
 _AUDIT_SAMPLE = 500
 #: Most exports put today's status on every row. So an ad that is off still counts on the days on
 #: which it delivered.
@@ -75,42 +75,12 @@ def day_tables(
             FROM ({live})"""
     has_status = any("status" in each for each in (mapped, *(spool.mapping for spool in inventory)))
 
-    def count(condition: str) -> str:
-        # Without an inventory each creative has one row, and a plain count is much faster.
-        counts = (
-            f"count({'DISTINCT' * bool(inventory)} creative_id)",
-            "sum(creatives)",
-            "sum(listed)",
-        )
-        only = f" FILTER ({condition})" * has_status
-        return f"greatest({', '.join(each + only for each in counts)})"
-
-    def if_status(column: str) -> str:
-        """A log with no status keeps the tables, and so the digests, of format 1."""
-        return f", {column}" * has_status
-
-    database.execute(f"""
-        CREATE OR REPLACE TEMP TABLE units AS
-        SELECT {_UNIT}, {count(COUNTS)} AS creatives
-               {if_status(f"{count('off IS NOT TRUE')} AS live")},
-               {", ".join(f"sum({name}) AS {name}" for name in METRICS)}, {_LABELS}
-        FROM ({live}) GROUP BY {_UNIT}""")
+    rows = database.sql(f"""
+        SELECT {_UNIT}, creative_id, creatives, listed, {", ".join((*METRICS, *SPARSE))}, off,
+               coalesce({COUNTS}, false) AS counts
+        FROM ({live})""").to_arrow_table()
     shown = f"SELECT date, {', '.join(IDS)}, creatives, {', '.join(METRICS)}, versions, file, line"
     queries = {
-        "units": f"""
-            SELECT {_UNIT}, {_whole("creatives")} AS creatives, {_single("revenue")} AS revenue
-                   {if_status(f"{_whole('live')} AS live")}
-            FROM units ORDER BY bucket""",
-        "pairs": f"""
-            SELECT bucket, account_id, photo_id, {_whole("sum(creatives)")} AS creatives,
-                   {", ".join(f"{_single(f'sum({name})')} AS {name}" for name in METRICS)},
-                   {_LABELS}{if_status(f"{_whole('sum(live)')} AS live")}
-            FROM units GROUP BY bucket, account_id, photo_id ORDER BY bucket""",
-        "creatives": f"""
-            SELECT {_UNIT}, creative_id, {_single("sum(revenue)")} AS revenue,
-                   {_single("sum(impressions)")} AS impressions{if_status("bool_or(off) AS off")}
-            FROM ({live}) WHERE creative_id IS NOT NULL
-            GROUP BY {_UNIT}, creative_id ORDER BY bucket""",
         "audit": f"""
             FROM (
                 ({shown} FROM resolved WHERE {" OR ".join(f"({sign})" for sign in _SIGNS)}
@@ -123,12 +93,13 @@ def day_tables(
     }
     if has_limits:
         queries["limits"] = _LIMITS
-    return {name: database.sql(query).to_arrow_table() for name, query in queries.items()}
+    others = {name: database.sql(query).to_arrow_table() for name, query in queries.items()}
+    return roll_up(rows, has_status) | others
 
 
 def day_totals(database: Database, tables: Mapping[str, pa.Table]) -> Json:
     """Those of several parts add up. ``content`` digests the tables, in any order of rows."""
-    names = [name for name in tables if name != "audit"]
+    names = [name for name in tables if name not in ("audit", "earners")]
     for name in names:
         database.register(f"built_{name}", tables[name])
     content = " + ".join(
@@ -150,15 +121,3 @@ def day_totals(database: Database, tables: Mapping[str, pa.Table]) -> Json:
              (SELECT {content} AS content)""")
     values = zip(relation.columns, relation.fetchall()[0], strict=True)
     return {name: value or 0 for name, value in values}
-
-
-def _single(value: str) -> str:
-    """Sums are taken in double and stored in single precision.
-
-    That rounds away the last bits, which depend on the order and the breakdown of the rows.
-    """
-    return f"coalesce(TRY_CAST({value} AS FLOAT), 'inf') + 0::FLOAT"
-
-
-def _whole(value: str) -> str:
-    return f"coalesce(TRY_CAST({value} AS INTEGER), 0)"

@@ -1,0 +1,72 @@
+"""Whether the days that a run needs are there, and their rows usable."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import InputError, MissingDayError
+from acq_tasks.ingest.columns.cells.currencies import check_one_currency
+from acq_tasks.ingest.store.days.partition import Recipe
+from acq_tasks.ingest.store.sources import Listing
+from acq_tasks.ingest.store.spool import Spool
+
+MIN_HISTORY_DAYS = 3
+
+
+def days_found(settings: Settings, listing: Listing, spools: Sequence[Spool]) -> list[date]:
+    days = {date.fromisoformat(name) for spool in spools for name in spool.days}
+    if not days and not listing.other_days:
+        where = "The query" if listing.is_query else str(settings.input.path)
+        raise MissingDayError(
+            f"{where} has no delivery rows. Export again, by day, with at least "
+            f"{MIN_HISTORY_DAYS} days of history."
+        )
+    return sorted(days.union(listing.other_days))
+
+
+def check_history(found: Sequence[date], day: date, used: Sequence[str]) -> None:
+    needed = day - timedelta(1)
+    if needed not in found:
+        earlier = [each for each in found if each < day]
+        if found[-1] > needed:
+            nearest = (
+                f"the latest day before it is {earlier[-1]}"
+                if earlier
+                else f"it starts on {found[0]}"
+            )
+            raise InputError(
+                f"The quotas for {day} need the log of {needed}, which is missing: {nearest}, "
+                f"and the latest day found is {found[-1]}. Add that day, or choose another."
+            )
+        raise MissingDayError(
+            f"The quotas for {day} need the log of {needed}, but the latest day found is "
+            f"{found[-1]}. Wait for the export, or run for {found[-1] + timedelta(1)}."
+        )
+    if len(used) < MIN_HISTORY_DAYS:
+        raise InputError(
+            f"The log has {len(used)} recent day(s) before {day} ({', '.join(used)}); "
+            f"{MIN_HISTORY_DAYS} are needed. Export a longer period, by day."
+        )
+
+
+def check_rows(days: Sequence[Recipe]) -> None:
+    currencies: dict[str, str] = {}
+    for recipe in days:
+        day = recipe.day
+        for spool in (*recipe.spools, *recipe.inventory):
+            for key in spool.faults.keys() & {
+                day,
+                *(() if "date" in spool.mapping else spool.days),
+            }:
+                raise InputError(spool.faults[key])
+            currencies = spool.currencies.get(day, {}) | currencies
+        for spool in recipe.inventory:
+            if (
+                lacking := ({"campaign_id", "unit_id"} & recipe.spools[0].mapping.keys())
+                - spool.mapping.keys()
+            ):
+                raise InputError(
+                    f"The inventory {spool.name} has no column for {' or '.join(sorted(lacking))}, "
+                    "which the log has. Add it, so that idle creatives count in their own unit."
+                )
+    check_one_currency(currencies)

@@ -1,0 +1,1 @@
+"""From a day's rows to its stored tables."""
