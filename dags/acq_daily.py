@@ -91,5 +91,6 @@ with DAG(
     task("publish_quotas")
     task("write_report")
 
-    # The arrows come from the pipeline's own list, which `acq run` follows too.
+    # The arrows come from the pipeline's own list, which `acq run` follows too. With several
+    # shards, this adds the mapped tasks that share out reading, allocating and publishing.
     chain_stages(dag, settings)

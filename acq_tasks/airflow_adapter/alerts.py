@@ -4,7 +4,7 @@ from typing import Any
 
 from acq_tasks.configuration import load_settings
 from acq_tasks.core.errors import AcqError
-from acq_tasks.pipeline.stages import BY_NAME
+from acq_tasks.pipeline.stages import BY_TASK
 from acq_tasks.publishing.webhook import notify
 
 
@@ -24,5 +24,5 @@ def alert(context: Any) -> None:
         dag_id=task.dag_id,
         task_id=task.task_id,
         run_id=task.run_id,
-        what_to_do=BY_NAME[task.task_id].on_failure,
+        what_to_do=BY_TASK[task.task_id].on_failure,
     )

@@ -15,13 +15,14 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError, MissingDayError, UnavailableError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
-from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage
+from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, Stage
 from acq_tasks.publishing.records import Publication
 from acq_tasks.runs.run import Run
 
 #: Gets an event whenever a run makes a version live. Other DAGs can be scheduled on it.
 LIVE_QUOTAS = Asset("acq_live_quotas")
 _POKE_SECONDS = 120
+_SENSORS = ("watch_input", "wait_for_data")
 
 
 def named_task(name: str, settings: Settings) -> Any:
@@ -33,30 +34,42 @@ def chain_stages(dag: DAG, settings: Settings) -> None:
     for stage in STAGES:
         if not dag.has_task(stage.name):
             stage_task(stage, settings)
-    chain(*(dag.get_task(stage.name) for stage in STAGES))
+    tasks: list[Any] = []
+    for stage in STAGES:
+        if (settings.shards or 1) > 1:
+            tasks += [
+                _task(each.name, each.does, each.per_shard, settings) for each in stage.preludes
+            ]
+        tasks.append(dag.get_task(stage.name))
+    chain(*tasks)
 
 
 def stage_task(stage: Stage, settings: Settings) -> Any:
+    return _task(stage.name, stage.does, stage.per_shard, settings)
+
+
+def _task(name: str, does: str, per_shard: bool, settings: Settings) -> Any:
+    shards = (per_shard and settings.shards) or 1
     options: dict[str, Any] = {
-        "task_id": stage.name,
-        "doc_md": f"{stage.does}\n\n**If it fails:** {stage.on_failure}",
+        "task_id": name,
+        "doc_md": f"{does}\n\n**If it fails:** {BY_TASK[name].on_failure}",
         # A backfill has its own max_active_runs, which is 10 by default.
-        "max_active_tis_per_dag": max(2, (stage.per_shard and settings.shards) or 1),
+        "max_active_tis_per_dag": max(2, shards),
     }
-    if stage.name == "wait_for_data":
+    if name in _SENSORS:
         timeout = settings.airflow.wait_hours * 3600
         # Our own deadline comes first, so that the failure names the latest day found.
         sensor = task.sensor(
             mode="reschedule", poke_interval=_POKE_SECONDS, timeout=timeout + 86_400, **options
         )
-        return sensor(_wait)()
+        return sensor(_wait)(name)
     options |= {"multiple_outputs": False, "show_return_value_in_logs": False}
-    if stage.name == "publish_quotas":
+    if name == "publish_quotas":
         return task(outlets=[assets(settings)[0]], **options)(_publish)()
     runner: Any = task(**options)(_run)
-    if stage.per_shard and (settings.shards or 1) > 1:
-        return runner.partial(name=stage.name).expand(shard=list(range(settings.shards or 1)))
-    return runner(stage.name)
+    return (
+        runner.partial(name=name).expand(shard=list(range(shards))) if shards > 1 else runner(name)
+    )
 
 
 def day_of(dag_run: Any, param: str | None, zone: ZoneInfo) -> date:
@@ -83,21 +96,23 @@ def assets(settings: Settings) -> tuple[AssetAlias, Asset]:
     return AssetAlias(f"{prefix}_published"), Asset(f"{prefix}_live_quotas")
 
 
-def _wait() -> PokeReturnValue:
-    from acq_tasks.pipeline.simulated import keep_apart
+def _wait(name: str) -> PokeReturnValue:
+    from acq_tasks.pipeline.turns import DayBusyError
 
     with _current_run() as run:
-        use_provider_hook()
-        keep_apart(run)
         try:
-            return PokeReturnValue(True, _execute(run, "wait_for_data"))
+            return PokeReturnValue(True, _execute(run, name))
+        except DayBusyError as error:
+            log.info("%s Waiting for it to end.", error)
         except MissingDayError as error:
             began = datetime.combine(run.day, datetime.min.time(), run.settings.zone)
             deadline = began + timedelta(hours=run.settings.airflow.wait_hours)
             if not began <= datetime.now(run.settings.zone) < deadline:
-                raise
+                if name in BY_NAME:
+                    raise
+                return PokeReturnValue(True)  # The stage itself says what is missing.
             log.info("%s Waiting until %s.", error, deadline)
-            return PokeReturnValue(False)
+        return PokeReturnValue(False)
 
 
 def _run(name: str, shard: int | None = None) -> Json:
@@ -121,11 +136,18 @@ def _publish() -> Json:
 
 
 def _execute(run: Run, name: str, shard: int | None = None) -> Json:
-    from acq_tasks.pipeline.runner import run_stage, stage_line
+    from acq_tasks.pipeline.runner import run_prelude, run_stage, stage_line
+    from acq_tasks.pipeline.turns import turn
     from acq_tasks.report.words import describe_stage
 
     start = time.monotonic()
-    summary = run_stage(run, name, shard, same_settings=True)
+    if BY_TASK[name] is STAGES[0]:
+        use_provider_hook()
+    with turn(run, wait=name not in _SENSORS, last=name == STAGES[-1].name):
+        if name not in BY_NAME:
+            run_prelude(run, name, shard or 0)
+            return {"day": str(run.day)}
+        summary = run_stage(run, name, shard, same_settings=True)
     log.info(stage_line(BY_NAME[name], time.monotonic() - start))
     for line in describe_stage(run, name).splitlines():
         log.info(line)
@@ -146,7 +168,8 @@ def _current_run() -> Iterator[Run]:
         settings = airflow_settings(params["budget"])
         mask_secrets(settings)
         day = day_of(dag_run, params["day"], settings.zone)
-        yield Run(settings, day, bool(params["dry_run"]), cold=dag_run.run_type == "backfill")
+        cold, owner = dag_run.run_type == "backfill", f"{dag_run.dag_id}/{dag_run.run_id}"
+        yield Run(settings, day, bool(params["dry_run"]), cold=cold, owner=owner)
     except UnavailableError:
         raise
     except AcqError as error:

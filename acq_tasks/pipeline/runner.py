@@ -7,19 +7,22 @@ from contextlib import ExitStack, closing, contextmanager
 from datetime import date
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import pyarrow as pa
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.errors import UnavailableError
+from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
 from acq_tasks.core.machine import cores, shards_at_once
 from acq_tasks.core.progress import log, progress_bar
 from acq_tasks.core.records import Json, Record, fingerprint
 from acq_tasks.core.threads import ahead
 from acq_tasks.ingest.store.log import Log
+from acq_tasks.pipeline.handover import Handover
 from acq_tasks.pipeline.simulated import keep_apart
-from acq_tasks.pipeline.stages import BY_NAME, STAGES, Stage, stages_before
+from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, Stage, stages_before
+from acq_tasks.pipeline.turns import turn
 from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run
@@ -31,13 +34,11 @@ from acq_tasks.storage.mirror import Mirror
 
 
 def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
-    if STAGES[0] in stages:
-        keep_apart(run)
     # Two whole runs of one day take turns, so that neither publishes the other's budget.
-    with locked(run.run_lock):
+    with locked(run.run_lock), turn(run):
         for stage in stages:
             start = time.monotonic()
-            run_stage(run, stage.name)
+            run_stage(run, stage.name, same_settings=STAGES[0] in stages)
             log.info(stage_line(stage, time.monotonic() - start))
 
 
@@ -70,28 +71,17 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
     With ``same_settings``, earlier stages that ran under other settings count as stale.
     """
     stage = BY_NAME[name]
-    pa.set_cpu_count(cores())
-    with _disk_errors(name), ExitStack() as locks:
-        # Shards of one stage may run side by side; anything else has the day to itself.
-        locks.enter_context(locked(run.root / ".stage.lock", shared=shard is not None))
-        if stage.reads_log:
-            locks.enter_context(Log(run.settings).reading())
-        run.look_again()
-        Mirror(run.settings).adopt(run.root)
-        Mirror(run.settings).free_cache()
-        keep_first_format(run)
-        earlier = stages_before(name)
-        if earlier:
-            partitions(run)
-        wanted = {each.name: stage_settings(run.settings, each) for each in earlier}
-        inputs = run.checked_digests(list(wanted), wanted if same_settings else None)
+    if stage is STAGES[0]:
+        keep_apart(run)
+    with _stage_begun(run, stage, shard is not None, same_settings) as inputs:
         if not stage.per_shard:
-            summary = _run_part(run, stage, None, inputs)
+            try:
+                summary = _run_part(run, stage, None, inputs)
+            finally:
+                Handover(run, name).discard()
             if stage not in stages_before("publish_quotas") and run.publication.version:
                 keep(run, run.publication.version, name)
             return summary
-        if shard is not None and run.shards != run.settings.shards:
-            raise run.stale("wait_for_data", "the number of shards has changed")
 
         def run_shard(each: int) -> Json:
             with locked(run.root / f".shard-{each}.lock"):
@@ -108,9 +98,51 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
         return run.summary(name)
 
 
+def run_prelude(run: Run, name: str, shard: int = 0) -> None:
+    """What a retry cannot mend is left for the stage to find, and to explain."""
+    stage = BY_TASK[name]
+    try:
+        if name == STAGES[0].preludes[0].name:
+            keep_apart(run)
+        with _stage_begun(run, stage, beside_others=True, same_settings=True):
+            _step(stage, name)(run, shard)
+    except (UnavailableError, MissingDayError):
+        raise
+    except AcqError as error:
+        log.warning("Left to %s: %s", stage.name, error)
+
+
+@contextmanager
+def _stage_begun(
+    run: Run, stage: Stage, beside_others: bool, same_settings: bool
+) -> Iterator[dict[str, str]]:
+    """Yields the digests of the earlier stages."""
+    pa.set_cpu_count(cores())
+    with _disk_errors(stage.name), ExitStack() as locks:
+        # Shards of one stage may run side by side; anything else has the day to itself.
+        locks.enter_context(locked(run.root / ".stage.lock", shared=beside_others))
+        if stage.reads_log:
+            locks.enter_context(Log(run.settings).reading())
+        run.look_again()
+        Mirror(run.settings).free_cache()
+        Mirror(run.settings).adopt(run.root)
+        keep_first_format(run)
+        earlier = stages_before(stage.name)
+        if earlier:
+            partitions(run)
+            if beside_others and run.shards != run.settings.shards:
+                raise run.stale("wait_for_data", "the number of shards has changed")
+        wanted = {each.name: stage_settings(run.settings, each) for each in earlier}
+        yield run.checked_digests(list(wanted), wanted if same_settings else None)
+
+
+def _step(stage: Stage, name: str) -> Any:
+    return getattr(import_module(f"acq_tasks.pipeline.steps.{stage.name}"), name)
+
+
 def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str]) -> Json:
     start = time.monotonic()
-    step = getattr(import_module(f"acq_tasks.pipeline.steps.{stage.name}"), stage.name)
+    step = _step(stage, stage.name)
     with Mirror(run.settings).storing(run.place(stage.name, shard or 0)) as out:
         summary: Record = step(run, out) if shard is None else step(run, out, shard)
         manifest = Manifest(

@@ -6,12 +6,22 @@ from acq_tasks.runs.layout import SHARDED
 
 
 @dataclass(frozen=True)
+class Prelude:
+    """A task that does part of a stage ahead of it, when there are several shards."""
+
+    name: str  #: Also the Airflow task id, and its function in the stage's module
+    does: str
+    per_shard: bool = True
+
+
+@dataclass(frozen=True)
 class Stage:
     name: str  #: Also the Airflow task id, and the module in ``steps``
     does: str
     on_failure: str
     settings: tuple[str, ...] = ()  #: The sections that change its result
     reads_log: bool = False
+    preludes: tuple[Prelude, ...] = ()
 
     @property
     def per_shard(self) -> bool:
@@ -26,6 +36,11 @@ STAGES = (
         "Waits for the previous day's delivery log, and reads what is new or changed.",
         "The message names the missing day, or the file and line that cannot be read. Supply or "
         "correct it, try it with `acq check`, then clear this task with its downstream.",
+        preludes=(
+            Prelude("watch_input", "Waits until there is something to read.", per_shard=False),
+            Prelude("read_sources", "Reads a share of the new files, or of the query's days."),
+            Prelude("build_days", "Builds a share of the new and changed days."),
+        ),
     ),
     Stage(
         "extract_features",
@@ -62,6 +77,10 @@ STAGES = (
         f"this task with its downstream. {_RERUN}",
         settings=("allocation", "exploration", "experiment"),
         reads_log=True,
+        preludes=(
+            Prelude("count_steps", "Applies the limits to a shard, and sums up its demand."),
+            Prelude("take_steps", "Sets a shard's quotas, but for the few at the day's price."),
+        ),
     ),
     Stage(
         "plan_creatives",
@@ -74,6 +93,12 @@ STAGES = (
         "Writes the version to Redis, verifies it, and makes it live unless a newer day is.",
         "The live version is still whole. Mend Redis, then clear this task. If the guard held the "
         f"version, read the report, then run `acq release`. {_RERUN}",
+        preludes=(
+            Prelude(
+                "name_version", "Stores the plan as a version, and makes room in Redis.", False
+            ),
+            Prelude("write_quotas", "Writes a shard of the version to Redis, unseen by readers."),
+        ),
     ),
     Stage(
         "write_report",
@@ -84,6 +109,10 @@ STAGES = (
 )
 
 BY_NAME = {stage.name: stage for stage in STAGES}
+#: The stage that each task does, or is a prelude to
+BY_TASK = {
+    task: stage for stage in STAGES for task in (stage.name, *(p.name for p in stage.preludes))
+}
 
 
 def stages_before(name: str) -> tuple[Stage, ...]:

@@ -65,18 +65,29 @@ class Operations:
 
         return holds_whole(self._target, name, lambda: self._shelf.plans(name))
 
-    def publish(self, name: str) -> Publication:
+    def publish(self, name: str, written: dict[str, int] | None = None) -> Publication:
         """Make a stored version live, unless it is older, rolled back, or held by the guard."""
-        plan, pointer = self._shelf.about(name), self.pointer()
-        self._remember_rollbacks()
-        live = None if pointer.foreign else pointer.live
-        settled = live and (live.name == name or plan.day < live.day)
-        if not settled and (reasons := objections(plan, live, self._settings.guard)):
+        if reasons := self._objections(name):
             reason = f"the guard held it: {'; '.join(reasons)}. To publish it, run `acq release`"
             self._record("hold", name, reason=reason)
             return Publication(version=name, live=False, held=True, reason=reason)
-        reason = self._make_live(name, "publish", release=False)
+        reason = self._make_live(name, "publish", release=False, written=written)
         return Publication(version=name, live=not reason, held=False, reason=reason)
+
+    def make_room(self, name: str) -> bool:
+        """Whether the version is worth writing, by shards, ahead of ``publish``."""
+        from acq_tasks.publishing.writer.publisher import make_room
+
+        version, owner = self._version(name), self._shelf.deployment()
+        return not self._objections(name) and self._through_failover(
+            lambda target: make_room(target, version, owner)
+        )
+
+    def write_shard(self, name: str, shard: int) -> dict[str, int] | None:
+        from acq_tasks.publishing.writer.publisher import write_shard
+
+        version, plans = self._version(name), partial(self._shelf.plans, name, shard)
+        return self._through_failover(lambda target: write_shard(target, version, plans))
 
     def release(self, name: str | None = None) -> None:
         """Make live a version that was held or rolled back; by default the latest such."""
@@ -125,15 +136,29 @@ class Operations:
         if reason := self._make_live(last.live, "restore", release=False):
             raise InputError(f"Version {last.live} was not restored: {reason}.")
 
-    def _make_live(self, name: str, action: Action | None, release: bool) -> str:
+    def _objections(self, name: str) -> list[str]:
+        plan, pointer = self._shelf.about(name), self.pointer()
+        self._remember_rollbacks()
+        live = None if pointer.foreign else pointer.live
+        settled = live and (live.name == name or plan.day < live.day)
+        return [] if settled else objections(plan, live, self._settings.guard)
+
+    def _version(self, name: str) -> Version:
+        plan = self._shelf.about(name)
+        return Version(name, plan.day, plan.pairs, plan.creatives, now())
+
+    def _make_live(
+        self, name: str, action: Action | None, release: bool, written: dict[str, int] | None = None
+    ) -> str:
         """Returns why not, or nothing."""
         # Arrow is slow to import, and `acq status` and `acq rollback` do without it.
         from acq_tasks.publishing.writer.publisher import publish
 
-        plan = self._shelf.about(name)
-        version = Version(name, plan.day, plan.pairs, plan.creatives, now())
+        version = self._version(name)
         owner, plans = self._shelf.deployment(), partial(self._shelf.plans, name)
-        outcome = self._through_failover(lambda to: publish(to, version, plans, owner, release))
+        outcome = self._through_failover(
+            lambda to: publish(to, version, plans, owner, release, written)
+        )
         if outcome.live and action:
             self._record(action, name)
         return outcome.reason

@@ -52,8 +52,9 @@ class Shelf:
             )
         return StoredVersion(**record)
 
-    def plans(self, name: str) -> Iterator["pa.Table"]:
-        return _read(self.files(name))
+    def plans(self, name: str, shard: int | None = None) -> Iterator["pa.Table"]:
+        files = self.files(name)
+        return _read(files if shard is None else [files[shard]])
 
     def files(self, name: str) -> list[Path]:
         """The plan of each shard, a row for each unit and photo."""

@@ -29,6 +29,7 @@ class Run:
     dry_run: bool = False  #: Keeps its artifacts apart, and publishes nothing.
     version: str | None = None  #: Reads the copy that this version keeps, which no rerun changes.
     cold: bool = False  #: Uses no earlier day's model, which a backfill may or may not have yet.
+    owner: str = ""  #: Names the DAG run, whose tasks may be on several machines.
     _pulled: set[Path] = field(default_factory=set, init=False, repr=False, compare=False)
 
     @property
@@ -131,7 +132,11 @@ class Run:
     def summary(self, stage: str) -> Json:
         """Any stage's summary, untyped. Those of shards hold counts, which are added up."""
         first, *others = (manifest.summary for manifest in self.manifests(stage))
-        return {key: reduce(add, (each[key] for each in others), first[key]) for key in first}
+        return {
+            key: reduce(add, (each[key] for each in others), first[key])
+            for key in first
+            if all(key in each for each in others)
+        }
 
     def checked_digests(
         self, stages: Sequence[str], settings: Mapping[str, Json] | None = None

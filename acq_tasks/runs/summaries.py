@@ -30,6 +30,10 @@ class Scored(Record):
     pairs: int
 
 
+class Curved(Scored):
+    predicted_current_revenue: float
+
+
 class Features(Record):
     pairs: int
     current_creatives: int

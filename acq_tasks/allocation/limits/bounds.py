@@ -38,7 +38,7 @@ class LimitTable:
     """Rows of a file, matched against one shard after another."""
 
     def __init__(self, rows: Sequence[LimitRow]) -> None:
-        self.rows, self._matched = rows, np.zeros(len(rows), bool)
+        self.rows, self.matched = rows, np.zeros(len(rows), bool)
         # The extra last entry answers the index -1: no row, so no limit.
         self.low, self.high = (
             np.array([-1 if value is None else value for value in [*values, None]])
@@ -54,11 +54,11 @@ class LimitTable:
         else:
             given, known = _pair_keys(accounts, photos), _pair_keys(self._accounts, self._photos)
         found = np.asarray(pc.index_in(given, known).fill_null(-1).to_numpy())
-        self._matched[found[found >= 0]] = True
+        self.matched[found[found >= 0]] = True
         return found
 
     def unmatched(self) -> list[LimitRow]:
-        return [self.rows[at] for at in np.flatnonzero(~self._matched).tolist()]
+        return [self.rows[at] for at in np.flatnonzero(~self.matched).tolist()]
 
 
 def pair_bounds(

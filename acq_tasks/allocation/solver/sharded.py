@@ -9,13 +9,12 @@ from acq_tasks.allocation.solver import hulls
 from acq_tasks.allocation.solver.filling import fill
 from acq_tasks.allocation.solver.frontier import Frontier
 from acq_tasks.allocation.solver.matrix import solve
+from acq_tasks.allocation.solver.passes import Counts, Taken
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.threads import in_blocks
 
-#: Steps this many creatives either side of the budget are sorted exactly.
-_MARGIN = 4 * MAX_QUOTA
 _REWORKED_STEPS = 128
 
 
@@ -24,6 +23,9 @@ class Shard:
     load: Callable[[], Values]
     floor: Ints  #: (N,) int32
     ceiling: Ints
+    #: Either pass, if it was made elsewhere. With both, ``load`` is never called.
+    counts: Counts | None = None
+    taken: Taken | None = None
 
 
 @dataclass(frozen=True)
@@ -41,37 +43,29 @@ def allocate(shards: Sequence[Shard], budget: int, cost: float = 0.0) -> Choice:
     Earlier pairs win ties, so where the shards are cut changes nothing. ``budget`` must cover
     the floors.
     """
-    minimum = sum(int(shard.floor.sum()) for shard in shards)
-    bins, revenue = np.zeros((hulls.BINS, 3)), np.zeros(2)
-    for shard in shards:
-        for part, base in _count(shard, cost):
-            bins += part
-            revenue += base
-    steepest_first = np.cumsum(bins[::-1], axis=0)
-    used = steepest_first[bins[::-1, 0] > 0]
-    frontier = Frontier(*(np.vstack([np.zeros(3), used]) + np.append(minimum, revenue)).T)
-    around = [budget - minimum - _MARGIN, budget - minimum + _MARGIN]
-    highest, lowest = hulls.BINS - 1 - np.searchsorted(steepest_first[:, 0], around, side="right")
-
-    starts = np.cumsum([0, *(len(shard.floor) for shard in shards)])
-    quotas = np.empty(starts[-1], np.int32)
-    parts = [
-        (value, rows + start, sizes, slopes)
-        for shard, start in zip(shards, starts, strict=False)
-        for value, rows, sizes, slopes in _take(shard, cost, lowest, highest, quotas[start:])
+    total = Counts.total([shard.counts or count(shard, cost) for shard in shards])
+    window = total.window(budget)
+    passes = [
+        shard.taken if shard.taken and shard.taken.window == window else take(shard, cost, window)
+        for shard in shards
     ]
-    rows, sizes, slopes = (np.concatenate([part[at] for part in parts]) for at in (1, 2, 3))
+    starts = np.cumsum([0, *(len(shard.floor) for shard in shards)])
+    quotas = np.concatenate([each.quotas for each in passes], dtype=np.int32)
+    rows = np.concatenate([each.rows + start for each, start in zip(passes, starts, strict=False)])
+    sizes, slopes = (
+        np.concatenate([getattr(p, name) for p in passes]) for name in ("sizes", "slopes")
+    )
     filling = fill(sizes, slopes, budget - int(quotas.sum()))
     taken, price = filling.taken, cost
     np.add.at(quotas, rows[taken], sizes[taken].astype(np.int32))
-    value = bound = sum(part[0] for part in parts) + float(sizes[taken] @ slopes[taken])
+    value = bound = sum(each.value for each in passes) + float(sizes[taken] @ slopes[taken])
     if filling.price is not None:
         price = filling.price
         bound += price * filling.spare
         if filling.spare:
             near = np.unique(rows[filling.marginal(_REWORKED_STEPS)])
-            value += _rework(shards, starts, near, quotas, filling.spare, cost)
-    return Choice(np.split(quotas, starts[1:-1]), value, max(bound, value), price, frontier)
+            value += _rework(shards, passes, starts, near, quotas, filling.spare, cost)
+    return Choice(np.split(quotas, starts[1:-1]), value, max(bound, value), price, total.frontier)
 
 
 def allocate_values(values: Values, budget: int) -> Ints:
@@ -84,36 +78,47 @@ def allocate_values(values: Values, budget: int) -> Ints:
 
 def demand(shard: Shard, price: float) -> Ints:
     """The quotas that a shard would take at a price, whatever the budget."""
-    quotas = np.empty(len(shard.floor), np.int32)
-    _take(shard, price, -1, -1, quotas)
-    return quotas
+    return take(shard, price, (-1, -1)).quotas.astype(np.int32)
 
 
-def _count(shard: Shard, cost: float) -> list[tuple[Floats, tuple[float, float]]]:
+def count(shard: Shard, cost: float) -> Counts:
+    """The first pass."""
     values = shard.load()
 
-    def work(at: slice) -> tuple[Floats, tuple[float, float]]:
+    def work(at: slice) -> Counts:
         bins, limits = np.zeros((hulls.BINS, 3)), (shard.floor[at], shard.ceiling[at], cost)
-        return bins, hulls.count_steps(values.part(at), *limits, bins)
+        revenues = hulls.count_steps(values.part(at), *limits, bins)
+        used = np.flatnonzero(bins[:, 0])
+        return Counts(np.array([shard.floor[at].sum(), *revenues]), used, bins[used])
 
-    return in_blocks(work, len(shard.floor))
+    return Counts.total(in_blocks(work, len(shard.floor)))
 
 
-def _take(
-    shard: Shard, cost: float, lowest: int, highest: int, quotas: Ints
-) -> list[tuple[float, Ints, Ints, Floats]]:
-    values = shard.load()
+def take(shard: Shard, cost: float, window: tuple[int, int]) -> Taken:
+    """The second pass."""
+    values, quotas = shard.load(), np.empty(len(shard.floor), np.int32)
 
     def work(at: slice) -> tuple[float, Ints, Ints, Floats]:
-        limits = shard.floor[at], shard.ceiling[at], cost, lowest, highest
+        limits = shard.floor[at], shard.ceiling[at], cost, *window
         value, rows, sizes, slopes = hulls.take_steps(values.part(at), *limits, quotas[at])
         return value, rows + at.start, sizes, slopes
 
-    return in_blocks(work, len(shard.floor))
+    worth, *steps = zip(*in_blocks(work, len(shard.floor)), strict=True)
+    rows, sizes, slopes = map(np.concatenate, steps)
+    return Taken(
+        window,
+        quotas.astype(np.uint8),
+        sum(worth),
+        rows,
+        sizes,
+        slopes,
+        lambda some: shard.load().part(some),
+    )
 
 
 def _rework(
     shards: Sequence[Shard],
+    passes: Sequence[Taken],
     starts: Ints,
     near: Ints,
     quotas: Ints,
@@ -128,9 +133,8 @@ def _rework(
     owner = np.searchsorted(starts, near, side="right") - 1
     for index in np.unique(owner):
         shard, rows = shards[index], near[owner == index] - starts[index]
-        values = shard.load()
         every = np.arange(MAX_QUOTA + 1).clip(shard.floor[rows, None], shard.ceiling[rows, None])
-        tables.append(values.at(rows, every))
+        tables.append(passes[index].values_of(rows).at(np.arange(len(rows)), every))
         options.append(every)
     table, sizes, each = np.concatenate(tables), np.concatenate(options), np.arange(len(near))
     chosen = solve(table - cost * sizes, int(quotas[near].sum()) + spare, sizes).quotas

@@ -33,7 +33,7 @@ class Values(NamedTuple):
         current = np.zeros(len(bonus), np.int32)
         return cls(curves.knots, curves.values, curves.values, bonus, current, weight)
 
-    def part(self, rows: slice) -> "Values":
+    def part(self, rows: slice | Ints) -> "Values":
         revenue, sure, bonus = (table[rows] for table in (self.revenue, self.sure, self.bonus))
         return self._replace(revenue=revenue, sure=sure, bonus=bonus, current=self.current[rows])
 

@@ -77,5 +77,6 @@ def nudged(run: Run, parts: list[Part], plain: Choice, budget: int) -> tuple[Cho
         quotas = np.zeros(len(part.own), np.int32)
         quotas[each.rows] = each.quotas
         part.bounds.pin(each.rows, quotas, Limit.NUDGE)
-    result = allocate([part.shard for part in parts], budget, settings.allocation.creative_cost)
+    pinned = [replace(part.shard, counts=None, taken=None) for part in parts]
+    result = allocate(pinned, budget, settings.allocation.creative_cost)
     return replace(result, frontier=plain.frontier), coins

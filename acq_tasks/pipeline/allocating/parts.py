@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,30 +11,57 @@ from acq_tasks.allocation.limits.bounds import Bounds, LimitTable, pair_bounds
 from acq_tasks.allocation.limits.caps import account_rooms, apply_caps, route
 from acq_tasks.allocation.limits.spending import apply_spending
 from acq_tasks.allocation.solver.sharded import Shard
+from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.arrays import Ints
+from acq_tasks.core.records import Record
 from acq_tasks.experiment.arms import is_treated
 from acq_tasks.experiment.own_rule import own_quotas
 from acq_tasks.features.windows import PAST_QUOTAS
+from acq_tasks.ingest.columns.steering import read_account_caps, read_overrides
 from acq_tasks.runs import artifacts
+from acq_tasks.runs.allowances import Following, carried_over
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
 from acq_tasks.storage.database import shard_buckets
+
+
+class Tally(Record):
+    """What the budget needs to know of a shard."""
+
+    floors: int
+    control_creatives: int
+    counted: int  #: Creatives outside the control arm, under the platform's own rule
+    allowed: int  #: The same accounts' allowances, if yesterday's are carried over
+    following: Following
+    lost: float  #: The most value that turning caps into ceilings can have lost
 
 
 @dataclass(frozen=True)
 class Part:
     shard: Shard
     bounds: Bounds
+    current: Ints
     own: Ints  #: Each pair's quota under the platform's own rule
-    control_creatives: int
-    accounts: pa.Table  #: Outside the control arm: account_id, and its own ``creatives``
-    lost: float  #: The most value that turning caps into ceilings can have lost
+    accounts: pa.Table  #: See ``carried_over``
+    tally: Tally
 
 
-def limited_part(
-    run: Run, shard: int, terms: Terms, overrides: LimitTable, caps: LimitTable
-) -> Part:
+class Limits(NamedTuple):
+    overrides: LimitTable
+    caps: LimitTable
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Limits":
+        files = settings.allocation
+        return cls(
+            LimitTable(read_overrides(files.overrides, settings.input)),
+            LimitTable(read_account_caps(files.account_caps, settings.input)),
+        )
+
+
+def limited_part(run: Run, shard: int, terms: Terms, tables: Limits) -> Part:
     limits, experiment, unit_cap = run.settings.allocation, terms.experiment, terms.unit_cap
+    overrides, caps = tables
     pairs = artifacts.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
     own = current = pairs["current_quota"].to_numpy()
     control = np.zeros(len(pairs), bool)
@@ -64,5 +92,15 @@ def limited_part(
         steered.group_by("account_id")
         .aggregate([("own", "sum")])
         .rename_columns(["account_id", "creatives"])
+        .sort_by("account_id")
     )
-    return Part(limited, bounds, own, int(own[control].sum()), accounts, lost)
+    accounts, following = carried_over(run, shard, accounts)
+    tally = Tally(
+        floors=int(bounds.floor.sum()),
+        control_creatives=int(own[control].sum()),
+        counted=int(accounts["creatives"].to_numpy().sum()),
+        allowed=int(accounts["allowance"].to_numpy().sum()),
+        following=following,
+        lost=lost,
+    )
+    return Part(limited, bounds, current, own, accounts, tally)

@@ -9,10 +9,10 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.runs.artifacts import candidates, spending_limits
 from acq_tasks.runs.run import Run
-from acq_tasks.runs.summaries import Scored
+from acq_tasks.runs.summaries import Curved
 
 
-def score_quotas(run: Run, out: Path, shard: int) -> Scored:
+def score_quotas(run: Run, out: Path, shard: int) -> Curved:
     pairs = candidates(run, shard)
     scores = RevenueModel.load(run.folder("train_model")).score(pairs)
     curves, error = scores.curves, scores.error
@@ -29,4 +29,5 @@ def score_quotas(run: Run, out: Path, shard: int) -> Scored:
     np.save(out / "knots.npy", curves.knots)
     np.save(out / "curves.npy", curves.values)
     np.save(out / "error.npy", error)
-    return Scored(pairs=len(pairs))
+    revenue = curves.at(pairs["current_quota"].to_numpy()).sum()
+    return Curved(pairs=len(pairs), predicted_current_revenue=float(revenue))

@@ -1,4 +1,4 @@
-"""One publisher at a time. A killed one's lock runs out by itself.
+"""A lock that spans machines. A killed holder's runs out by itself.
 
 It lives in the pointer's hash, by Redis's own clock. A key with an expiry could be evicted.
 """
@@ -17,33 +17,35 @@ from acq_tasks.reader.connection import FAILURES
 SECONDS = 30.0
 _WAIT_SECONDS = 900
 
-# ARGV: token, seconds, whether another's lock may be taken once it has run out
+# ARGV: the lock's field, token, seconds, whether another's lock may be taken once it has run out
 _HOLD = """
-local holder, deadline = unpack(redis.call('HMGET', KEYS[1], 'lock', 'lock_until'))
+local holder, deadline = unpack(redis.call('HMGET', KEYS[1], ARGV[1], ARGV[1] .. '_until'))
 local now = tonumber(redis.call('TIME')[1])
-if holder ~= ARGV[1] and (ARGV[3] == '0' or (holder and tonumber(deadline) >= now)) then
+if holder ~= ARGV[2] and (ARGV[4] == '0' or (holder and tonumber(deadline) >= now)) then
     return 0
 end
 -- A write that frees memory comes first, so that the script also runs on a full Redis.
-redis.call('HDEL', KEYS[1], 'lock_until')
-redis.call('HSET', KEYS[1], 'lock', ARGV[1], 'lock_until', now + ARGV[2])
+redis.call('HDEL', KEYS[1], ARGV[1] .. '_until')
+redis.call('HSET', KEYS[1], ARGV[1], ARGV[2], ARGV[1] .. '_until', now + ARGV[3])
 return 1
 """
 _RELEASE = """
-if redis.call('HGET', KEYS[1], 'lock') == ARGV[1] then
-    redis.call('HDEL', KEYS[1], 'lock', 'lock_until')
+if redis.call('HGET', KEYS[1], ARGV[1]) == ARGV[2] then
+    redis.call('HDEL', KEYS[1], ARGV[1], ARGV[1] .. '_until')
 end
 """
 
 
 class Lock:
-    def __init__(self, target: Target) -> None:
-        self._target, self.token = target, uuid.uuid4().hex
+    """By default, the lock of the publishers."""
+
+    def __init__(self, target: Target, field: str = "lock", token: str = "") -> None:
+        self._target, self._field, self.token = target, field, token or uuid.uuid4().hex
 
     @contextmanager
     def held(self) -> Iterator[Self]:
         deadline, told = time.monotonic() + _WAIT_SECONDS, False
-        while not self._run(_HOLD, SECONDS, 1):
+        while not self.take(SECONDS):
             if time.monotonic() > deadline:
                 raise UnavailableError(
                     "Another publication is still running. Rerun publish_quotas after it."
@@ -55,12 +57,19 @@ class Lock:
         try:
             yield self
         finally:
-            with suppress(*FAILURES):
-                self._run(_RELEASE)
+            self.release()
+
+    def take(self, seconds: float) -> bool:
+        """Hold it for so long from now, unless another does."""
+        return bool(self._run(_HOLD, seconds, 1))
 
     def renew(self) -> None:
         if not self._run(_HOLD, SECONDS, 0):
             raise self.lost()
+
+    def release(self) -> None:
+        with suppress(*FAILURES):
+            self._run(_RELEASE)
 
     def lost(self) -> UnavailableError:
         return UnavailableError(
@@ -68,4 +77,5 @@ class Lock:
         )
 
     def _run(self, script: str, *arguments: object) -> object:
-        return self._target.redis.eval(script, 1, self._target.keys.live, self.token, *arguments)
+        live = self._target.keys.live
+        return self._target.redis.eval(script, 1, live, self._field, self.token, *arguments)

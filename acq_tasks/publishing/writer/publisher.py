@@ -19,14 +19,24 @@ from acq_tasks.reader.connection import FAILURES
 
 #: Reads the plan, a shard at a time.
 Plans = Callable[[], Iterable[pa.Table]]
+#: The number of fields of each account
+Sizes = dict[str, int]
 
 _POINTER_WAIT_SECONDS = 2
 
 
 def publish(
-    target: Target, version: Version, plans: Plans, owner: str, release: bool = False
+    target: Target,
+    version: Version,
+    plans: Plans,
+    owner: str,
+    release: bool = False,
+    written: Sizes | None = None,
 ) -> Publication:
-    """``release`` lets a version that was rolled back go live again."""
+    """``release`` lets a version that was rolled back go live again.
+
+    ``written`` is what ``write_shard`` returned for all shards. It is used if it is still whole.
+    """
     with Lock(target).held() as lock:
         pointer = Pointer.read(target)
         check_owner(target, pointer, owner)
@@ -34,9 +44,11 @@ def publish(
         if outcome is None:
             _check_eviction(target)
             replicas = expected_replicas(target)
-            _remove_unused(target, lock)
+            kept = written if written and transfer.is_whole(target, version.name, written) else None
+            _remove_unused(target, lock, but=version.name if kept else "")
             try:
-                sizes = _store(target, pointer.stored.get(version.name, version), plans, lock)
+                register(target, pointer.stored.get(version.name, version))
+                sizes = kept or _store(target, version.name, plans, lock.renew)
                 wait_for_replicas(target, replicas, target.settings.replica_wait_seconds)
                 # Counted again at the end, in case Redis lost an earlier round since.
                 if sizes is None or not transfer.is_whole(target, version.name, sizes):
@@ -65,6 +77,29 @@ def publish(
         return Publication(
             version=version.name, live=outcome == "live", held=False, reason=reasons[outcome]
         )
+
+
+def make_room(target: Target, version: Version, owner: str) -> bool:
+    """Before shards are written. False if the version could not go live."""
+    with Lock(target).held() as lock:
+        pointer = Pointer.read(target)
+        check_owner(target, pointer, owner)
+        if _refusal(pointer, version, release=False):
+            return False
+        _check_eviction(target)
+        _remove_unused(target, lock)
+        return True
+
+
+def write_shard(target: Target, version: Version, plans: Plans) -> Sizes | None:
+    """Without the lock, since readers see nothing of a version before the switch."""
+    version = Pointer.read(target).stored.get(version.name, version)
+    register(target, version)
+    sizes = _store(target, version.name, plans, lambda: None)
+    # Another publication may have been clearing it away meanwhile. Leave no key untraceable.
+    register(target, version)
+    transfer.list_accounts(target, version.name, list(sizes or ()))
+    return sizes
 
 
 def clear(target: Target) -> None:
@@ -101,14 +136,15 @@ def _parts(plans: Plans) -> Iterator[pa.Table]:
     return (part for plan in plans() for part in whole_accounts(plan))
 
 
-def _store(target: Target, version: Version, plans: Plans, lock: Lock) -> dict[str, int] | None:
-    """The number of fields of each account; None if a value did not read back."""
-    register(target, version)
+def _store(
+    target: Target, version: str, plans: Plans, still_mine: Callable[[], None]
+) -> Sizes | None:
+    """None if a value did not read back."""
 
     def send(part: pa.Table) -> tuple[Round, bool]:
         batch = build_round(part)
-        lock.renew()
-        return batch, transfer.write(target, version.name, batch)
+        still_mine()
+        return batch, transfer.write(target, version, batch)
 
     sizes, intact = dict[str, int](), True
     # One round is encoded while Redis works on another.
@@ -119,11 +155,11 @@ def _store(target: Target, version: Version, plans: Plans, lock: Lock) -> dict[s
     return sizes if intact else None
 
 
-def _remove_unused(target: Target, lock: Lock) -> None:
+def _remove_unused(target: Target, lock: Lock, but: str = "") -> None:
     lock.renew()
     pointer = Pointer.read(target)
     for name, version in pointer.stored.items():
-        if version not in (pointer.live, pointer.previous):
+        if version not in (pointer.live, pointer.previous) and name != but:
             transfer.remove(target, name, lock.renew)
     oldest = min((version.day for version in pointer.stored.values()), default="")
     for name, day in pointer.withdrawn.items():

@@ -19,8 +19,14 @@ _ON_KEY = b"*2\r\n$%d\r\n%b\r\n$%d\r\n%b\r\n"
 
 def write(target: Target, version: str, batch: Round) -> bool:
     """Write a round, and return whether every value reads back as written."""
-    target.redis.sadd(target.keys.accounts(version), *batch.accounts)
+    list_accounts(target, version, batch.accounts)
     return reads_back(target, version, batch, writing=True)
+
+
+def list_accounts(target: Target, version: str, accounts: Sequence[str]) -> None:
+    for start in range(0, len(accounts), 10 * _KEYS_PER_TRIP):
+        some = accounts[start : start + 10 * _KEYS_PER_TRIP]
+        target.redis.sadd(target.keys.accounts(version), *some)
 
 
 def reads_back(target: Target, version: str, batch: Round, writing: bool = False) -> bool:

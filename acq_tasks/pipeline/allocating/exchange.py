@@ -1,0 +1,103 @@
+"""The solver's two passes on other workers, and the summaries that they hand over.
+
+The budget takes a histogram and a tally from each shard. The stage itself also takes each pair's
+bounds and quota, which it stores, and the curves of the few pairs at the margin.
+"""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acq_tasks.allocation.limits.bounds import Bounds
+from acq_tasks.allocation.solver.passes import Counts, Taken
+from acq_tasks.allocation.solver.sharded import Shard, count, take
+from acq_tasks.allocation.solver.values import Values
+from acq_tasks.core.arrays import Ints
+from acq_tasks.pipeline.allocating.parts import Limits, Part, Tally, limited_part
+from acq_tasks.pipeline.allocating.terms import day_budget, day_terms
+from acq_tasks.pipeline.handover import Handover
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.run import Run
+from acq_tasks.runs.summaries import Terms
+from acq_tasks.storage.fetching import fetched
+from acq_tasks.storage.files import read_record, write_record
+from acq_tasks.storage.tables import read_table, write_table
+
+
+def count_steps(run: Run, shard: int) -> None:
+    terms, tables = day_terms(run), Limits.of(run.settings)
+    part = limited_part(run, shard, terms, tables)
+    with _handover(run, tables).leaving("count_steps", shard) as out:
+        write_record(out / "tally.json", part.tally.model_dump(mode="json"))
+        _save(out / "counts.npz", **vars(count(part.shard, terms.creative_cost)))
+        matched = {name: table.matched for name, table in tables._asdict().items()}
+        _save(out / "part.npz", current=part.current, own=part.own, **vars(part.bounds), **matched)
+        write_table(part.accounts, out / "accounts.parquet")
+
+
+def take_steps(run: Run, shard: int) -> None:
+    terms, tables = day_terms(run), Limits.of(run.settings)
+    handover = _handover(run, tables)
+    if not (folders := handover.found("count_steps", run.shards)):
+        return
+    budget = day_budget(run, [_tally(folder) for folder in folders])
+    window = Counts.total([Counts(**_load(f / "counts.npz")) for f in folders]).window(budget)
+    own = _part(run, shard, terms, tables, folders[shard]).shard
+    taken = vars(take(own, terms.creative_cost, window)).copy()
+    marginal = taken.pop("values_of")(np.unique(taken["rows"]))
+    with handover.leaving("take_steps", shard) as out:
+        _save(out / "taken.npz", **taken, **marginal._asdict())
+
+
+def handed_parts(run: Run, terms: Terms, tables: Limits) -> list[Part]:
+    """Empty unless every shard has made both passes."""
+    handover = _handover(run, tables)
+    counted, taken = (handover.found(name, run.shards) for name in ("count_steps", "take_steps"))
+    parts = []
+    for shard, (first, second) in enumerate(zip(counted, taken, strict=False)):
+        part = _part(run, shard, terms, tables, first)
+        passes = Counts(**_load(first / "counts.npz")), _taken(second)
+        parts.append(replace(part, shard=replace(part.shard, counts=passes[0], taken=passes[1])))
+    return parts
+
+
+def _handover(run: Run, tables: Limits) -> Handover:
+    return Handover(run, "allocate_quotas", [table.rows for table in tables] if run.owner else ())
+
+
+def _tally(folder: Path) -> Tally:
+    return Tally.model_validate(read_record(folder / "tally.json"))
+
+
+def _part(run: Run, shard: int, terms: Terms, tables: Limits, folder: Path) -> Part:
+    arrays = _load(folder / "part.npz")
+    for name, table in tables._asdict().items():
+        table.matched |= arrays.pop(name)
+    current, own, bounds = arrays.pop("current"), arrays.pop("own"), Bounds(**arrays)
+    load = partial(artifacts.values, run, shard, current, terms)
+    accounts = read_table(folder / "accounts.parquet")
+    return Part(
+        Shard(load, bounds.floor, bounds.ceiling), bounds, current, own, accounts, _tally(folder)
+    )
+
+
+def _taken(folder: Path) -> Taken:
+    arrays = _load(folder / "taken.npz")
+    values, marginal = Values(*map(arrays.pop, Values._fields)), np.unique(arrays["rows"])
+
+    def values_of(rows: Ints) -> Values:
+        return values.part(np.searchsorted(marginal, rows))
+
+    return Taken(tuple(arrays.pop("window").tolist()), **arrays, values_of=values_of)
+
+
+def _save(path: Path, **arrays: Any) -> None:
+    np.savez_compressed(path, allow_pickle=False, **arrays)
+
+
+def _load(path: Path) -> dict[str, Any]:
+    with np.load(fetched(path)) as stored:
+        return {name: each if each.ndim else each.item() for name, each in stored.items()}

@@ -1,0 +1,85 @@
+"""Runs of one day on machines that share only S3 take turns, by a lock in Redis.
+
+The lock spares them from making each other's stages stale. Safety does not rest on it: artifacts
+are replaced whole, and each stage checks what the earlier ones were made from.
+"""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from acq_tasks.core.errors import AcqError, UnavailableError
+from acq_tasks.core.progress import log
+from acq_tasks.publishing.access import explained
+from acq_tasks.publishing.writer import lock
+from acq_tasks.publishing.writer.target import Target
+from acq_tasks.reader.connection import FAILURES, connect
+from acq_tasks.runs.run import Run
+
+#: How long a DAG run keeps its turn between two of its tasks
+BETWEEN_TASKS_SECONDS = 300
+
+
+class DayBusyError(UnavailableError):
+    """Another run has the day."""
+
+
+@contextmanager
+def turn(run: Run, wait: bool = True, last: bool = True) -> Iterator[None]:
+    """The turn ends with the ``last`` block of its run, or with an error that no retry mends."""
+    if not (run.settings.artifacts_url and run.settings.redis.url):
+        yield
+        return
+    url = run.settings.redis.url.get_secret_value()
+    seconds = BETWEEN_TASKS_SECONDS if run.owner else lock.SECONDS
+    try:
+        with explained(url):
+            target = Target(connect(url), run.settings.redis)
+            own = lock.Lock(target, f"turn:{run.root.parent.name}:{run.day}", run.owner)
+            _wait_for(own, seconds, run, wait)
+    except DayBusyError:
+        raise
+    except AcqError as error:
+        log.warning("%s Going on without a turn at the day.", error)
+        yield
+        return
+    with target.redis:
+        try:
+            with _renewed(own, seconds):
+                yield
+        except AcqError as error:
+            last = last or not isinstance(error, UnavailableError)
+            raise
+        finally:
+            if last:
+                own.release()
+
+
+def _wait_for(own: lock.Lock, seconds: float, run: Run, wait: bool) -> None:
+    if own.take(seconds):
+        return
+    busy = f"Another run of {run.day} is under way."
+    if not wait:
+        raise DayBusyError(busy)
+    log.info("%s Waiting for it to end.", busy)
+    while not own.take(seconds):
+        time.sleep(0.5)
+
+
+@contextmanager
+def _renewed(own: lock.Lock, seconds: float) -> Iterator[None]:
+    done = threading.Event()
+
+    def renew() -> None:
+        while not done.wait(lock.SECONDS / 3):
+            with suppress(*FAILURES):
+                own.take(seconds)
+
+    thread = threading.Thread(target=renew, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
