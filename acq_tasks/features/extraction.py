@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.columns import pair_keys
+from acq_tasks.core.grouping import Grouping
 from acq_tasks.features.history import days_before, load_history
 from acq_tasks.features.sample_cache import SampleCache
 from acq_tasks.features.samples import SampleRates, day_samples
@@ -17,13 +18,13 @@ from acq_tasks.features.spending import find_limits, held_pairs, limit_shares
 from acq_tasks.features.windows import LOOKBACK, live_candidates, pair_features, recent_days
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.storage.database import (
-    Database,
     open_database,
-    past_days,
     shard_buckets,
 )
+from acq_tasks.storage.tables import read_buckets
 
 _UNIT_WINDOW = 7
+_UNIT = ["account_id", "photo_id", "campaign_id", "unit_id"]
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def extract(
         candidates = candidates.set_column(
             candidates.column_names.index("current_quota"), "current_quota", [live]
         )
-        units = _units(database, partitions, day, candidates, buckets)
+        units = _units(partitions, day, candidates, buckets)
         table = pa.concat_tables(samples.values())
         held = np.zeros(len(table), bool)
         if find_limits(database, partitions, day, buckets):
@@ -76,24 +77,41 @@ def extract(
 
 
 def _units(
-    database: Database,
-    partitions: Mapping[date, Partition],
-    day: date,
-    candidates: pa.Table,
-    buckets: range,
+    partitions: Mapping[date, Partition], day: date, candidates: pa.Table, buckets: range
 ) -> pa.Table:
     """The units that each candidate had on the last day it was seen, with their recent revenue."""
-    pairs = candidates.select(["account_id", "photo_id", "days_since_seen"])
-    database.register("pairs", pairs.append_column("pair", pa.arange(0, len(pairs))))
-    reach = max([_UNIT_WINDOW, *candidates["days_since_seen"].unique().to_pylist()])
-    files = {each: partitions[each].units for each in days_before(day, reach) if each in partitions}
-    days = past_days(files, day, buckets)
-    return database.sql(f"""
-        SELECT pair, campaign_id, unit_id,
-               max(coalesce(live, creatives))
-                   FILTER (back = days_since_seen AND live IS DISTINCT FROM 0) AS current_quota,
-               coalesce(sum(revenue) FILTER (back <= {_UNIT_WINDOW}), 0)::FLOAT AS revenue
-        FROM ({days}) JOIN pairs USING (account_id, photo_id)
-        WHERE back = days_since_seen OR revenue != 0
-        GROUP BY ALL HAVING current_quota IS NOT NULL
-        ORDER BY pair, campaign_id, unit_id""").to_arrow_table()
+    since = candidates["days_since_seen"].to_numpy()
+    backs = {(day - each).days: partition for each, partition in partitions.items() if each < day}
+    lasts = np.unique(since).tolist() or [min(backs)]
+    seen = [_quotas(backs[back], buckets, back) for back in lasts]
+    earned = [
+        read_buckets(backs[back].earners, buckets, [*_UNIT, "revenue"])
+        for back in range(_UNIT_WINDOW, 0, -1)
+        if back in backs
+    ]
+    rows = pa.concat_tables([*seen, *earned], promote_options="default")
+    both = pa.concat_tables(each.select(_UNIT[:2]) for each in (candidates, rows))
+    # The candidates come first, so each is its own number.
+    pair = Grouping.of(*both.columns).codes[len(candidates) :]
+    is_last = (
+        rows["back"].fill_null(-1).to_numpy() == np.append(since, 0)[np.minimum(pair, len(since))]
+    )
+    revenue = rows["revenue"].fill_null(0).to_numpy()
+    used = (pair < len(since)) & (is_last | (revenue != 0))
+    rows, pair = rows.select([*_UNIT[2:], "current_quota"]).filter(used), pair[used]
+    units = Grouping(pair, pair[:0]).split(rows["campaign_id"], rows["unit_id"])
+    sums = units.sum(revenue[used]).astype(np.float32)[units.codes]
+    table = rows.add_column(0, "pair", [pair.astype(np.int64)]).append_column("revenue", [sums])
+    return table.filter(is_last[used]).sort_by(
+        [(name, "ascending") for name in ("pair", *_UNIT[2:])]
+    )
+
+
+def _quotas(partition: Partition, buckets: range, back: int) -> pa.Table:
+    """The units that were not switched off."""
+    rows = read_buckets(partition.units, buckets, [*_UNIT, "creatives", "live"])
+    if "live" in rows.column_names:
+        rows = rows.filter(pc.field("live") != 0)
+    quotas = rows["live" if "live" in rows.column_names else "creatives"]
+    table = rows.select(_UNIT).append_column("current_quota", quotas)
+    return table.append_column("back", [np.full(len(rows), back, np.int16)])

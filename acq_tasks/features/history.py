@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from acq_tasks.core.arrays import Floats, Ints, Mask
-from acq_tasks.core.columns import METRICS, SPARSE, pair_keys
+from acq_tasks.core.columns import METRICS, SPARSE
+from acq_tasks.core.grouping import Grouping
 from acq_tasks.storage.database import Database
 from acq_tasks.storage.tables import read_buckets
 
@@ -85,9 +86,8 @@ def load_history(
 def _number_pairs(database: Database, tables: list[pa.Table]) -> tuple[pa.Table, list[Ints]]:
     """The distinct pairs in order, and for each table its rows' places among them."""
     rows = pa.concat_tables(table.select(_ORDER) for table in tables)
-    code = pair_keys(rows).dictionary_encode().indices.to_numpy()
-    example = np.empty(code.max(initial=-1) + 1, np.int64)
-    example[code] = np.arange(len(code))
+    pairs = Grouping.of(rows["account_id"], rows["photo_id"])
+    code, example = pairs.codes, pairs.first
     database.register(
         "distinct_pairs", rows.take(example).append_column("code", pa.arange(0, len(example)))
     )

@@ -27,7 +27,7 @@ def find_limits(
 ) -> int:
     """Make the table ``limits``, with a row for each limited group, and return their number."""
     recent = {d: each for d, each in partitions.items() if 0 < (day - d).days <= LOOKBACK}
-    units = past_days({d: each.units for d, each in recent.items()}, day, buckets)
+    units = past_days({d: each.earners for d, each in recent.items()}, day, buckets)
     spending = f"FROM ({units}) WHERE revenue > 0"
     stated = (
         "SELECT NULL::VARCHAR AS account_id, '' AS campaign_id, '' AS level, '' AS name, 0.0 AS "
@@ -75,7 +75,8 @@ def limit_shares(database: Database, units: pa.Table) -> pa.Table:
     database.register("candidate_units", units)
     shares = """SELECT *, coalesce(
         greatest(revenue, 0) / nullif(sum(greatest(revenue, 0)) OVER (PARTITION BY pair), 0),
-        1 / count(*) OVER (PARTITION BY pair)) AS share FROM candidate_units"""
+        1 / count(*) OVER (PARTITION BY pair)) AS share
+        FROM candidate_units SEMI JOIN limits USING (account_id)"""
     return database.sql(f"""
         SELECT pair, dense_rank() OVER (ORDER BY {_GROUP}) - 1 AS group, level, name,
                limit_ AS limit, spend, stated, sum(share)::FLOAT AS share

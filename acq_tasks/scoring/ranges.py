@@ -16,7 +16,7 @@ _CHANCE_OF_ILLUSION = 0.3
 #: together, for what the model's form gets wrong.
 _PAIR_LUCK, _MODEL_LUCK = 0.5, 0.22
 _REPEATS = 5
-_MOVES_AT_ONCE = 4096
+_MOVES_AT_ONCE, _STAND_INS = 512, 2_000
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,18 @@ class Moves:
     def of(cls, draws: Floats, group: Ints, current: Ints, quota: Ints, curves: Curves) -> Self:
         """``draws`` (D, G, K) are the groups' shapes."""
         now, parts = curves.at(current), []
+        # The draws of one group's knot become one stretch of memory.
+        draws = np.ascontiguousarray(draws.transpose(1, 2, 0)).transpose(2, 0, 1)
+        stand_ins = slice(None, None, len(now) // _STAND_INS + 1)
         # A trace of doubling and halving stands in where the plan has no raise or no cut.
         for weight, after in ((1, quota), (1e-6, 2 * current), (1e-6, current // 2)):
-            change = weight * (curves.at(after) - now)
+            rows = slice(None) if weight == 1 else stand_ins
+            change = weight * (
+                Curves(curves.knots, curves.values[rows]).at(after[rows]) - now[rows]
+            )
             key = (
-                group.astype(np.int64),
-                *(np.minimum(each, MAX_QUOTA) for each in (current, after)),
+                group[rows].astype(np.int64),
+                *(np.minimum(each[rows], MAX_QUOTA) for each in (current, after)),
             )
             moves, which = np.unique(np.ravel_multi_index(key, _grid(draws)), return_inverse=True)
             sides = np.stack([np.maximum(change, 0), np.maximum(-change, 0)])
@@ -94,7 +100,9 @@ def _against_mean(draws: Floats, group: Ints, current: Ints, quota: Ints) -> Flo
     def heights(quotas: Ints) -> Floats:
         place = np.interp(quotas, KNOTS, np.arange(len(KNOTS)))
         left = np.minimum(place.astype(int), len(KNOTS) - 2)
-        low, high = (draws[:, group, end].astype(float) for end in (left, left + 1))
+        low, high = (
+            draws.transpose(1, 2, 0)[group, end].astype(float).T for end in (left, left + 1)
+        )
         return np.asarray(low + (place - left) * (high - low))
 
     before, after = heights(current), heights(quota) * (quota > 0)

@@ -1,8 +1,12 @@
 """Say what was read, and what was passed over or counted once, in rows and in money."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from datetime import date
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acq_tasks.core.grouping import Grouping
 from acq_tasks.core.records import Json
 from acq_tasks.ingest.store.days.overlap import rank_exports
 from acq_tasks.ingest.store.days.partition import Partition
@@ -10,12 +14,12 @@ from acq_tasks.ingest.store.records import ColumnSources, LogSummary
 from acq_tasks.ingest.store.sources import Listing
 from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import Database, parquet
+from acq_tasks.storage.tables import read_table
 
 _PAIRS_COUNTED_UP_TO_ROWS = 5_000_000
 
 
 def describe(
-    database: Database,
     listing: Listing,
     sources: Sequence[Spool],
     totals: Mapping[str, Json],
@@ -33,14 +37,7 @@ def describe(
 
     pairs = None
     if total("rows") <= _PAIRS_COUNTED_UP_TO_ROWS:
-        others = ", ".join(f"'{name}'" for name in ["1970-01-01", *(totals.keys() - built.keys())])
-        pairs = database.execute(f"""
-            SELECT count(DISTINCT (account_id, photo_id)) FROM (
-                SELECT account_id, photo_id FROM {parquet(spool.rows for spool in spools)}
-                WHERE date IN ({others})
-                UNION ALL SELECT account_id, photo_id
-                FROM {parquet((each.units for each in built.values()), by_name=True)}
-                WHERE creatives > 0 OR revenue != 0)""").fetchall()[0][0]
+        pairs = _count_pairs(spools, totals.keys() - built.keys(), list(built.values()))
     mappings: dict[str, Json] = {}
     for spool in spools:
         entry = {"source": spool.name, "form": spool.form, "columns": spool.mapping, "sources": 0}
@@ -81,6 +78,20 @@ def describe(
         skipped=skipped,
         warnings=warnings,
     )
+
+
+def _count_pairs(spools: Sequence[Spool], unbuilt: Set[str], built: Sequence[Partition]) -> int:
+    ids, days = ["account_id", "photo_id"], pa.array(map(date.fromisoformat, unbuilt), pa.date32())
+    tables = [
+        read_table(spool.rows, [*ids, "date"]).filter(pc.field("date").isin(days))
+        for spool in spools
+        if unbuilt & spool.days.keys()
+    ]
+    delivered = (pc.field("creatives") > 0) | (pc.field("revenue") != 0)
+    tables += [
+        read_table(each.pairs, [*ids, "creatives", "revenue"]).filter(delivered) for each in built
+    ]
+    return len(Grouping.of(*pa.concat_tables(each.select(ids) for each in tables).columns).first)
 
 
 def look_alikes(

@@ -121,7 +121,7 @@ class Log:
             }
             with open_database() as database:
                 renamed = self._follow_renames(database, [recipes[n] for n in used], built, day)
-                read = describe(database, listing, spools, totals, built, day)
+                read = describe(listing, spools, totals, built, day)
                 last = recipes[used[-1]]
                 read.warnings.extend(look_alikes(database, last.spools, last.inventory))
         if renamed:
