@@ -6,11 +6,11 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
 from acq_tasks.cli.arguments import SETTING_FLAGS, build_parser
 from acq_tasks.cli.result import Result
 from acq_tasks.core.errors import AcqError
+from acq_tasks.core.importing import import_large
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.command == "init" and arguments.config and not arguments.config.exists()
             else arguments.config
         )
-        command = getattr(import_module(f"acq_tasks.cli.{arguments.module}"), arguments.command)
+        command = getattr(import_large(f"acq_tasks.cli.{arguments.module}"), arguments.command)
         result: Result = command(load_settings(config, flags), arguments)
     except (AcqError, OSError) as error:
         result = Result(None, problem=str(error))

@@ -20,15 +20,17 @@ class Grouping:
 
     @classmethod
     def of(cls, *columns: pa.ChunkedArray) -> Self:
-        whole = cls(np.zeros(len(columns[0]), np.int32), np.zeros(0, np.int32))
-        return whole.split(*columns)
+        outer = np.zeros(len(columns[0]), np.int32)
+        if pa.types.is_dictionary(columns[0].type) and columns[1:]:
+            outer, columns = _whole(columns[0]).indices.to_numpy().copy(), columns[1:]
+        return cls(outer, outer[:0]).split(*columns)
 
     def split(self, *columns: pa.ChunkedArray) -> Self:
         """The groups of rows that also agree on these columns."""
         codes, first = self.codes, self.first
         for column in columns:
             if len(first) < len(codes):
-                texts = column.cast(pa.large_string()).combine_chunks()
+                texts = _whole(column.cast(pa.large_string()))
                 _, offsets, data = texts.buffers()
                 ends = np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset)
                 text = np.frombuffer(data or b"", np.uint8)
@@ -50,6 +52,10 @@ class Grouping:
         ranks, best = np.append(np.argsort(order), -1), np.full(len(self.first), -1)
         np.maximum.at(best, self.codes, ranks[texts.indices.fill_null(-1).to_numpy()])
         return texts.dictionary.take(pa.array(order[best], mask=best < 0))
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 @compiled

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.core.columns import METRICS, SPARSE
@@ -40,7 +41,7 @@ def load_history(
 ) -> History:
     """``pairs`` has the pair table of each logged day; ``buckets`` is the shard."""
     tables = {
-        day: read_buckets(path, buckets, dictionaries=SPARSE)
+        day: read_buckets(path, buckets, dictionaries=["account_id", *SPARSE])
         for day, path in pairs.items()
         if first <= day <= last
     }
@@ -85,18 +86,26 @@ def load_history(
 
 def _number_pairs(database: Database, tables: list[pa.Table]) -> tuple[pa.Table, list[Ints]]:
     """The distinct pairs in order, and for each table its rows' places among them."""
-    rows = pa.concat_tables(table.select(_ORDER) for table in tables)
-    pairs = Grouping.of(rows["account_id"], rows["photo_id"])
-    code, example = pairs.codes, pairs.first
-    database.register(
-        "distinct_pairs", rows.take(example).append_column("code", pa.arange(0, len(example)))
+    rows = (
+        pa.concat_tables(table.select(_ORDER) for table in tables)
+        .unify_dictionaries()
+        .combine_chunks()
     )
-    ids = database.sql(f"""
-        SELECT *, md5_number_lower(account_id || '/' || photo_id) AS lottery
-        FROM distinct_pairs ORDER BY {", ".join(_ORDER)}""").to_arrow_table()
+    pairs = Grouping.of(rows["account_id"], rows["photo_id"])
+    ids = rows.take(pairs.first)
+    accounts = ids["account_id"].combine_chunks()
+    rank = np.argsort(pc.sort_indices(accounts.dictionary).to_numpy())[accounts.indices.to_numpy()]
+    keys = {
+        "account": ids["bucket"].to_numpy().astype(np.int64) << 32 | rank,
+        "photo": ids["photo_id"],
+    }
+    order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
+    ids = ids.set_column(1, "account_id", [accounts.cast(pa.string())]).take(order)
+    lottery = database.from_arrow(ids).project("md5_number_lower(account_id || '/' || photo_id)")
     place = np.empty(len(ids), np.int64)
-    place[ids["code"].to_numpy()] = np.arange(len(ids))
-    return ids, np.split(place[code], np.cumsum([len(table) for table in tables])[:-1])
+    place[order] = np.arange(len(ids))
+    numbers = np.split(place[pairs.codes], np.cumsum([len(table) for table in tables])[:-1])
+    return ids.append_column("lottery", lottery.to_arrow_table()[0]), [*numbers]
 
 
 def days_before(day: date, count: int) -> list[date]:

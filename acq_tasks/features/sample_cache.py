@@ -6,7 +6,6 @@ from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.records import fingerprint
@@ -16,7 +15,7 @@ from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.storage.files import locked
 from acq_tasks.storage.mirror import Mirror
 from acq_tasks.storage.replacing import replacing_file
-from acq_tasks.storage.tables import read_table
+from acq_tasks.storage.tables import read_table, write_table
 
 #: Raise this when the samples' columns change, so that cached ones are made again.
 _LAYOUT = 2
@@ -46,7 +45,7 @@ class SampleCache:
             ):
                 outdated.unlink()
             with replacing_file(path) as aside:
-                pq.write_table(samples, aside)
+                write_table(samples, aside)
             self._mirror.push_file(path)
 
     def _path(self, day: date) -> Path:

@@ -13,7 +13,7 @@ from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.core.errors import InputError
 from acq_tasks.model.encoder import Encoder, Inputs, column
 from acq_tasks.model.first_format import FirstFormat, take_shape
-from acq_tasks.model.networks.backbone import Batch, Blueprint, Network
+from acq_tasks.model.networks.backbone import Batch, Blueprint, Forecast, Network
 from acq_tasks.model.networks.baselines import PointNetwork
 from acq_tasks.model.networks.factory import as_batch, build_network, infer
 from acq_tasks.model.presence import presence
@@ -71,11 +71,9 @@ class RevenueModel:
         if not len(candidates):
             return Scores(Curves(knots, np.zeros((0, len(knots)), "f4")), np.zeros(0, "f4"), group)
         current = np.maximum(column(candidates, "current_quota"), 1)
-        values = self._terms(self.shapes.mean)[group]
-        if self.network:
-            values = infer(self.network.curves, as_batch(inputs, values, current))
+        values, now = self._outlook(inputs, group, current)
         # The curve runs through the forecast at the current quota.
-        now, height = self._predict(inputs, group, current), Curves(knots, values).at(current)
+        height = Curves(knots, values).at(current)
         scale = np.full(len(height), self._currency)
         if not isinstance(self.network, PointNetwork):
             np.divide(now.mean, height, out=scale, where=height > 0)
@@ -133,13 +131,34 @@ class RevenueModel:
             mean = inputs.base * shape.at(quotas) / shape.at(inputs.anchor)
             return Prediction(mean * self._currency, None, None)
 
-        def outputs(batch: Batch) -> torch.Tensor:
-            return torch.stack([each for each in network.forecast(batch) if each is not None], 1)
+        batch = as_batch(inputs, terms, quotas)
+        return self._prediction(infer(lambda some: _columns(network.forecast(some)), batch))
 
-        mean, *others = infer(outputs, as_batch(inputs, terms, quotas)).astype(np.float64).T
+    def _outlook(self, inputs: Inputs, group: Ints, quotas: Floats) -> tuple[Floats, Prediction]:
+        """The curves before they are scaled, and the forecast at ``quotas``."""
+        network, terms = self.network, self._terms(self.shapes.mean)
+        if network is None:
+            return terms[group], self._predict(inputs, group, quotas)
+        true, logged = (torch.from_numpy(t) for t in (terms, self._terms(self.shapes.logged)))
+
+        def outputs(batch: Batch) -> torch.Tensor:
+            own = batch.terms.long()
+            curves, forecast = network.outlook(batch._replace(terms=true[own]), logged[own])
+            return torch.cat([curves, _columns(forecast)], 1)
+
+        # Each pair's group stands in the place of its terms.
+        both = infer(outputs, as_batch(inputs, group.astype(np.float32), quotas))
+        return both[:, : len(network.knots)], self._prediction(both[:, len(network.knots) :])
+
+    def _prediction(self, columns: Floats) -> Prediction:
+        mean, *others = columns.astype(np.float64).T
         positive = (
             1 / (1 + np.exp(-(others[0] + self.logit_shift).clip(-50, 50))) if others else None
         )
         return Prediction(
             mean * self._currency, positive, others[1] * self._currency if others[1:] else None
         )
+
+
+def _columns(forecast: Forecast) -> torch.Tensor:
+    return torch.stack([each for each in forecast if each is not None], 1)

@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from datetime import date
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ import pyarrow as pa
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
+from acq_tasks.core.importing import import_large
 from acq_tasks.core.machine import cores, shards_at_once
 from acq_tasks.core.progress import log, progress_bar
 from acq_tasks.core.records import Json, Record, fingerprint
@@ -137,7 +137,7 @@ def _stage_begun(
 
 
 def _step(stage: Stage, name: str) -> Any:
-    return getattr(import_module(f"acq_tasks.pipeline.steps.{stage.name}"), name)
+    return getattr(import_large(f"acq_tasks.pipeline.steps.{stage.name}"), name)
 
 
 def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str]) -> Json:

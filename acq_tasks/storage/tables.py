@@ -22,8 +22,23 @@ def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         return file.read(columns)
 
 
+def table_writer(
+    path: Path, schema: pa.Schema, dictionaries: Sequence[str] = ()
+) -> pq.ParquetWriter:
+    """``dictionaries`` are the columns that have few distinct values."""
+    return pq.ParquetWriter(
+        path,
+        schema,
+        compression="lz4",
+        use_dictionary=list(dictionaries),
+        write_statistics=["date", "bucket"],
+        write_batch_size=65_536,
+    )
+
+
 def write_table(table: pa.Table, path: Path) -> None:
-    pq.write_table(table, path, use_dictionary=False, write_statistics=False)
+    with table_writer(path, table.schema) as writer:
+        writer.write_table(table)
 
 
 def write_buckets(writer: pq.ParquetWriter, table: pa.Table) -> None:
@@ -68,7 +83,7 @@ def read_buckets(
                 groups.append(at)
                 exact = exact and all(s.min >= low and s.max <= high for s, low, high in found)
         wanted = [name for name in names if columns is None or name in (*columns, *spans)]
-        rows = file.read_row_groups(groups, wanted)
+        rows = file.read_row_groups(groups, wanted, use_threads=source != path)
     for name, (low, high) in () if exact else spans.items():
         rows = rows.filter(
             pc.and_(pc.greater_equal(rows[name], low), pc.less_equal(rows[name], high))

@@ -9,7 +9,6 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.columns import IDS, ROWS, SPARSE
@@ -20,10 +19,10 @@ from acq_tasks.ingest.columns.headers import normal
 from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, Identity, recognise, require
 from acq_tasks.ingest.columns.rows import RowReader
 from acq_tasks.ingest.formats.table import RawTable
-from acq_tasks.storage.database import BUCKET_SQL, Database, parquet
+from acq_tasks.storage.database import BUCKET_SQL, Database, parquet, quoted
 from acq_tasks.storage.fetching import file_sizes
 from acq_tasks.storage.files import read_whole, write_record
-from acq_tasks.storage.tables import write_buckets
+from acq_tasks.storage.tables import table_writer, write_buckets
 
 
 @dataclass(frozen=True)
@@ -67,8 +66,8 @@ def write_spool(
     if table.headers:
         require(table, columns, needed)
     reader = RowReader(table, columns, settings, database)
-    _write_rows(database, reader.read(), folder / "rows.parquet")
-    days = _day_totals(database, folder / "rows.parquet")
+    filled = _write_rows(database, reader.read(), folder / "rows.parquet")
+    days = _day_totals(database, folder / "rows.parquet", filled)
     _check_daily(table, sorted(map(date.fromisoformat, days)))
     found = reader.findings
     skipped = found.passed_over(table.place)
@@ -105,12 +104,14 @@ def write_spool(
     return spool
 
 
-def _write_rows(database: Database, batches: Iterable[pa.Table], path: Path) -> None:
-    """Each batch is sorted, so that one day or one range of buckets can be read by itself."""
+def _write_rows(database: Database, batches: Iterable[pa.Table], path: Path) -> list[str]:
+    """Each batch is sorted, so that one day or one range of buckets can be read by itself.
+
+    Returns the columns that have a value.
+    """
+    filled = {"date", "account_id"}
     schema = ROWS.append(pa.field("bucket", pa.int16()))
-    with pq.ParquetWriter(
-        path, schema, write_statistics=["date", "bucket"], use_dictionary=SPARSE
-    ) as writer:
+    with table_writer(path, schema, ["date", "bucket", *SPARSE]) as writer:
         for rows in batches:
             accounts = rows["account_id"].combine_chunks().fill_null("").dictionary_encode()
             names = database.from_arrow(pa.table({"account_id": accounts.dictionary}))
@@ -119,14 +120,16 @@ def _write_rows(database: Database, batches: Iterable[pa.Table], path: Path) -> 
             ]
             order = np.lexsort((bucket, rows["date"].cast(pa.int32()).to_numpy()))
             write_buckets(writer, rows.append_column("bucket", [bucket]).take(order))
+            filled |= {name for name in ROWS.names if rows[name].null_count < len(rows)}
+    return [name for name in ROWS.names if name in filled]
 
 
-def _day_totals(database: Database, rows: Path) -> dict[str, Json]:
+def _day_totals(database: Database, rows: Path, filled: Sequence[str]) -> dict[str, Json]:
+    marks = "".join(f" + count({name})" for name in ("synced", "deleted", "off") if name in filled)
     totals = database.execute(f"""
         SELECT date, count(*), coalesce(fsum(revenue) FILTER (isfinite(revenue)), 0),
-               count(*) - count(DISTINCT hash({", ".join(IDS)})) + count(synced) + count(deleted) +
-               count(off),
-               sum(hash({", ".join(f'"{name}"' for name in ROWS.names)}))::VARCHAR
+               count(*) - count(DISTINCT hash({", ".join(n for n in IDS if n in filled)})){marks},
+               sum(hash({quoted(filled)}, {", ".join(f'"{name}"' for name in filled)}))::VARCHAR
         FROM {parquet(rows)} GROUP BY date ORDER BY date""").fetchall()
     keys = ("rows", "revenue", "repeats", "digest")
     return {str(day): dict(zip(keys, values, strict=True)) for day, *values in totals}

@@ -89,6 +89,10 @@ class Network(nn.Module):
         """(batch, K) expected revenue at the knots."""
         raise NotImplementedError
 
+    def outlook(self, batch: Batch, logged: Tensor) -> tuple[Tensor, Forecast]:
+        """The ``curves``, and the ``forecast`` under the ``logged`` terms."""
+        return self.curves(batch), self.forecast(batch._replace(terms=logged))
+
     def terms(self, shapes: Floats) -> Floats:
         """(G, K) the groups' shapes, in the form in which this network takes them."""
         return shapes

@@ -57,7 +57,13 @@ class CurveNetwork(Network):
         )
 
     def forecast(self, batch: Batch) -> Forecast:
+        return self._forecast(self.hidden(batch), batch)
+
+    def outlook(self, batch: Batch, logged: Tensor) -> tuple[Tensor, Forecast]:
         hidden = self.hidden(batch)
+        return self._curves(hidden, batch)[0], self._forecast(hidden, batch._replace(terms=logged))
+
+    def _forecast(self, hidden: Tensor, batch: Batch) -> Forecast:
         mean = interpolate(self.knots, self._curves(hidden, batch)[0], batch.quota)
         if self.tree is None:
             return Forecast(mean)

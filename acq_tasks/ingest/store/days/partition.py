@@ -32,10 +32,10 @@ from acq_tasks.storage.database import (
 )
 from acq_tasks.storage.fetching import fetched, file_sizes, present
 from acq_tasks.storage.files import read_whole, write_record
-from acq_tasks.storage.tables import read_buckets, write_buckets
+from acq_tasks.storage.tables import read_buckets, table_writer, write_buckets
 
 _ROWS_PER_PART = 400_000
-_LAYOUT = {"use_dictionary": ["bucket", "account_id", *SPARSE], "write_statistics": ["bucket"]}
+_FEW_VALUES = ["bucket", "account_id", *SPARSE]
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Recipe:
                 for name, table in tables.items():
                     if name not in writers:
                         path = folder / f"{name}.parquet"
-                        writer = pq.ParquetWriter(path, table.schema, **_LAYOUT)
+                        writer = table_writer(path, table.schema, _FEW_VALUES)
                         writers[name] = files.enter_context(writer)
                     write_buckets(writers[name], table)
         # Single precision rounds away the last bits, which depend on the order of the rows.
