@@ -14,6 +14,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.columns import IDS, ROWS, SPARSE
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json, fingerprint
+from acq_tasks.core.threads import ahead
 from acq_tasks.ingest.columns.doubts import doubts, sales_column
 from acq_tasks.ingest.columns.headers import normal
 from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, Identity, recognise, require
@@ -111,16 +112,22 @@ def _write_rows(database: Database, batches: Iterable[pa.Table], path: Path) -> 
     """
     filled = {"date", "account_id"}
     schema = ROWS.append(pa.field("bucket", pa.int16()))
+
+    def with_buckets(rows: pa.Table) -> pa.Table:
+        filled.update(name for name in ROWS.names if rows[name].null_count < len(rows))
+        accounts = rows["account_id"].combine_chunks().fill_null("").dictionary_encode()
+        names = database.from_arrow(pa.table({"account_id": accounts.dictionary}))
+        buckets = names.project(f"{BUCKET_SQL} AS b").fetchnumpy()["b"]
+        return rows.append_column("bucket", [buckets[accounts.indices.to_numpy()]])
+
+    def write(rows: pa.Table) -> None:
+        order = np.lexsort((rows["bucket"].to_numpy(), rows["date"].cast(pa.int32()).to_numpy()))
+        write_buckets(writer, rows.take(order))
+
     with table_writer(path, schema, ["date", "bucket", *SPARSE]) as writer:
-        for rows in batches:
-            accounts = rows["account_id"].combine_chunks().fill_null("").dictionary_encode()
-            names = database.from_arrow(pa.table({"account_id": accounts.dictionary}))
-            bucket = names.project(f"{BUCKET_SQL} AS b").fetchnumpy()["b"][
-                accounts.indices.to_numpy()
-            ]
-            order = np.lexsort((bucket, rows["date"].cast(pa.int32()).to_numpy()))
-            write_buckets(writer, rows.append_column("bucket", [bucket]).take(order))
-            filled |= {name for name in ROWS.names if rows[name].null_count < len(rows)}
+        # One batch is written while the next is read.
+        for _ in ahead(write, map(with_buckets, batches), threads=1):
+            pass
     return [name for name in ROWS.names if name in filled]
 
 

@@ -52,23 +52,33 @@ def build_round(plan: pa.Table) -> Round:
     owner, account_rows = np.cumsum(new_account) - 1, np.flatnonzero(new_account)
     in_campaign, campaign_rows = _groups(owner, campaign)
     in_unit, unit_rows = _groups(in_campaign, unit)
-    path = _join("[", _json(campaign.take(unit_rows)), ",", _json(unit.take(unit_rows)))
-    pair_rows = np.flatnonzero(new_account | _changes(photo))
-    shares = pa.ListArray.from_arrays(
-        np.append(pair_rows, len(plan)).astype(np.int32), _join(path.take(in_unit), ",", quota, "]")
+    paths = _join(
+        '["', _escaped(campaign.take(unit_rows)), '","', _escaped(unit.take(unit_rows)), '"'
     )
-    pair_quota = pa.array(np.add.reduceat(quotas, pair_rows))
+    new_pair = new_account | _changes(photo)
+    pair_rows = np.flatnonzero(new_pair)
+    # A pair's value is its rows' texts end to end, so it takes no copy to join them.
+    opening = _numbers(np.add.reduceat(quotas, pair_rows), "[", ",")
+    shares = _join(
+        opening.take(pa.array(np.cumsum(new_pair) - 1, mask=~new_pair)).fill_null(","),
+        paths.take(in_unit),
+        _numbers(quotas, ",", "]"),
+        pa.array(["", "]"]).take(np.append(new_pair[1:], True).view(np.int8)),
+    )
+    _, ends, text = shares.buffers()
+    starts = np.frombuffer(ends, np.int32)[np.append(pair_rows, len(plan))]
+    pair_values = pa.StringArray.from_buffers(len(pair_rows), pa.py_buffer(starts), text)
 
     def totals(group: Ints) -> pa.Array:
-        return pa.array(np.bincount(group, quotas).astype(np.int64)).cast(pa.string())
+        return _numbers(np.bincount(group, quotas).astype(np.int64))
 
     parts = [
         (
             pair_rows,
             _join(keys.PAIR_PREFIX, photo.take(pair_rows)),
-            _join("[", pair_quota, ",", pc.binary_join(shares, ","), "]"),
+            pair_values,
         ),
-        (unit_rows, _join(keys.UNIT_PREFIX, path, "]"), totals(in_unit)),
+        (unit_rows, _join(keys.UNIT_PREFIX, paths, "]"), totals(in_unit)),
         (
             campaign_rows,
             _join(keys.CAMPAIGN_PREFIX, campaign.take(campaign_rows)),
@@ -109,8 +119,12 @@ def _groups(outer: Ints, ids: pa.Array) -> tuple[Ints, Ints]:
 
 
 def _bulk_header(texts: pa.Array) -> pa.Array:
-    lengths = pc.binary_length(texts)
-    return _join("$", pa.arange(0, pc.max(lengths).as_py() + 1)).take(lengths)
+    return _numbers(pc.binary_length(texts).to_numpy(), "$")
+
+
+def _numbers(numbers: Ints, before: str = "", after: str = "") -> pa.Array:
+    """As text. They are small, so each distinct one is written once."""
+    return _join(before, pa.arange(0, numbers.max() + 1), after).take(numbers)
 
 
 def _join(*parts: pa.Array | str) -> pa.Array:
@@ -122,7 +136,9 @@ def _changes(ids: pa.Array) -> Mask:
     return np.append(True, pc.not_equal(ids[1:], ids[:-1]).to_numpy(zero_copy_only=False))
 
 
-def _json(ids: pa.Array) -> pa.Array:
-    if pc.any(pc.match_substring_regex(ids, r'["\\\x00-\x1f]')).as_py():
-        return pa.array([json.dumps(name, ensure_ascii=False) for name in ids.to_pylist()])
-    return _join('"', ids, '"')
+def _escaped(ids: pa.Array) -> pa.Array:
+    """As within the quotes of a JSON string."""
+    text = np.frombuffer(ids.buffers()[2] or b"", np.uint8)
+    if ((text < 0x20) | (text == ord('"')) | (text == ord("\\"))).any():
+        return pa.array([json.dumps(name, ensure_ascii=False)[1:-1] for name in ids.to_pylist()])
+    return ids

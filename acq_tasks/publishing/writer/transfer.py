@@ -1,7 +1,7 @@
 """Move a version's hashes in and out of Redis."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -30,7 +30,7 @@ def list_accounts(target: Target, version: str, accounts: Sequence[str]) -> None
 
 
 def reads_back(target: Target, version: str, batch: Round, writing: bool = False) -> bool:
-    names = [target.keys.account(version, account).encode() for account in batch.accounts]
+    names = _keys(target, version, batch.accounts)
     spans, values = list(pairwise(batch.offsets.tolist())), batch.joined(batch.values)
     entries = batch.joined(encoded(batch.fields, batch.values)) if writing else []
     writes = [
@@ -57,7 +57,7 @@ def reads_back(target: Target, version: str, batch: Round, writing: bool = False
 
 def is_whole(target: Target, version: str, sizes: Mapping[str, int]) -> bool:
     """Whether each account's hash has as many fields as it should."""
-    names, found = [target.keys.account(version, account).encode() for account in sizes], []
+    names, found = _keys(target, version, sizes), []
     for start in range(0, len(names), 10 * _KEYS_PER_TRIP):
         some = names[start : start + 10 * _KEYS_PER_TRIP]
         found += _exchange(target, some, [_on_key(b"HLEN", name) for name in some])
@@ -68,10 +68,15 @@ def remove(target: Target, version: str, still_mine: Callable[[], None]) -> None
     """An account leaves the set only after its hash is gone, so an interruption can be resumed."""
     while accounts := target.redis.srandmember(target.keys.accounts(version), _KEYS_PER_TRIP):
         still_mine()
-        names = [target.keys.account(version, account.decode()).encode() for account in accounts]
+        names = _keys(target, version, (account.decode() for account in accounts))
         _exchange(target, names, [_on_key(b"UNLINK", name) for name in names])
         target.redis.srem(target.keys.accounts(version), *accounts)
     target.redis.hdel(target.keys.live, f"stored:{version}")
+
+
+def _keys(target: Target, version: str, accounts: Iterable[str]) -> list[bytes]:
+    prefix = target.keys.account(version, "")
+    return [(prefix + account).encode() for account in accounts]
 
 
 def _on_key(command: bytes, key: bytes) -> bytes:
