@@ -21,7 +21,9 @@ from acq_tasks.storage.files import damaged_files, locked, read_record, write_re
 from acq_tasks.storage.mirror import Mirror
 
 #: Large, and needed only to run a stage again
-_NOT_KEPT = {"extract_features": ("candidates.parquet", "samples.parquet", "units.parquet")}
+_NOT_KEPT = {
+    "extract_features": ("audit.parquet", "candidates.parquet", "samples.parquet", "units.parquet")
+}
 
 
 def keep(run: Run, version: str, last_stage: str) -> None:

@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from pathlib import Path
 from statistics import median
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from acq_tasks.core.columns import METRICS
+from acq_tasks.core.columns import METRICS, pair_keys
 from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.storage.database import Database, parquet
 
 _RECENT_DAYS = 7
-_SAMPLE_ROWS = 10_000
+_SAMPLE_ROWS, _EXTREMES = 10_000, 5
+_CHECKED = ["days_since_seen", "current_quota", *(f"{name}_{LOOKBACK}" for name in METRICS)]
 #: Below this many, a ratio between days is mostly chance, so it can warn but not fail.
 _FEW = 30
 _FEW_REFUNDS = 10
@@ -79,23 +82,26 @@ def _delivered_share(database: Database, days: Sequence[Partition]) -> float | N
     return float(max(latest.totals["earned"] / lowest, typical))
 
 
-def feature_frame(database: Database, candidates: Sequence[Path]) -> pd.DataFrame:
-    checked = ["days_since_seen", "current_quota", *(f"{name}_{LOOKBACK}" for name in METRICS)]
-    database.execute(
-        f"CREATE OR REPLACE TEMP VIEW candidates AS SELECT account_id, photo_id, "
-        f"{', '.join(checked)} FROM {parquet(candidates)}"
+def feature_rows(candidates: pa.Table, shards: int) -> pa.Table:
+    """One shard's part of the features' frame. ``candidates`` are sorted."""
+    table = candidates.select(["account_id", "photo_id", *_CHECKED])
+    keys = pair_keys(table)
+    repeats = np.flatnonzero(pc.equal(keys[1:], keys[:-1]))[:_EXTREMES]
+    rows = [
+        np.arange(min(_SAMPLE_ROWS // shards + 2 * _EXTREMES, len(table))),
+        repeats,
+        repeats + 1,
+    ]
+    for name in _CHECKED if len(table) > 2 * _EXTREMES else ():
+        # NaN, and so a null, sorts above every number.
+        order = np.argpartition(table[name].to_numpy(), [_EXTREMES, -_EXTREMES])
+        rows += [order[:_EXTREMES], order[-_EXTREMES:]]
+    return table.take(np.unique(np.concatenate(rows)))
+
+
+def feature_frame(shards: Sequence[pa.Table]) -> pd.DataFrame:
+    table = pa.concat_tables(shards).sort_by(
+        [("account_id", "ascending"), ("photo_id", "ascending")]
     )
-    # DuckDB sorts NaN above every number, so the top rows include any NaN.
-    extremes = " UNION ALL ".join(
-        f"(SELECT account_id, photo_id FROM candidates ORDER BY {name} {way} NULLS FIRST LIMIT 5)"
-        for name in checked
-        for way in ("ASC", "DESC")
-    )
-    frame: pd.DataFrame = database.sql(f"""
-        SELECT * FROM candidates SEMI JOIN (
-            {extremes}
-            UNION ALL (SELECT account_id, photo_id FROM candidates LIMIT {_SAMPLE_ROWS})
-            UNION ALL (SELECT account_id, photo_id FROM candidates
-                GROUP BY ALL HAVING count(*) > 1 LIMIT 5)
-        ) USING (account_id, photo_id) ORDER BY account_id, photo_id""").df()
+    frame: pd.DataFrame = table.to_pandas()
     return frame

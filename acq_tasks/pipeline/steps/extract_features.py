@@ -7,12 +7,14 @@ from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Features
 from acq_tasks.storage.tables import write_table
+from acq_tasks.validation.frames import feature_rows
 
 
 def extract_features(run: Run, out: Path, shard: int) -> Features:
     found = extract(partitions(run), run.day, shard, run.shards, run.settings)
     for name, table in vars(found).items():
         write_table(table, out / f"{name}.parquet")
+    write_table(feature_rows(found.candidates, run.shards), out / "audit.parquet")
     return Features(
         pairs=len(found.candidates),
         current_creatives=int(found.candidates["current_quota"].to_numpy().sum()),
