@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from acq_tasks.cli.main import main
 from acq_tasks.reader.connection import connect
+from benchmarks.bucket import login, metered_bucket
 from tests import servers
 from tests.logs import delivery_log
 
@@ -71,6 +72,20 @@ def server(tmp_path):
 def redis(server):
     with connect(server.url) as client:
         yield client
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    with metered_bucket() as server:
+        yield server
+
+
+@pytest.fixture
+def bucket(s3_server, tmp_path, monkeypatch):
+    """The URL of an empty place on S3."""
+    for name, value in (login() | {"XDG_CACHE_HOME": str(tmp_path / "cache")}).items():
+        monkeypatch.setenv(name, value)
+    return s3_server.url(tmp_path.name)
 
 
 @pytest.fixture(scope="session")

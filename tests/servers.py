@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -190,29 +189,6 @@ def postgres():
                 yield url
             finally:
                 process.send_signal(2)
-
-
-@contextmanager
-def s3_bucket():
-    """Yields the URL of an empty bucket on a moto server, and the variables that log in to it."""
-    import boto3
-
-    port, login = free_port(), {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test"}
-    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        try:
-            wait_for(lambda: not free_port(port))
-            credentials = {name.lower(): value for name, value in login.items()}
-            client = boto3.client(
-                "s3", "us-east-1", endpoint_url=f"http://127.0.0.1:{port}", **credentials
-            )
-            client.create_bucket(Bucket="quotas")
-            yield (
-                f"s3://quotas/acq?endpoint_override=127.0.0.1:{port}&scheme=http&region=us-east-1",
-                login,
-            )
-        finally:
-            process.kill()
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError, MissingDayError, UnavailableError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
-from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, Stage
+from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, Prelude, Stage, task_order
 from acq_tasks.publishing.records import Publication
 from acq_tasks.runs.run import Run
 
@@ -30,29 +30,19 @@ def named_task(name: str, settings: Settings) -> Any:
 
 
 def chain_stages(dag: DAG, settings: Settings) -> None:
-    """Also adds any stage that the DAG lacks, so that a copied file outlives an upgrade."""
-    for stage in STAGES:
-        if not dag.has_task(stage.name):
-            stage_task(stage, settings)
-    tasks: list[Any] = []
-    for stage in STAGES:
-        if (settings.shards or 1) > 1:
-            tasks += [
-                _task(each.name, each.does, each.per_shard, settings) for each in stage.preludes
-            ]
-        tasks.append(dag.get_task(stage.name))
-    chain(*tasks)
+    """Also adds any task that the DAG lacks, so that a copied file outlives an upgrade."""
+    order = task_order(preludes=(settings.shards or 1) > 1)
+    for each in order:
+        if not dag.has_task(each.name):
+            stage_task(each, settings)
+    chain(*(dag.get_task(each.name) for each in order))
 
 
-def stage_task(stage: Stage, settings: Settings) -> Any:
-    return _task(stage.name, stage.does, stage.per_shard, settings)
-
-
-def _task(name: str, does: str, per_shard: bool, settings: Settings) -> Any:
-    shards = (per_shard and settings.shards) or 1
+def stage_task(stage: Stage | Prelude, settings: Settings) -> Any:
+    name, shards = stage.name, (stage.per_shard and settings.shards) or 1
     options: dict[str, Any] = {
         "task_id": name,
-        "doc_md": f"{does}\n\n**If it fails:** {BY_TASK[name].on_failure}",
+        "doc_md": f"{stage.does}\n\n**If it fails:** {BY_TASK[name].on_failure}",
         # A backfill has its own max_active_runs, which is 10 by default.
         "max_active_tis_per_dag": max(2, shards),
     }

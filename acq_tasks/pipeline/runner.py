@@ -36,6 +36,7 @@ from acq_tasks.storage.mirror import Mirror
 def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
     # Two whole runs of one day take turns, so that neither publishes the other's budget.
     with locked(run.run_lock), turn(run):
+        run.look_again()
         for stage in stages:
             start = time.monotonic()
             run_stage(run, stage.name, same_settings=STAGES[0] in stages)
@@ -123,7 +124,6 @@ def _stage_begun(
         locks.enter_context(locked(run.root / ".stage.lock", shared=beside_others))
         if stage.reads_log:
             locks.enter_context(Log(run.settings).reading())
-        run.look_again()
         Mirror(run.settings).free_cache()
         Mirror(run.settings).adopt(run.root)
         keep_first_format(run)

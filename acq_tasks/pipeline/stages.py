@@ -117,3 +117,10 @@ BY_TASK = {
 
 def stages_before(name: str) -> tuple[Stage, ...]:
     return STAGES[: STAGES.index(BY_NAME[name])]
+
+
+def task_order(preludes: bool) -> list[Prelude | Stage]:
+    tasks: list[Prelude | Stage] = []
+    for stage in STAGES:
+        tasks += [*stage.preludes, stage] if preludes else [stage]
+    return tasks

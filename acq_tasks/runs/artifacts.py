@@ -33,7 +33,7 @@ CHOICE = np.dtype(
 def partitions(run: Run) -> dict[date, Partition]:
     """The days of the log that the run was made from. Raises if one has changed since."""
     found = {}
-    for day, partition in Log(run.settings).as_seen(run.scope.days).items():
+    for day, partition in Log(run.settings).as_seen(run.scope.days, run.pull).items():
         if partition is None:
             raise run.stale("wait_for_data", f"the log of {day} has changed or is gone")
         found[date.fromisoformat(day)] = partition

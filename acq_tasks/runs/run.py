@@ -96,11 +96,11 @@ class Run:
 
     def folder(self, stage: str, shard: int = 0) -> Path:
         """The stage's ``place``, as S3 had it when this run first looked."""
-        return self._pull([self.place(stage, shard)])[0]
+        return self.pull(self.place(stage, shard))[0]
 
     def folders(self, stage: str) -> list[Path]:
         count = self.shards if stage in SHARDED else 1
-        return self._pull([self.place(stage, shard) for shard in range(count)])
+        return self.pull(*(self.place(stage, shard) for shard in range(count)))
 
     def files(self, stage: str, name: str) -> list[Path]:
         return [folder / name for folder in self.folders(stage)]
@@ -110,6 +110,12 @@ class Run:
         if record is None:
             raise self._missing(stage)
         return record
+
+    def pull(self, *folders: Path) -> list[Path]:
+        """Each only once, so that a stage works on one state of S3."""
+        Mirror(self.settings).pull(*(each for each in folders if each not in self._pulled))
+        self._pulled.update(folders)
+        return list(folders)
 
     def look_again(self) -> None:
         self._pulled.clear()
@@ -169,11 +175,6 @@ class Run:
             f"{stage} is stale for {self.day}: {reason}. Rerun it and the stages after it: clear "
             f"it with its downstream in Airflow, or use `acq run --date {self.day}`."
         )
-
-    def _pull(self, folders: list[Path]) -> list[Path]:
-        Mirror(self.settings).pull(*(each for each in folders if each not in self._pulled))
-        self._pulled.update(folders)
-        return folders
 
     def _missing(self, stage: str) -> InputError:
         return InputError(

@@ -83,7 +83,7 @@ class RemoteFolder:
             write_index(folder / inner, files)
         listed = {f"{about['digest']}/{name}" for name, about in index["files"].items()}
         found = self.bucket.entries(self.key, deep=True)
-        for name in found.keys() - listed if _INDEX in found else ():
+        for name in found.keys() - {_INDEX, *listed} if _INDEX in found else ():
             if found[name].is_file and found[name].mtime < found[_INDEX].mtime - _UPLOAD_TIME:
                 self.bucket.delete(f"{self.key}/{name}")
 

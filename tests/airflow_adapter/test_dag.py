@@ -21,7 +21,7 @@ dag = runpy.run_path(sys.argv[1])["dag"]
 tasks = [
     {"id": t.task_id, "after": list(t.upstream_task_ids), "mapped": t.is_mapped, "doc": t.doc_md,
      "policy": [t.owner, t.retries, bool(t.execution_timeout), bool(t.on_failure_callback)]}
-    for t in dag.tasks
+    for t in dag.topological_sort()
 ]
 heavy = sorted({"torch", "numba", "duckdb"} & set(sys.modules))
 print(json.dumps([tasks, sorted(dag.params), heavy]))
@@ -30,15 +30,21 @@ TASKS = """wait_for_data extract_features validate_data train_model score_quotas
 allocate_quotas plan_creatives publish_quotas write_report""".split()
 
 
-def test_the_dag_has_its_ten_tasks_in_order_and_parses_lightly(tmp_path):
-    environment = LocalAirflow(Settings(home=tmp_path, shards=4)).environment
+SHARDED = """watch_input read_sources* build_days* wait_for_data extract_features* validate_data
+train_model score_quotas* score_exploration* count_steps* take_steps* allocate_quotas
+plan_creatives*
+name_version write_quotas* publish_quotas write_report""".split()
+
+
+@pytest.mark.parametrize(("shards", "expected"), [(None, TASKS), (4, SHARDED)])
+def test_the_dag_has_its_tasks_in_order_and_parses_lightly(shards, expected, tmp_path):
+    environment = LocalAirflow(Settings(home=tmp_path, shards=shards)).environment
     command = [sys.executable, "-c", DESCRIBE, ROOT / "dags" / "acq_daily.py"]
     tasks, params, heavy = json.loads(
         subprocess.check_output(command, env=environment).splitlines()[-1]
     )
-    assert [task["id"] for task in tasks] == TASKS
-    assert [task["after"] for task in tasks] == [[], *([name] for name in TASKS[:-1])]
-    assert [task["id"] for task in tasks if task["mapped"]] == [TASKS[at] for at in (1, 4, 5, 7)]
+    assert [task["id"] + "*" * task["mapped"] for task in tasks] == expected
+    assert [task["after"] for task in tasks] == [[], *([task["id"]] for task in tasks[:-1])]
     assert all(
         task["policy"] == ["acq", 2, True, True] and "If it fails" in task["doc"] for task in tasks
     )

@@ -1,5 +1,4 @@
 import json
-import shutil
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
@@ -11,7 +10,6 @@ from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import BY_NAME
 from acq_tasks.runs.run import Run
 from tests.logs import delivery_log, exported
-from tests.servers import s3_bucket
 
 DAY = Path(".acq/days/2026-03-17")
 
@@ -80,36 +78,6 @@ def test_retention_spares_the_live_and_the_previous_version(acq, project):
     assert sorted(path.name for path in Path(".acq/versions").glob("2*")) == versions[1:]
     assert acq("rollback")["version"] == versions[1]
     assert len(exported(acq, "pair", "--date", "2026-03-15")) == 15
-
-
-def test_machines_that_share_only_s3_run_the_stages_in_turn(
-    acq, project, server, redis, monkeypatch
-):
-    expected = acq("run", "--home", "local")["version"]
-    with s3_bucket() as (url, login):
-        for name, value in (login | {"XDG_CACHE_HOME": str(Path("cache").absolute())}).items():
-            monkeypatch.setenv(name, value)
-        project(
-            f'artifacts_url = "{url}"',
-            f'redis.url = "{server.url}"',
-            "shards = 2",
-            "retention_days = 1",
-        )
-        for day in (14, 15):
-            acq("run", "--home", "odd", "--date", f"2026-03-{day}")
-        for at, stage in enumerate(BY_NAME):
-            acq("run", "--home", ["even", "odd"][at % 2], "--date", "2026-03-17", "--stage", stage)
-        assert acq("status")["version"] == expected
-        acq("run", "--home", "odd", "--stage", "allocate_quotas", "--budget", 30)
-        assert acq("run", "--home", "even", "--stage", "plan_creatives")["creatives"] == 30
-        shutil.rmtree("odd")
-        redis.flushall()
-        project(f'redis.url = "{server.url}"')
-        assert acq("restore", "--home", url)["version"] == expected
-        assert "No quotas for 2026-03-14" in acq.fails(
-            "whatif", "--home", url, "--date", "2026-03-14"
-        )
-        assert "bucket" in acq.fails("run", "--home", url.replace("quotas", "missing"))
 
 
 def test_a_newer_format_is_refused_and_left_alone(acq, project):

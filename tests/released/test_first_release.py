@@ -15,6 +15,7 @@ from acq_tasks import QuotaClient
 from acq_tasks.airflow_adapter.local import LocalAirflow
 from acq_tasks.configuration.loading import setting_keys
 from acq_tasks.configuration.settings import Settings
+from acq_tasks.storage.bucket import Bucket
 from tests.released import surface
 
 FROZEN = Path(__file__).parent / "a155110"
@@ -147,4 +148,21 @@ def test_a_released_version_outlives_a_rerun_of_its_day_or_says_what_it_lacks(ac
     shutil.rmtree("home/days/2026-03-21")
     assert "first release" in acq.fails("whatif", "--version", WITHDRAWN)
     acq("export", "--version", WITHDRAWN, "--level", "plan", "--output", "out.csv")
+    assert Path("out.csv").read_text() == ANSWERS["exports"]["plan"]
+
+
+def test_a_released_bucket_opens_and_goes_on_from_empty_machines(acq, bucket, monkeypatch):
+    """The release stored each of these as one tar object."""
+    for pattern in ("days/*/[!.]*", "ingested/days/[!.]*", "versions/[!.]*", "history/[!.]*"):
+        for path in Path("home").glob(pattern):
+            with tarfile.open("artifact.tar", "w") as archive:
+                archive.add(path, path.name)
+            Bucket(bucket).upload(Path("artifact.tar"), f"{path.relative_to('home')}.tar")
+    shutil.rmtree("home")
+    monkeypatch.setenv("ACQ_ARTIFACTS_URL", bucket)
+    released = ANSWERS["commands"]["explain a0 p3 --date 2026-03-20"]
+    assert only_released_keys(acq("explain", "a0", "p3", "--home", "one"), released) == released
+    acq("run", "--date", "2026-03-21", "--stage", "plan_creatives", "--home", "two")
+    assert acq("release", "--home", "three")["version"] == WITHDRAWN
+    acq("export", "--level", "plan", "--output", "out.csv", "--home", "four")
     assert Path("out.csv").read_text() == ANSWERS["exports"]["plan"]

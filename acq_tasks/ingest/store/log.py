@@ -1,6 +1,6 @@
 """The stored log: a mirror of the input, by day, that changes only where the input did."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -49,16 +49,19 @@ class Log:
         self._root = settings.home / "ingested"
         self._mirror = Mirror(settings)
 
-    def as_seen(self, digests: Mapping[str, str]) -> dict[str, Partition | None]:
+    def as_seen(
+        self, digests: Mapping[str, str], pull: Callable[..., object] | None = None
+    ) -> dict[str, Partition | None]:
         """Each day by its digest: as it was logged, or as a run saw it under later names."""
         root = self._root / "days"
-        self._mirror.pull(*(root / day for day in digests))
+        pull = pull or self._mirror.pull
+        pull(*(root / day for day in digests))
         found = {day: Partition.load(root / day) for day in digests}
         for day, logged in found.items():
             if logged and logged.digest != digests[day]:
                 prefix = f"{day}~{logged.digest}~"
                 others = [root / n for n in self._mirror.names(root) if n.startswith(prefix)]
-                self._mirror.pull(*others)
+                pull(*others)
                 renamed = map(Partition.load, others)
                 found[day] = next((p for p in renamed if p and p.digest == digests[day]), None)
         return found
