@@ -1,8 +1,12 @@
-FROM python:3.11-slim
+ARG PYTHON_IMAGE=python:3.11-slim
+FROM ${PYTHON_IMAGE}
 
 WORKDIR /opt/acq
 COPY requirements.txt requirements-dev.txt ./
-RUN pip install --no-cache-dir --requirement requirements.txt
+# PyTorch's CPU build comes first, since the default one brings gigabytes of CUDA libraries.
+ARG TORCH_INDEX=https://download.pytorch.org/whl/cpu
+RUN pip install --no-cache-dir --no-deps --index-url "${TORCH_INDEX}" --constraint requirements.txt torch \
+    && pip install --no-cache-dir --requirement requirements.txt
 
 COPY pyproject.toml README.md LICENSE ./
 COPY acq_tasks acq_tasks

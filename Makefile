@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo test test-slow test-celery lint
+.PHONY: install demo test test-slow test-celery test-compose compose lint
 
 install: .venv/installed
 
@@ -20,8 +20,11 @@ install: .venv/installed
 demo: install
 	$(BIN)/acq demo
 
+compose:
+	./compose-up.sh
+
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow and not celery"
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not celery and not compose"
 
 # A real scheduler and a browser.
 test-slow: .venv/installed-dev
@@ -30,6 +33,10 @@ test-slow: .venv/installed-dev
 # A real scheduler, PostgreSQL and two Celery workers.
 test-celery: .venv/installed-dev
 	$(BIN)/pytest -m celery
+
+# The real Dockerfile and docker-compose.yaml.
+test-compose: .venv/installed-dev
+	$(BIN)/pytest -m compose --capture no
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

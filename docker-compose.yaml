@@ -1,14 +1,16 @@
-# The production shape. docs/deployment.md says which variables to put in .env.
+# The production shape. `make compose` writes .env and starts it; see docs/deployment.md.
 x-airflow: &airflow
-  build: .
   image: acq-airflow
+  pull_policy: never
   restart: unless-stopped
+  # Any other ACQ_, AIRFLOW_ or AWS_ variable in it reaches the containers too.
+  env_file: .env
   environment:
     ACQ_CONFIG: /data/acq.toml
     ACQ_HOME: /var/acq
     ACQ_REDIS_URL: redis://:${QUOTAS_PASSWORD:?set it in .env}@quotas:6379/0
     ADMIN_PASSWORD: ${ADMIN_PASSWORD:?set it in .env}
-    AIRFLOW__API__BASE_URL: http://localhost:8080
+    AIRFLOW__API__BASE_URL: http://localhost:${UI_PORT:-8080}
     AIRFLOW__API__SECRET_KEY: ${API_SECRET:?set it in .env}
     AIRFLOW__API_AUTH__JWT_SECRET: ${API_SECRET:?set it in .env}
     AIRFLOW__CELERY__BROKER_URL: redis://:${BROKER_PASSWORD:?set it in .env}@broker:6379/0
@@ -30,12 +32,19 @@ x-airflow: &airflow
     quotas: {condition: service_healthy}
 
 x-checked: &checked
-  interval: 30s
-  timeout: 25s
-  retries: 5
+  interval: 15s
+  timeout: 20s
+  retries: 8
+  start_period: 3m
+
+# These checks import no Airflow, which takes many seconds on a busy machine.
+x-heartbeat: &heartbeat >-
+  import json, sys, urllib.request as web;
+  health = json.load(web.urlopen("http://api-server:8080/api/v2/monitor/health"));
+  sys.exit(health[sys.argv[1]]["status"] != "healthy")
 
 x-redis: &redis
-  image: redis:7
+  image: ${REDIS_IMAGE:-redis:7}
   restart: unless-stopped
   command:
     - sh
@@ -47,7 +56,7 @@ x-redis: &redis
 
 services:
   postgres:
-    image: postgres:16
+    image: ${POSTGRES_IMAGE:-postgres:16}
     restart: unless-stopped
     environment:
       POSTGRES_USER: airflow
@@ -69,10 +78,16 @@ services:
     environment:
       REDISCLI_AUTH: ${QUOTAS_PASSWORD:?set it in .env}
     volumes: ["quotas:/data"]
-    ports: ["127.0.0.1:6379:6379"]
+    ports: ["127.0.0.1:${QUOTAS_PORT:-6379}:6379"]
 
+  # The one service that builds the image. The others start after it.
   migrate:
     <<: *airflow
+    pull_policy: build
+    build:
+      context: .
+      args:
+        PYTHON_IMAGE: ${PYTHON_IMAGE:-python:3.11-slim}
     restart: "no"
     command: airflow db migrate
     depends_on:
@@ -84,35 +99,36 @@ services:
       - sh
       - -c
       - printf '{"admin":"%s"}' "$$ADMIN_PASSWORD" > /tmp/passwords.json && exec airflow api-server
-    ports: ["127.0.0.1:8080:8080"]
+    ports: ["127.0.0.1:${UI_PORT:-8080}:8080"]
     healthcheck:
       <<: *checked
-      test: ["CMD", "python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8080/api/v2/version')"]
+      test: ["CMD", "python", "-c", *heartbeat, "metadatabase"]
 
   scheduler:
     <<: *airflow
     command: airflow scheduler --skip-serve-logs
     healthcheck:
       <<: *checked
-      test: ["CMD", "airflow", "jobs", "check", "--job-type", "SchedulerJob", "--local"]
+      test: ["CMD", "python", "-c", *heartbeat, "scheduler"]
 
   dag-processor:
     <<: *airflow
     command: airflow dag-processor
     healthcheck:
       <<: *checked
-      test: ["CMD", "airflow", "jobs", "check", "--job-type", "DagProcessorJob", "--local"]
+      test: ["CMD", "python", "-c", *heartbeat, "dag_processor"]
 
   worker:
     <<: *airflow
-    command: airflow celery worker --skip-serve-logs
+    # A pid file would outlive a killed container, and keep it from starting again.
+    command: ["sh", "-c", "rm -f $$AIRFLOW_HOME/airflow-worker.pid && exec airflow celery worker --skip-serve-logs"]
     deploy:
       replicas: 2
     healthcheck:
       <<: *checked
       test:
         - CMD-SHELL
-        - celery --app airflow.providers.celery.executors.celery_executor.app inspect ping --destination "celery@$$HOSTNAME"
+        - celery --broker "$$AIRFLOW__CELERY__BROKER_URL" inspect ping --timeout 10 --destination "celery@$$HOSTNAME"
 
 volumes:
   artifacts:

@@ -6,7 +6,6 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import date, timedelta
 
 from acq_tasks.airflow_adapter.local import USER, LocalAirflow
 from acq_tasks.airflow_adapter.processes import check_alive, services
@@ -19,8 +18,6 @@ from acq_tasks.publishing.embedded import free_port, redis_url
 from acq_tasks.reader.connection import address
 from acq_tasks.report.text import facts
 from acq_tasks.storage.files import locked
-
-_DEMO_PAIRS, _DEMO_DAYS = 5_000, 21
 
 
 class Running(Record):
@@ -101,15 +98,10 @@ def _wants_demo() -> bool:
 
 def _with_demo_log(settings: Settings) -> Settings:
     """Its log ends yesterday, so it gets a home and a Redis apart from any real ones."""
-    from acq_tasks.simulation.platform import Platform, write_log
-    from acq_tasks.simulation.recording import DEMO_LOG
-    from acq_tasks.simulation.worlds import WORLDS
+    from acq_tasks.simulation.recording import DEMO_LOG, record_until
 
     home = settings.home / "demo-up"
-    days = sorted(path.stem for path in (home / DEMO_LOG).glob("*.parquet"))
-    first = date.fromisoformat(days[0]) if days else settings.today() - timedelta(_DEMO_DAYS)
-    platform = Platform(WORLDS["calibrated"], _DEMO_PAIRS, 0, first)
-    write_log(platform, home / DEMO_LOG, (settings.today() - first).days)
+    record_until(home / DEMO_LOG, settings.today())
     return Settings(
         home=home, timezone=settings.timezone, input=InputSettings(path=home / DEMO_LOG)
     )

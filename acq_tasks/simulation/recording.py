@@ -1,6 +1,6 @@
 """A simulated log on disk, with the note from which its true curves can be had again."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 
 from acq_tasks.core.errors import InputError
@@ -32,7 +32,21 @@ def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platfo
     return platform
 
 
+def record_until(folder: Path, today: date) -> None:
+    """Write or extend a small log that ends yesterday, so that a scheduled run finds its data."""
+    days = sorted(path.stem for path in folder.glob("????-??-??.parquet"))
+    first = date.fromisoformat(days[0]) if days else today - timedelta(DEMO_DAYS)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_record(folder / _NOTE, {"world": "calibrated", "pairs": 5_000, "seed": 0, "first": first})
+    platform = replay(folder)
+    assert platform
+    write_log(platform, folder, (today - first).days)
+
+
 def replay(folder: Path | None) -> Platform | None:
     """The platform on its first day, if ``folder`` holds a simulated log."""
     note = read_record(folder / _NOTE) if folder and folder.is_dir() else None
-    return Platform(WORLDS[note["world"]], note["pairs"], note["seed"]) if note else None
+    if note is None:
+        return None
+    first = date.fromisoformat(note.get("first", str(FIRST_DAY)))
+    return Platform(WORLDS[note["world"]], note["pairs"], note["seed"], first)

@@ -8,12 +8,11 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-import yaml
 
 from acq_tasks.airflow_adapter.local import LocalAirflow
 from acq_tasks.configuration.settings import Settings
 from tests.logs import delivery_log
-from tests.support import ROOT, system_program
+from tests.support import ROOT
 
 DESCRIBE = """
 import json, runpy, sys
@@ -96,25 +95,3 @@ def test_the_demo_runs_from_a_wheel_as_a_manual_run_with_no_logical_date(tmp_pat
     assert len(demo["quotas"]) == 5
     assert "Predicted uplift" in Path(demo["report"]).read_text()
     assert (tmp_path / "site/acq_tasks/airflow_adapter/plugins/acq_plugin.py").exists()
-
-
-def test_compose_needs_every_secret_and_opens_ports_on_localhost_only(tmp_path):
-    names = "ADMIN_PASSWORD API_SECRET BROKER_PASSWORD FERNET_KEY POSTGRES_PASSWORD QUOTAS_PASSWORD"
-    (tmp_path / "empty").touch()
-    secrets = dict.fromkeys(names.split(), "x") | {"DATA_FOLDER": str(tmp_path)}
-    command = [
-        system_program("docker-compose", "docker-compose"),
-        "--env-file",
-        tmp_path / "empty",
-        "-f",
-        ROOT / "docker-compose.yaml",
-        "config",
-    ]
-    assert subprocess.run(command, env={}, capture_output=True).returncode != 0
-    services = yaml.safe_load(subprocess.check_output(command, env=secrets))["services"]
-    ports = [port for service in services.values() for port in service.get("ports", [])]
-    assert len(ports) == 2
-    assert all("127.0.0.1" in str(port) for port in ports)
-    assert [name for name, service in services.items() if "healthcheck" not in service] == [
-        "migrate"
-    ]
