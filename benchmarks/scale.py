@@ -28,6 +28,15 @@ def simulate(folder: Path, pairs: int) -> None:
     write_log(Platform(WORLDS["calibrated"], pairs, 0), folder, DAYS + 1)
 
 
+def simulated_log(logs: Path, pairs: int) -> Path:
+    """Made in another process, so that this one stays small."""
+    if not (folder := logs / str(pairs)).exists():
+        maker = multiprocessing.get_context("spawn").Process(target=simulate, args=(folder, pairs))
+        maker.start()
+        maker.join()
+    return folder
+
+
 def yardstick(files: list[Path], output: Path) -> None:
     with duckdb.connect(config={"temp_directory": f"{output}.spill"}) as database:
         database.execute("SET enable_progress_bar = false")
@@ -70,13 +79,7 @@ def timed_run(folder: Path, url: str) -> Row:
 def measure(pairs: int, logs: Path | None) -> Row:
     with tempfile.TemporaryDirectory() as scratch, embedded_server(Path(scratch) / "redis") as url:
         folder = Path(scratch)
-        source = (logs or folder) / str(pairs)
-        if not source.exists():
-            maker = multiprocessing.get_context("spawn").Process(
-                target=simulate, args=(source, pairs)
-            )
-            maker.start()
-            maker.join()
+        source = simulated_log(logs or folder, pairs)
         *earlier, newest = sorted(source.glob("*.parquet"))
         (folder / "log").mkdir()
         for file in earlier:
@@ -99,6 +102,7 @@ def column(result: Row) -> list[str]:
         f"{result['yardstick']:.1f} s",
         f"{day['seconds'] / result['yardstick']:.1f}",
         f"{first['seconds']:.0f} s, {first_peak:.1f} GiB, {first['rows'] / 1e6:.0f}M rows",
+        f"{first['seconds'] / result['yardstick']:.1f}",
         f"{result['disk']:.1f} GiB",
     ]
 
@@ -119,6 +123,7 @@ if __name__ == "__main__":
         "Yardstick",
         "Ratio",
         "First run",
+        "First run's ratio",
         "Home after both",
     ]
     print_table(
