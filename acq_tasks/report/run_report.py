@@ -33,7 +33,8 @@ _BINS = {
 def render_run(run: Run, summary: Overview, results: Results) -> str:
     with open_database() as database:
         database.execute(
-            f"CREATE VIEW pairs AS FROM {parquet(run.files('plan_creatives', 'pairs.parquet'))}"
+            "CREATE TEMP VIEW pairs AS FROM "
+            f"{parquet(run.files('plan_creatives', 'pairs.parquet'))}"
         )
         histogram = _histogram(database)
         moves = database.sql("""

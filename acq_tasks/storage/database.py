@@ -1,10 +1,13 @@
 """DuckDB, set up to stay offline and within its share of memory."""
 
 import glob
+import os
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import threading
+import uuid
+from collections.abc import Iterable, Mapping
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 import duckdb
@@ -20,22 +23,33 @@ Database = duckdb.DuckDBPyConnection
 #: bucket, so neither the stored log nor the order of pairs depends on the number of shards.
 BUCKETS = 4096
 BUCKET_SQL = f"(md5_number_lower(account_id) % {BUCKETS})::SMALLINT"
+_OPENING = threading.Lock()
 
 
-@contextmanager
-def open_database() -> Iterator[Database]:
-    with tempfile.TemporaryDirectory(prefix="acq-") as spill:
-        config = {
+def open_database() -> Database:
+    """A connection of its own, to use in a ``with`` block. Its tables must be TEMP ones."""
+    # Beyond this it spills to disk. Half of the memory is left for the arrays.
+    memory = min(2 * 10**9 * shards_at_once(), memory_bytes() // 2)
+    with _OPENING:
+        database = _instance(os.getpid(), cores(), memory).cursor()
+    return database.execute("SET enable_progress_bar = false")
+
+
+@cache
+def _instance(process: int, threads: int, memory: int) -> Database:
+    """One for each ``process``, since starting it takes longer than a small log's queries."""
+    return duckdb.connect(
+        config={
             "autoinstall_known_extensions": "false",
             "autoload_known_extensions": "false",
-            # Beyond this it spills to disk. Half of the memory is left for the arrays.
-            "memory_limit": f"{min(2 * 10**9, memory_bytes() // 2 // shards_at_once())}B",
-            "threads": str(cores()),
-            "temp_directory": spill,
+            # Artifacts are replaced under the same names.
+            "enable_external_file_cache": "false",
+            "memory_limit": f"{memory}B",
+            "threads": str(threads),
+            # Made when it is first needed
+            "temp_directory": str(Path(tempfile.gettempdir()) / f"acq-{uuid.uuid4().hex}"),
         }
-        with duckdb.connect(config={**config}) as database:
-            database.execute("SET enable_progress_bar = false")
-            yield database
+    )
 
 
 def quoted(text: object) -> str:

@@ -68,11 +68,10 @@ class Spooler:
         is_query = self.listing.is_query
 
         def make(source: Source) -> None:
-            with shared.cursor() as database, self.mirror.storing(root / source.key) as aside:
+            with open_database() as database, self.mirror.storing(root / source.key) as aside:
                 source.write(aside, database)
 
         with (
-            open_database() as shared,
             progress_bar("Querying days" if is_query else "Reading files", len(sources)) as advance,
             closing(ahead(make, sources, 0 if is_query else shards_at_once())) as made,
         ):

@@ -48,7 +48,7 @@ def diff(settings: Settings, before: str, after: str) -> Diff:
     )
     with open_database() as database:
         database.execute(f"""
-            CREATE TABLE pairs AS SELECT *, coalesce(after, 0) - coalesce(before, 0) AS move
+            CREATE TEMP TABLE pairs AS SELECT *, coalesce(after, 0) - coalesce(before, 0) AS move
             FROM ({one}) FULL JOIN ({other}) USING (account_id, photo_id)""")
         (totals,), moves, accounts = (
             database.sql(query).to_arrow_table().to_pylist()

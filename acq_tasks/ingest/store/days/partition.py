@@ -25,7 +25,6 @@ from acq_tasks.ingest.store.days.renames import rename
 from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import (
     BUCKETS,
-    Database,
     open_database,
     shard_buckets,
     shard_filter,
@@ -115,8 +114,8 @@ class Recipe:
         parts = min(1 << ((rows - 1) // _ROWS_PER_PART).bit_length(), BUCKETS)
         sums: Counter[str] = Counter()
         writers: dict[str, pq.ParquetWriter] = {}
-        with open_database() as database, ExitStack() as files:
-            work = partial(self._part, database, renames, parts)
+        with ExitStack() as files:
+            work = partial(self._part, renames, parts)
             results = files.enter_context(closing(ahead(work, range(parts), shards_at_once())))
             for tables, totals in results:
                 sums.update(totals)
@@ -134,12 +133,12 @@ class Recipe:
         write_record(folder / "day.json", record)
 
     def _part(
-        self, shared: Database, renames: pa.Table | None, parts: int, part: int
+        self, renames: pa.Table | None, parts: int, part: int
     ) -> tuple[dict[str, pa.Table], Json]:
         buckets = shard_buckets(part, parts)
         mapped = {name for spool in self.spools for name in spool.mapping}
         identity = max((spool.identity for spool in self.spools), key=get_args(Identity).index)
-        with shared.cursor() as database:
+        with open_database() as database:
             rows = pa.concat_tables(self._rows(spool, buckets) for spool in self.spools)
             database.register("incoming", rows)
             dropped = resolve(database, identity, self.sum_repeats)
