@@ -21,6 +21,7 @@ from acq_tasks.configuration import load_settings
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError
 from acq_tasks.pipeline.stages import BY_NAME
+from acq_tasks.runs.layout import Level
 
 PREFIX = "/acq"
 #: No other site can make a browser send this header: that would take a CORS permission.
@@ -73,7 +74,7 @@ def page_app() -> FastAPI:
 
     @app.get("/plan")
     def plan(
-        level: Literal["pair", "unit", "plan", "deactivate", "undo"] = "plan",
+        level: Level = "plan",
         version: str | None = None,
         format: Literal["xlsx", "csv", "parquet"] = "xlsx",
     ) -> FileResponse:

@@ -5,8 +5,10 @@ from contextlib import suppress
 from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import get_args
 
 from acq_tasks.pipeline.stages import BY_NAME
+from acq_tasks.runs.layout import Level
 
 #: Flags that override a setting.
 SETTING_FLAGS = {
@@ -102,7 +104,7 @@ def build_parser() -> ArgumentParser:
     )
     sub.add_argument(
         "--level",
-        choices=["pair", "unit", "plan", "deactivate", "undo"],
+        choices=get_args(Level),
         default="pair",
         help="plan: how many to create and deactivate; deactivate: which; undo: the plan from a "
         "withdrawn version (default: the latest) back to the live one",

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import date
+from typing import get_args
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError
@@ -103,7 +104,9 @@ def render_search(settings: Settings, query: str) -> str:
 def render_account(settings: Settings, account_id: str, order: Order, page: int) -> str:
     with chosen_run(settings).finished() as run:
         found = account(run, account_id, order, page)
-        return _about(run, "account.html", query="", account=found, order=order)
+        return _about(
+            run, "account.html", query="", account=found, order=order, orders=get_args(Order)
+        )
 
 
 def render_pair(settings: Settings, account_id: str, photo: str) -> str:

@@ -17,6 +17,7 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.publishing.history import History
 from acq_tasks.publishing.shelf import Shelf, version_day
+from acq_tasks.runs.layout import Level
 from acq_tasks.runs.questions.diff import undoing_plan
 from acq_tasks.runs.versions import RunGoneError, chosen_run, live_version, version_of
 from acq_tasks.storage.tables import read_table
@@ -46,7 +47,7 @@ class Source:
 
 @contextmanager
 def exported(
-    settings: Settings, level: str, day: date | None, version: str | None
+    settings: Settings, level: Level, day: date | None, version: str | None
 ) -> Iterator[Source]:
     if level == "undo":
         yield _undoing(settings, day, version)
