@@ -1,5 +1,6 @@
 from contextlib import suppress
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -8,20 +9,26 @@ import pytest
 
 from acq_tasks.airflow_adapter.processes import services, stop
 from acq_tasks.configuration import load_settings
+from acq_tasks.pipeline.stages import task_order
 from tests.airflow_adapter.deployment import Api, local_airflow
 from tests.logs import delivery_log, exported
 from tests.servers import RedisServer, wait_for
 
+MAPPED = [task.name for task in task_order(preludes=True) if task.per_shard]
+
 
 @pytest.mark.celery
-def test_two_workers_one_killed_give_the_single_process_quotas(acq, postgres, server, tmp_path):
+def test_two_workers_on_s3_killed_in_each_mapped_task_give_the_single_process_quotas(
+    acq, postgres, server, bucket, tmp_path
+):
     """The run is a backfill of the day on which New York's clocks go forward."""
     day = date(2026, 3, 8)
     delivery_log(days=7, accounts=12, first=date(2026, 3, 1)).to_parquet("log.parquet")
     Path("acq.toml").write_text('input.path = "log.parquet"\ntimezone = "America/New_York"')
     alone = acq("run", "--home", "alone")
     flags = {
-        "shards": 3,
+        "shards": 2,
+        "artifacts_url": bucket,
         "redis.url": server.url,
         "airflow.retry_seconds": 1,
         "airflow.wait_hours": 0,
@@ -41,22 +48,23 @@ def test_two_workers_one_killed_give_the_single_process_quotas(acq, postgres, se
         airflow.environment |= {f"AIRFLOW__{name}": value for name, value in options.items()}
         airflow.migrate()
         flags = "--skip-serve-logs --without-mingle --without-gossip --concurrency 1".split()
-        workers = [
-            airflow.start(
-                name, "airflow", "celery", "worker", *flags, "-H", name, "--pid", f"{name}.pid"
-            )
-            for name in ("one", "two")
-        ]
+        workers = []
+        for name in ("one", "two"):
+            airflow.environment["ACQ_HOME"] = str(tmp_path / name)
+            own = "-H", name, "--pid", f"{name}.pid"
+            workers.append(airflow.start(name, "airflow", "celery", "worker", *flags, *own))
         try:
             with services(airflow):
                 api = Api(airflow.url, "admin", airflow.password)
                 api.unpause()
                 api.settled(1)  # Unpausing starts today's run, which has no data.
                 api.backfill(day, day, settings.zone)
-                family = wait_for(lambda: _busy_family(workers, "score_quotas", api), 300, 0.3)
-                for process in family:
-                    with suppress(psutil.NoSuchProcess):
-                        process.kill()
+                for name in MAPPED:
+                    task, family = wait_for(partial(_busy, workers, name, api), 300, 0.2)
+                    # In the last, the whole worker goes.
+                    for process in family if name == MAPPED[-1] else [task]:
+                        with suppress(psutil.NoSuchProcess):
+                            process.kill()
                 ((name, run),) = (
                     (name, run)
                     for name, run in api.settled(2).items()
@@ -66,17 +74,19 @@ def test_two_workers_one_killed_give_the_single_process_quotas(acq, postgres, se
         finally:
             stop(workers)
     assert run["state"] == "success"
-    assert sum(task["task_id"] == "score_quotas" for task in tasks) == 3
-    assert max(task["try_number"] for task in tasks) > 1
-    assert acq("status", "--redis-url", server.url)["version"] == alone["version"]
+    assert sum(task["task_id"] == "score_quotas" for task in tasks) == 2
+    assert {task["task_id"] for task in tasks if task["try_number"] > 1} >= set(MAPPED)
+    assert acq("status", "--home", bucket, "--redis-url", server.url)["version"] == alone["version"]
     assert alone["model"]["source"] == "new"
     pd.testing.assert_frame_equal(
-        exported(acq), exported(acq, "pair", "--home", "alone"), check_exact=True
+        exported(acq, "pair", "--home", bucket),
+        exported(acq, "pair", "--home", "alone"),
+        check_exact=True,
     )
 
 
-def _busy_family(workers, task_id, api):
-    """The processes of a worker that is running the task now."""
+def _busy(workers, task_id, api):
+    """A process that is running the task now, and all those of its worker."""
     running = {
         task["pid"]
         for task in api.tasks()
@@ -84,6 +94,7 @@ def _busy_family(workers, task_id, api):
     }
     for worker in workers:
         family = [psutil.Process(worker.pid), *psutil.Process(worker.pid).children(recursive=True)]
-        if running & {process.pid for process in family}:
-            return family
+        for process in family:
+            if process.pid in running:
+                return process, family
     return None
