@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
+from pyarrow import feather
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.records import fingerprint
@@ -15,7 +16,6 @@ from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.storage.files import locked
 from acq_tasks.storage.mirror import Mirror
 from acq_tasks.storage.replacing import replacing_file
-from acq_tasks.storage.tables import read_table, write_table
 
 #: Raise this when the samples' columns change, so that cached ones are made again.
 _LAYOUT = 2
@@ -32,7 +32,7 @@ class SampleCache:
         if not (path := self._path(day)).exists():
             self._mirror.pull_file(path)
         with suppress(OSError, pa.ArrowInvalid):
-            return read_table(path)
+            return feather.read_table(path, use_threads=False)
         return None
 
     def write(self, day: date, samples: pa.Table) -> None:
@@ -41,11 +41,11 @@ class SampleCache:
         with locked(path.parent / ".lock"):
             for outdated in (
                 *path.parent.glob(f"{self._shard}.*"),
-                *path.parent.glob(".*.parquet"),
+                *path.parent.glob(".*.arrow"),
             ):
                 outdated.unlink()
             with replacing_file(path) as aside:
-                write_table(samples, aside)
+                feather.write_feather(samples, aside, "lz4")
             self._mirror.push_file(path)
 
     def _path(self, day: date) -> Path:
@@ -53,4 +53,4 @@ class SampleCache:
         key = fingerprint(
             _LAYOUT, self._settings.features.model_dump(), [p and p.digest for p in behind]
         )
-        return self._settings.home / "samples" / str(day) / f"{self._shard}.{key}.parquet"
+        return self._settings.home / "samples" / str(day) / f"{self._shard}.{key}.arrow"

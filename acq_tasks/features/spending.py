@@ -50,11 +50,14 @@ def find_limits(
         stated AS ({stated}),
         -- Where the log states limits of a kind, a blank one means none.
         told AS (SELECT DISTINCT account_id, level FROM stated WHERE limit_ > 0),
+        regulars AS (
+            SELECT {_GROUP} FROM daily WHERE back <= {_RECENT_DAYS}
+            GROUP BY ALL HAVING count(*) >= {_CEILING_DAYS}),
         ceilings AS (
             SELECT {_GROUP}, max(spend) FILTER (back <= {_RECENT_DAYS}) AS limit_
-            FROM daily ANTI JOIN told USING (account_id, level) GROUP BY ALL
-            HAVING count(*) FILTER (back <= {_RECENT_DAYS}) >= {_CEILING_DAYS}
-               AND quantile_disc(spend, 0.3) FILTER (back <= {_RECENT_DAYS})
+            FROM daily SEMI JOIN regulars USING ({_GROUP}) ANTI JOIN told USING (account_id, level)
+            GROUP BY ALL
+            HAVING quantile_disc(spend, 0.3) FILTER (back <= {_RECENT_DAYS})
                    >= limit_ * (1 - {_NEAR_CEILING} * sqrt(median(concentration)))),
         groups AS (
             SELECT *, true AS stated FROM stated WHERE limit_ > 0

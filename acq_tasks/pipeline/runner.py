@@ -119,6 +119,7 @@ def _stage_begun(
 ) -> Iterator[dict[str, str]]:
     """Yields the digests of the earlier stages."""
     pa.set_cpu_count(cores())
+    pa.default_memory_pool().release_unused()
     with _disk_errors(stage.name), ExitStack() as locks:
         # Shards of one stage may run side by side; anything else has the day to itself.
         locks.enter_context(locked(run.root / ".stage.lock", shared=beside_others))

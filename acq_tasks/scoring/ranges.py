@@ -16,7 +16,7 @@ _CHANCE_OF_ILLUSION = 0.3
 #: together, for what the model's form gets wrong.
 _PAIR_LUCK, _MODEL_LUCK = 0.5, 0.22
 _REPEATS = 5
-_MOVES_AT_ONCE, _STAND_INS = 512, 2_000
+_MOVES_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,12 @@ class Moves:
         now, parts = curves.at(current), []
         # The draws of one group's knot become one stretch of memory.
         draws = np.ascontiguousarray(draws.transpose(1, 2, 0)).transpose(2, 0, 1)
-        stand_ins = slice(None, None, len(now) // _STAND_INS + 1)
-        # A trace of doubling and halving stands in where the plan has no raise or no cut.
-        for weight, after in ((1, quota), (1e-6, 2 * current), (1e-6, current // 2)):
-            rows = slice(None) if weight == 1 else stand_ins
+        plans = [(1.0, quota)]
+        if not ((change := curves.at(quota) - now).max(initial=0) > 0 > change.min(initial=0)):
+            # A trace of doubling and halving stands in where the plan has no raise or no cut.
+            plans += [(1e-6, 2 * current), (1e-6, current // 2)]
+        for weight, after in plans:
+            rows = np.flatnonzero(after != current)
             change = weight * (
                 Curves(curves.knots, curves.values[rows]).at(after[rows]) - now[rows]
             )

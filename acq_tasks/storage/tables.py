@@ -13,8 +13,9 @@ import pyarrow.parquet as pq
 from acq_tasks.storage.fetching import only_stored, opened
 from acq_tasks.storage.replacing import replacing_file
 
-#: The fewest rows that are worth a row group of their own
-_GROUP_ROWS = 8_192
+#: A row group is a 32nd of the buckets, unless that has too few rows to be worth one, or more than
+#: a shard would.
+_GROUP_BUCKETS, _FEWEST_ROWS, _MOST_ROWS = 128, 8_192, 200_000
 
 
 def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
@@ -46,17 +47,18 @@ def write_buckets(writer: pq.ParquetWriter, table: pa.Table) -> None:
 
     Row groups end at round buckets, where shards do.
     """
-    if len(table) <= _GROUP_ROWS or "bucket" not in table.column_names:
+    if len(table) <= _FEWEST_ROWS or "bucket" not in table.column_names:
         writer.write_table(table)
         return
     bucket = table["bucket"].to_numpy().astype(np.int64)
     day = table["date"].cast(pa.int32()).to_numpy() if "date" in table.column_names else 0 * bucket
     new_day = np.diff(day) != 0
     span = (int(np.ptp(bucket)) + 1) * (int(new_day.sum()) + 1)
-    width = 1 << (2 * _GROUP_ROWS * span // len(table)).bit_length()
+    narrowest, widest = (rows * span // len(table) for rows in (_FEWEST_ROWS, _MOST_ROWS // 2))
+    width = 1 << max(narrowest, min(_GROUP_BUCKETS - 1, widest)).bit_length()
     cuts = [0]
     for cut in np.flatnonzero(new_day | (np.diff(bucket // width) != 0)) + 1:
-        if cut - cuts[-1] >= _GROUP_ROWS:
+        if cut - cuts[-1] >= _FEWEST_ROWS // 2:
             cuts.append(int(cut))
     for start, end in pairwise([*cuts, len(table)]):
         writer.write_table(table.slice(start, end - start))
