@@ -71,7 +71,8 @@ def _serve(pipe: Connection) -> None:
     from moto.server import create_backend_app
     from werkzeug.serving import make_server
 
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    # A killed worker leaves requests cut short, which is no news.
+    logging.getLogger("werkzeug").setLevel(logging.CRITICAL)
     app, seen = create_backend_app("s3"), []
     app.test_client().put("/quotas")
 
