@@ -127,12 +127,14 @@ def _publish() -> Json:
 
 def _execute(run: Run, name: str, shard: int | None = None) -> Json:
     from acq_tasks.pipeline.runner import run_prelude, run_stage, stage_line
+    from acq_tasks.pipeline.simulated import keep_apart
     from acq_tasks.pipeline.turns import turn
     from acq_tasks.report.words import describe_stage
 
     start = time.monotonic()
     if BY_TASK[name] is STAGES[0]:
         use_provider_hook()
+        keep_apart(run)
     with turn(run, wait=name not in _SENSORS, last=name == STAGES[-1].name):
         if name not in BY_NAME:
             run_prelude(run, name, shard or 0)

@@ -34,6 +34,8 @@ from acq_tasks.storage.mirror import Mirror
 
 
 def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
+    if STAGES[0] in stages:
+        keep_apart(run)
     # Two whole runs of one day take turns, so that neither publishes the other's budget.
     with locked(run.run_lock), turn(run):
         run.look_again()
@@ -72,8 +74,6 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
     With ``same_settings``, earlier stages that ran under other settings count as stale.
     """
     stage = BY_NAME[name]
-    if stage is STAGES[0]:
-        keep_apart(run)
     with _stage_begun(run, stage, shard is not None, same_settings) as inputs:
         if not stage.per_shard:
             try:
@@ -103,8 +103,6 @@ def run_prelude(run: Run, name: str, shard: int = 0) -> None:
     """What a retry cannot mend is left for the stage to find, and to explain."""
     stage = BY_TASK[name]
     try:
-        if name == STAGES[0].preludes[0].name:
-            keep_apart(run)
         with _stage_begun(run, stage, beside_others=True, same_settings=True):
             _step(stage, name)(run, shard)
     except (UnavailableError, MissingDayError):

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from acq_tasks.core.errors import UnavailableError
 from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.progress import progress_bar
 from acq_tasks.core.threads import ahead
@@ -24,8 +25,8 @@ class Spooler:
 
     def update(self) -> list[Spool]:
         """Read what is new or changed, and forget what is gone. Hold the log's lock."""
-        found, lacking = self.found(), []
-        for source, spool in zip(self.listing.sources, found, strict=True):
+        lacking = []
+        for source, spool in zip(self.listing.sources, self.found(), strict=True):
             if spool is None:
                 lacking.append(source)
             elif spool.folder.parent != self.root:
@@ -35,8 +36,10 @@ class Spooler:
         for name in self.mirror.names(self.root):
             if not self.listing.keeps(name):
                 self.mirror.remove(self.root / name)
-        spools = (Spool.load(self.root / source.key) for source in self.listing.sources)
-        return [spool for spool in spools if spool]
+        spools = [Spool.load(self.root / source.key) for source in self.listing.sources]
+        if not all(spools):
+            raise UnavailableError(f"{self.root} was changed while the input was read. Try again.")
+        return [*filter(None, spools)]
 
     def prepare(self, choose: Callable[[list[Source]], Sequence[Source]]) -> None:
         """Read some of the sources that are new or changed."""
