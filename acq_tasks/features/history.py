@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -106,8 +106,3 @@ def _number_pairs(database: Database, tables: list[pa.Table]) -> tuple[pa.Table,
     place[order] = np.arange(len(ids))
     numbers = np.split(place[pairs.codes], np.cumsum([len(table) for table in tables])[:-1])
     return ids.append_column("lottery", lottery.to_arrow_table()[0]), [*numbers]
-
-
-def days_before(day: date, count: int) -> list[date]:
-    """Oldest first."""
-    return [day - timedelta(back) for back in range(count, 0, -1)]

@@ -1,53 +1,21 @@
 """The stored log: a mirror of the input, by day, that changes only where the input did."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import date, timedelta
-from pathlib import Path
-
-import pyarrow as pa
-import pyarrow.compute as pc
+from datetime import date
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.progress import track
-from acq_tasks.core.records import fingerprint
-from acq_tasks.ingest.store.completeness import check_history, check_rows, days_found
-from acq_tasks.ingest.store.days.overlap import rank_exports
-from acq_tasks.ingest.store.days.partition import Partition, Recipe
-from acq_tasks.ingest.store.days.renames import find_renames, may_rename
-from acq_tasks.ingest.store.describing import describe, look_alikes
-from acq_tasks.ingest.store.inventory import Inventory
-from acq_tasks.ingest.store.records import LogSummary
-from acq_tasks.ingest.store.sources import (
-    Listing,
-    file_listing,
-    inventory_listing,
-    latest_folder_day,
-    log_listing,
-    uses_query,
-)
-from acq_tasks.ingest.store.spool import Spool
-from acq_tasks.ingest.store.spooler import Spooler
-from acq_tasks.storage.database import Database, open_database
-from acq_tasks.storage.fetching import link_files
+from acq_tasks.ingest.store.days.partition import Partition
+from acq_tasks.ingest.store.intake import Intake, Update
+from acq_tasks.ingest.store.sources import days_before
 from acq_tasks.storage.files import locked
 from acq_tasks.storage.mirror import Mirror
 
 
-@dataclass(frozen=True)
-class Update:
-    days: dict[str, str]  #: The digest of each day that a run uses
-    pairs_per_day: int
-    read: LogSummary
-
-
 class Log:
-    def __init__(self, settings: Settings, prepared: Path | None = None) -> None:
-        """``prepared`` is where the workers of one run leave their shards of the reading."""
-        self._settings, self._prepared = settings, prepared
-        self._root = settings.home / "ingested"
-        self._mirror = Mirror(settings)
+    def __init__(self, settings: Settings) -> None:
+        self._root, self._mirror = settings.home / "ingested", Mirror(settings)
+        self._intake = Intake(settings)
 
     def as_seen(
         self, digests: Mapping[str, str], pull: Callable[..., object] | None = None
@@ -68,7 +36,7 @@ class Log:
 
     def stored(self, day: date, history: int) -> dict[date, Partition]:
         """Of the ``history`` days before ``day``, those that have been read."""
-        folders = {each: self._root / "days" / str(each) for each in _window(day, history)}
+        folders = {each: self._root / "days" / str(each) for each in days_before(day, history)}
         self._mirror.pull(*folders.values())
         return {each: found for each, path in folders.items() if (found := Partition.load(path))}
 
@@ -84,159 +52,7 @@ class Log:
             yield
 
     def next_day(self) -> date:
-        """The day after the log's last. For a query, which has no last day: today."""
-        if uses_query(self._settings):
-            return self._settings.today()
-        last = latest_folder_day(self._settings)
-        if last is None:
-            listing = file_listing(self._settings, date.min, date.max)
-            with locked(self._root / "lock"):
-                last = max(days_found(self._settings, listing, self._spooler(listing).update()))
-        return last + timedelta(1)
+        return self._intake.next_day()
 
     def update(self, day: date, history: int) -> Update:
-        """Read what changed in the ``history`` days before ``day``, and describe the log."""
-        window, root = _window(day, history), self._root / "days"
-        with locked(self._root / "lock"):
-            with log_listing(self._settings, window) as listing:
-                spools = self._spooler(listing).update()
-            logged = {name for spool in spools for name in spool.days}
-            used = [name for name in map(str, window) if name in logged]
-            check_history(days_found(self._settings, listing, spools), day, used)
-            listed: dict[str, list[Spool]] = {}
-            if spooler := self._inventory_spooler():
-                inventory = self._inventory(spooler.update(), day)
-                inventory.keep_snapshot()
-                listed = inventory.by_day()
-            recipes = self._recipes(spools, listed, day)
-            check_rows([recipes[name] for name in used])
-            for name in self._mirror.names(root) & set(map(str, window)) - set(used):
-                self._mirror.remove(root / name)
-            self._mirror.adopt(root)
-            wanted = _to_build(recipes, window)
-            self._mirror.pull(*(root / each.day for each in wanted))
-            built = {
-                each.day: self._built(each.day, each) for each in track(wanted, "Building days")
-            }
-            totals = {
-                name: built[name].totals if name in built else each.spools[0].days[name]
-                for name, each in recipes.items()
-            }
-            with open_database() as database:
-                renamed = self._follow_renames(database, [recipes[n] for n in used], built, day)
-                read = describe(listing, spools, totals, built, day)
-                last = recipes[used[-1]]
-                read.warnings.extend(look_alikes(database, last.spools, last.inventory))
-        if renamed:
-            read.skipped.append(
-                f"the earlier names of {renamed:,} renamed ad(s), whose history follows them"
-            )
-        pairs = max(totals[name]["pairs"] for name in used)
-        return Update({name: built[name].digest for name in used}, pairs, read)
-
-    def has_news(self, day: date, history: int) -> bool:
-        """Whether the day before ``day`` is there, or may be in a file that has not been read."""
-        with self.reading(), log_listing(self._settings, _window(day, history)) as listing:
-            spooler, needed = self._spooler(listing), day - timedelta(1)
-            if listing.is_query:
-                spooler.prepare(lambda sources: sources[-1:])
-            spools = spooler.found()[-1 if listing.is_query else 0 :]
-        return any(spool is None or max(spool.days, default="") >= str(needed) for spool in spools)
-
-    def prepare_sources(self, day: date, history: int, shard: int, shards: int) -> None:
-        """Read one shard of the new and changed sources, for ``update`` to take over."""
-        with self.reading(), log_listing(self._settings, _window(day, history)) as listing:
-            self._spooler(listing).prepare(lambda sources: sources[shard::shards])
-            if spooler := self._inventory_spooler():
-                spooler.prepare(lambda sources: sources[shards - 1 - shard :: shards])
-
-    def prepare_days(self, day: date, history: int, shard: int, shards: int) -> None:
-        """Build one shard of the new and changed days, for ``update`` to take over."""
-        assert self._prepared
-        window, root = _window(day, history), self._root / "days"
-        with self.reading(), log_listing(self._settings, window) as listing:
-            spooler = self._inventory_spooler()
-            logs, lists = self._spooler(listing).found(), spooler.found() if spooler else []
-            if not all([*logs, *lists]):
-                return
-            listed = self._inventory([*filter(None, lists)], day).by_day() if spooler else {}
-            recipes = self._recipes([*filter(None, logs)], listed, day)
-            own = _to_build(recipes, window)[shard::shards]
-            self._mirror.pull(*(root / each.day for each in own))
-            for recipe in (each for each in own if not each.found_in(root / each.day)):
-                check_rows([recipe])
-                with self._mirror.storing(self._prepared / "days" / recipe.day) as aside:
-                    recipe.build(aside)
-
-    def _spooler(self, listing: Listing, place: str = "sources") -> Spooler:
-        prepared = self._prepared and self._prepared / place
-        return Spooler(self._mirror, self._root / place, listing, prepared)
-
-    def _inventory_spooler(self) -> Spooler | None:
-        listing = inventory_listing(self._settings)
-        return self._spooler(listing, "inventory/files") if listing else None
-
-    def _inventory(self, spools: Sequence[Spool], day: date) -> Inventory:
-        return Inventory(
-            self._mirror, self._root / "inventory/snapshots", spools, day - timedelta(1)
-        )
-
-    def _recipes(
-        self, spools: Sequence[Spool], inventory: Mapping[str, list[Spool]], day: date
-    ) -> dict[str, Recipe]:
-        """Of the days before ``day``, oldest first."""
-        by_day: dict[str, list[Spool]] = {}
-        for spool in spools:
-            for name in spool.days:
-                by_day.setdefault(name, []).append(spool)
-        ranks, sum_repeats = rank_exports(spools), self._settings.input.repeated_rows == "sum"
-        return {
-            name: Recipe(name, by_day[name], ranks, inventory.get(name, []), sum_repeats)
-            for name in sorted(by_day)
-            if name < str(day)
-        }
-
-    def _built(self, name: str, recipe: Recipe, renames: pa.Table | None = None) -> Partition:
-        folder = self._root / "days" / name
-        if not (found := recipe.found_in(folder)):
-            prepared = self._prepared and self._prepared / "days" / name
-            self._mirror.pull(*filter(None, [prepared]))
-            with self._mirror.storing(folder) as aside:
-                if prepared and recipe.found_in(prepared):
-                    link_files(prepared, aside)
-                else:
-                    recipe.build(aside, renames)
-            found = recipe.found_in(folder)
-        assert found
-        return found
-
-    def _follow_renames(
-        self, database: Database, used: Sequence[Recipe], built: dict[str, Partition], day: date
-    ) -> int:
-        """Replace in ``built`` the days on which ads had other names. Returns how many ads did."""
-        rows = sum(built[each.day].totals["rows"] for each in used)
-        if not may_rename([spool for each in used for spool in each.spools], rows):
-            return 0
-        recipes = {date.fromisoformat(each.day): each for each in used}
-        renames = find_renames(database, {d: built[str(d)].creatives for d in recipes}, day)
-        for back in renames["back"].unique().to_pylist():
-            recipe = recipes[day - timedelta(back)]
-            own = renames.filter(pc.field("back") == back).drop_columns("back")
-            # Beside the logged day, since a backfill must not see names from its future.
-            name = f"{recipe.day}~{built[recipe.day].digest}~{fingerprint(own.to_pydict())}"
-            self._mirror.pull(self._root / "days" / name)
-            built[recipe.day] = self._built(name, recipe, own)
-        return len(renames["creative_id"].unique())
-
-
-def _window(day: date, history: int) -> list[date]:
-    return [day - timedelta(back) for back in range(history, 0, -1)]
-
-
-def _to_build(recipes: Mapping[str, Recipe], window: Sequence[date]) -> list[Recipe]:
-    """An older day is only counted, which takes building it only if its rows may repeat."""
-    return [
-        each
-        for name, each in recipes.items()
-        if name >= str(window[0]) or len(each.spools) > 1 or each.spools[0].days[name]["repeats"]
-    ]
+        return self._intake.update(day, history)

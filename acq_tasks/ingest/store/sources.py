@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import cache, partial
 from pathlib import Path
 
@@ -37,6 +37,11 @@ class Listing:
     is_query: bool = False  #: Its sources share one connection
     passed_over: Sequence[str] = ()
     other_days: Sequence[date] = ()  #: Days of the files that their folder's name ruled out
+
+
+def days_before(day: date, count: int) -> list[date]:
+    """Oldest first."""
+    return [day - timedelta(back) for back in range(count, 0, -1)]
 
 
 def uses_query(settings: Settings) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from acq_tasks.core.errors import MissingDayError
 from acq_tasks.features.windows import LOOKBACK
-from acq_tasks.ingest.store.log import Log
+from acq_tasks.ingest.store.intake import Intake
 from acq_tasks.ingest.store.records import LogSummary
 from acq_tasks.pipeline.handover import Handover
 from acq_tasks.runs.run import Run
@@ -18,7 +18,7 @@ _PAIRS_PER_SHARD = 250_000
 
 
 def wait_for_data(run: Run, out: Path) -> LogSummary:
-    found = _log(run).update(run.day, _history(run))
+    found = _intake(run).update(run.day, _history(run))
     # A power of two, so that the count, and with it the stored samples, rarely changes.
     needed = 2 ** max(math.ceil(math.log2(found.pairs_per_day / _PAIRS_PER_SHARD)), 0)
     shards = run.settings.shards or needed
@@ -31,22 +31,22 @@ def wait_for_data(run: Run, out: Path) -> LogSummary:
 
 
 def watch_input(run: Run, _: int) -> None:
-    if not _log(run).has_news(run.day, _history(run)):
+    if not _intake(run).has_news(run.day, _history(run)):
         # An empty answer to a query must not be taken for the day's rows.
         Handover(run, "wait_for_data").discard()
         raise MissingDayError(f"The log of {run.day - timedelta(1)} has not arrived.")
 
 
 def read_sources(run: Run, shard: int) -> None:
-    _log(run).prepare_sources(run.day, _history(run), shard, run.settings.shards or 1)
+    _intake(run).prepare_sources(run.day, _history(run), shard, run.settings.shards or 1)
 
 
 def build_days(run: Run, shard: int) -> None:
-    _log(run).prepare_days(run.day, _history(run), shard, run.settings.shards or 1)
+    _intake(run).prepare_days(run.day, _history(run), shard, run.settings.shards or 1)
 
 
-def _log(run: Run) -> Log:
-    return Log(run.settings, Handover(run, "wait_for_data").folder)
+def _intake(run: Run) -> Intake:
+    return Intake(run.settings, Handover(run, "wait_for_data").folder)
 
 
 def _history(run: Run) -> int:
