@@ -1,7 +1,9 @@
 """Machines that share only S3 and Redis."""
 
 import shutil
+import sqlite3
 import threading
+from contextlib import closing
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -11,6 +13,7 @@ import pytest
 
 from acq_tasks.configuration import load_settings
 from acq_tasks.core.errors import MissingDayError
+from acq_tasks.ingest.formats import sql
 from acq_tasks.pipeline import runner
 from acq_tasks.pipeline.retention import prune
 from acq_tasks.pipeline.stages import BY_NAME, task_order
@@ -153,6 +156,28 @@ def test_bad_input_is_explained_by_the_stage_and_a_late_day_is_waited_for(acq, s
     run_tasks(date(2026, 3, 18), last="build_days")
     with pytest.raises(ValueError, match=r"late\.csv"):
         run_tasks(date(2026, 3, 18), first="wait_for_data")
+
+
+def test_workers_ask_for_each_day_of_a_query_once_and_wait_for_the_last(acq, server, monkeypatch):
+    rows, asked, query_day = delivery_log(), [], sql.query_day
+    Path("acq.toml").write_text(f"""
+        shards = 2
+        model.kind = "none"
+        features.training_days = 2
+        redis.url = "{server.url}"
+        input.sql.url = "sqlite:///log.db"
+        input.sql.query = "SELECT * FROM log WHERE date = :day" """)
+    with closing(sqlite3.connect("log.db")) as database:
+        rows[rows.date < "2026-03-16"].to_sql("log", database, index=False)
+        with pytest.raises(MissingDayError):
+            run_tasks(last="watch_input")
+        rows.to_sql("log", database, index=False, if_exists="replace")
+    monkeypatch.setattr(
+        sql, "query_day", lambda *given: asked.append(given[2]) or query_day(*given)
+    )
+    run_tasks(last="wait_for_data")
+    assert sorted(asked) == [date(2026, 3, day) for day in range(1, 17)]
+    assert Run(load_settings(), DAY).read.rows == len(rows)
 
 
 def test_two_runs_of_one_day_on_two_machines_each_publish_their_own_budget(acq, sharded, bucket):
