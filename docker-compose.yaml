@@ -33,7 +33,7 @@ x-airflow: &airflow
 
 x-checked: &checked
   interval: 15s
-  timeout: 20s
+  timeout: 60s
   retries: 8
   start_period: 3m
 
