@@ -14,7 +14,7 @@ import duckdb
 
 from acq_tasks.core.machine import cores, memory_bytes, shards_at_once
 from acq_tasks.core.threads import each_of
-from acq_tasks.storage.fetching import fetched
+from acq_tasks.storage.fetching import fetched, only_stored
 from acq_tasks.storage.tables import with_buckets
 
 Database = duckdb.DuckDBPyConnection
@@ -60,7 +60,8 @@ def quoted(text: object) -> str:
 def parquet(paths: Path | Iterable[Path], by_name: bool = False) -> str:
     """SQL that reads exactly these files, whatever their names contain."""
     files = [paths] if isinstance(paths, Path) else list(paths)
-    names = ", ".join(quoted(glob.escape(str(path))) for path in each_of(fetched, files, cores()))
+    each_of(fetched, [path for path in files if only_stored(path)], cores())
+    names = ", ".join(quoted(glob.escape(str(path))) for path in files)
     return f"read_parquet([{names}], hive_partitioning = false, union_by_name = {by_name})"
 
 
@@ -71,7 +72,7 @@ def past_days(files: Mapping[date, Path], day: date, buckets: range) -> str:
     """
     days = (
         f"SELECT *, {(day - each).days} AS back FROM {parquet(with_buckets(path, buckets))} "
-        f"WHERE bucket BETWEEN {buckets[0]} AND {buckets[-1]}"
+        f"WHERE {bucket_filter(buckets)}"
         for each, path in files.items()
     )
     return " UNION ALL BY NAME ".join([*days, "SELECT 0 AS live, false AS off WHERE false"])
@@ -81,8 +82,7 @@ def shard_buckets(shard: int, shards: int) -> range:
     return range(shard * BUCKETS // shards, (shard + 1) * BUCKETS // shards)
 
 
-def shard_filter(shard: int, shards: int) -> str:
-    buckets = shard_buckets(shard, shards)
+def bucket_filter(buckets: range) -> str:
     return f"bucket BETWEEN {buckets[0]} AND {buckets[-1]}"
 
 

@@ -25,9 +25,9 @@ from acq_tasks.ingest.store.days.renames import rename
 from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import (
     BUCKETS,
+    bucket_filter,
     open_database,
     shard_buckets,
-    shard_filter,
 )
 from acq_tasks.storage.fetching import fetched, file_sizes, present
 from acq_tasks.storage.files import read_whole, write_record
@@ -144,7 +144,7 @@ class Recipe:
             dropped = resolve(database, identity, self.sum_repeats)
             if renames:
                 rename(database, renames)
-            where = shard_filter(part, parts)
+            where = bucket_filter(buckets)
             tables = day_tables(database, self.day, self.inventory, mapped, where, parts)
             return tables, dropped | day_totals(database, tables)
 
