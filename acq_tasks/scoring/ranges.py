@@ -33,15 +33,14 @@ class Moves:
         now, parts = curves.at(current), []
         # The draws of one group's knot become one stretch of memory.
         draws = np.ascontiguousarray(draws.transpose(1, 2, 0)).transpose(2, 0, 1)
-        plans = [(1.0, quota)]
-        if not ((change := curves.at(quota) - now).max(initial=0) > 0 > change.min(initial=0)):
+        planned = curves.at(quota) - now
+        plans = [(quota, planned)]
+        if not planned.max(initial=0) > 0 > planned.min(initial=0):
             # A trace of doubling and halving stands in where the plan has no raise or no cut.
-            plans += [(1e-6, 2 * current), (1e-6, current // 2)]
-        for weight, after in plans:
+            plans += [(q, 1e-6 * (curves.at(q) - now)) for q in (2 * current, current // 2)]
+        for after, changes in plans:
             rows = np.flatnonzero(after != current)
-            change = weight * (
-                Curves(curves.knots, curves.values[rows]).at(after[rows]) - now[rows]
-            )
+            change = changes[rows]
             key = (
                 group[rows].astype(np.int64),
                 *(np.minimum(each[rows], MAX_QUOTA) for each in (current, after)),
