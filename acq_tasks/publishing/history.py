@@ -1,7 +1,7 @@
 """What was published, held, released and rolled back, and by whom: one record for each event.
 
 Events are only ever added, each under its own name, so machines cannot lose each other's. On S3
-one more object bundles them, and a new machine gets the history in two requests.
+one more object bundles them, and a new machine gets the history in a few requests.
 """
 
 import json

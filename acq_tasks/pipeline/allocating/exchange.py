@@ -65,7 +65,7 @@ def handed_parts(run: Run, terms: Terms, tables: Limits) -> list[Part]:
 
 
 def _handover(run: Run, tables: Limits) -> Handover:
-    return Handover(run, "allocate_quotas", [table.rows for table in tables] if run.owner else ())
+    return Handover(run, "allocate_quotas", [table.rows for table in tables])
 
 
 def _tally(folder: Path) -> Tally:
