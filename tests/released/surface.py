@@ -25,6 +25,9 @@ CALLS = {
         score_exploration allocate_quotas plan_creatives publish_quotas write_report""".split()
     },
     "experiment": ["experiment"],
+    "track": ["track"],
+    "diff": ["diff"],
+    "adopt": ["adopt"],
     "evaluate": ["evaluate", "--models", "ubtm-sub"],
     "simulate": ["simulate", "--output", "simulated", "--pairs", "50", "--days", "3"],
     "init": ["init", "log.csv", "--config", "other.toml"],
