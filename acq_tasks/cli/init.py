@@ -72,8 +72,8 @@ def init(settings: Settings, arguments: Namespace) -> Result:
     ]
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_text("\n".join(text) + "\n" + _OTHER_SETTINGS, encoding="utf-8")
-    read, doubts, left = _try(target, arguments)
-    open_points += doubts + left
+    read, warnings, left = _try(target, arguments)
+    open_points += warnings + left
     flag = f" --config {target}" if arguments.config else ""
     rows = [
         ("Found", "\n".join(f"{name} <- {source}" for name, source in columns.describe().items())),

@@ -65,7 +65,7 @@ def bare(header: str) -> str:
 
 
 def positions(headers: Sequence[str], aliases: Iterable[str]) -> list[int]:
-    """Where the first alias that is present stands. More than one place means doubt."""
+    """Where the first alias that is present stands. More than one place is ambiguous."""
     forms = [[form(header) for header in headers] for form in (normal, bare)]
     for alias in aliases:
         for spelled in forms:

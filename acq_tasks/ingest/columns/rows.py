@@ -15,10 +15,10 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.columns.cells import ids, numbers, states
 from acq_tasks.ingest.columns.cells.currencies import header_currency
 from acq_tasks.ingest.columns.cells.day_column import DayColumn
+from acq_tasks.ingest.columns.duplicate_names import Details
 from acq_tasks.ingest.columns.findings import Findings
 from acq_tasks.ingest.columns.headers import normal
 from acq_tasks.ingest.columns.mapping import ColumnMap
-from acq_tasks.ingest.columns.namesakes import Details
 from acq_tasks.ingest.columns.other_rows import cut_short, other_rows
 from acq_tasks.ingest.formats.table import Batch, RawTable, distinct, matches
 from acq_tasks.storage.database import Database
@@ -105,8 +105,11 @@ class RowReader:
             self.details.digest(batch, self.details.positions),
             pa.nulls(size, pa.string()),
         )
-        if self.details.namesakes:
-            texts = (ids.as_text(batch.columns[at]).fill_null("") for at in self.details.namesakes)
+        if self.details.distinguishing_columns:
+            texts = (
+                ids.as_text(batch.columns[at]).fill_null("")
+                for at in self.details.distinguishing_columns
+            )
             out["variant"] = pc.binary_join_element_wise(*texts, ", ")
         self.findings.count(*(np.asarray(out[name]) for name in ("revenue", "impressions")))
         return pa.table({name: out[name] for name in ROWS.names}, ROWS)

@@ -6,15 +6,15 @@ from datetime import date, timedelta
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError, MissingDayError
 from acq_tasks.ingest.columns.cells.currencies import check_one_currency
+from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.days.partition import Recipe
 from acq_tasks.ingest.store.sources import Listing
-from acq_tasks.ingest.store.spool import Spool
 
 MIN_HISTORY_DAYS = 3
 
 
-def days_found(settings: Settings, listing: Listing, spools: Sequence[Spool]) -> list[date]:
-    days = {date.fromisoformat(name) for spool in spools for name in spool.days}
+def days_found(settings: Settings, listing: Listing, sources: Sequence[CachedSource]) -> list[date]:
+    days = {date.fromisoformat(name) for source in sources for name in source.days}
     if not days and not listing.other_days:
         where = "The query" if listing.is_query else str(settings.input.path)
         raise MissingDayError(
@@ -53,20 +53,21 @@ def check_rows(days: Sequence[Recipe]) -> None:
     currencies: dict[str, str] = {}
     for recipe in days:
         day = recipe.day
-        for spool in (*recipe.spools, *recipe.inventory):
-            for key in spool.faults.keys() & {
+        for source in (*recipe.sources, *recipe.inventory):
+            for key in source.faults.keys() & {
                 day,
-                *(() if "date" in spool.mapping else spool.days),
+                *(() if "date" in source.mapping else source.days),
             }:
-                raise InputError(spool.faults[key])
-            currencies = spool.currencies.get(day, {}) | currencies
-        for spool in recipe.inventory:
+                raise InputError(source.faults[key])
+            currencies = source.currencies.get(day, {}) | currencies
+        for source in recipe.inventory:
             if (
-                lacking := ({"campaign_id", "unit_id"} & recipe.spools[0].mapping.keys())
-                - spool.mapping.keys()
+                lacking := ({"campaign_id", "unit_id"} & recipe.sources[0].mapping.keys())
+                - source.mapping.keys()
             ):
                 raise InputError(
-                    f"The inventory {spool.name} has no column for {' or '.join(sorted(lacking))}, "
-                    "which the log has. Add it, so that idle creatives count in their own unit."
+                    f"The inventory {source.name} has no column for "
+                    f"{' or '.join(sorted(lacking))}, which the log has. Add it, so that idle "
+                    "creatives count in their own unit."
                 )
     check_one_currency(currencies)

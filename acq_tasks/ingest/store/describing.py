@@ -8,11 +8,11 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.grouping import Grouping
 from acq_tasks.core.records import Json
+from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.days.overlap import rank_exports
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.ingest.store.records import ColumnSources, LogSummary
 from acq_tasks.ingest.store.sources import Listing
-from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import Database, parquet
 from acq_tasks.storage.tables import read_table
 
@@ -21,13 +21,13 @@ _PAIRS_COUNTED_UP_TO_ROWS = 5_000_000
 
 def describe(
     listing: Listing,
-    sources: Sequence[Spool],
+    sources: Sequence[CachedSource],
     totals: Mapping[str, Json],
     built: Mapping[str, Partition],
     day: date,
 ) -> LogSummary:
     """``totals`` has every day before ``day``; those not ``built`` needed no resolving."""
-    spools = [spool for spool in sources if spool.days]
+    with_rows = [source for source in sources if source.days]
 
     def total(name: str) -> float:
         return sum(each.get(name, 0) for each in totals.values())
@@ -37,15 +37,22 @@ def describe(
 
     pairs = None
     if total("rows") <= _PAIRS_COUNTED_UP_TO_ROWS:
-        pairs = _count_pairs(spools, totals.keys() - built.keys(), list(built.values()))
+        pairs = _count_pairs(with_rows, totals.keys() - built.keys(), list(built.values()))
     mappings: dict[str, Json] = {}
-    for spool in spools:
-        entry = {"source": spool.name, "form": spool.form, "columns": spool.mapping, "sources": 0}
-        mappings.setdefault(str((spool.form, spool.mapping)), entry)["sources"] += 1
+    for source in with_rows:
+        entry = {
+            "source": source.name,
+            "form": source.form,
+            "columns": source.mapping,
+            "sources": 0,
+        }
+        mappings.setdefault(str((source.form, source.mapping)), entry)["sources"] += 1
     skipped = [f"{name}: not a table" for name in listing.passed_over]
-    skipped += [note for spool in sources for note in spool.skipped]
-    warnings = [warning for spool in sources for warning in spool.warnings]
-    if later := [each for spool in spools for name, each in spool.days.items() if name >= str(day)]:
+    skipped += [note for source in sources for note in source.skipped]
+    warnings = [warning for source in sources for warning in source.warnings]
+    if later := [
+        each for source in with_rows for name, each in source.days.items() if name >= str(day)
+    ]:
         rows, revenue = (sum(each[key] for each in later) for key in ("rows", "revenue"))
         skipped.append(f"{rows:,} row(s) dated {day} or later, with revenue of {revenue:,.2f}")
     if total("off_rows"):
@@ -61,7 +68,7 @@ def describe(
             'set input.repeated_rows = "sum".'
         )
     if total("restated"):
-        newest = max(rank_exports(spools).items(), key=lambda item: item[1])[0]
+        newest = max(rank_exports(with_rows).items(), key=lambda item: item[1])[0]
         warnings.append(
             f"{rows_of('restated')} differ between overlapping exports, and the newer export was "
             f"used. The newest is {newest}; remove the others if that is wrong."
@@ -80,12 +87,14 @@ def describe(
     )
 
 
-def _count_pairs(spools: Sequence[Spool], unbuilt: Set[str], built: Sequence[Partition]) -> int:
+def _count_pairs(
+    sources: Sequence[CachedSource], unbuilt: Set[str], built: Sequence[Partition]
+) -> int:
     ids, days = ["account_id", "photo_id"], pa.array(map(date.fromisoformat, unbuilt), pa.date32())
     tables = [
-        read_table(spool.rows, [*ids, "date"]).filter(pc.field("date").isin(days))
-        for spool in spools
-        if unbuilt & spool.days.keys()
+        read_table(source.rows, [*ids, "date"]).filter(pc.field("date").isin(days))
+        for source in sources
+        if unbuilt & source.days.keys()
     ]
     delivered = (pc.field("creatives") > 0) | (pc.field("revenue") != 0)
     tables += [
@@ -95,7 +104,7 @@ def _count_pairs(spools: Sequence[Spool], unbuilt: Set[str], built: Sequence[Par
 
 
 def look_alikes(
-    database: Database, log: Sequence[Spool], inventory: Sequence[Spool]
+    database: Database, log: Sequence[CachedSource], inventory: Sequence[CachedSource]
 ) -> Iterator[str]:
     """Ids that only the inventory has, but for their case, spaces, accents or leading zeros."""
     for name in (
@@ -105,8 +114,8 @@ def look_alikes(
             f"""SELECT id, ltrim(regexp_replace(
                     strip_accents(lower(id)), '[\\s\\x{{a0}}]|\\.0$', '', 'g'), '0') AS plain
                 FROM (SELECT DISTINCT {name} AS id
-                      FROM {parquet((spool.rows for spool in spools), by_name=True)})"""
-            for spools in (log, inventory)
+                      FROM {parquet((source.rows for source in sources), by_name=True)})"""
+            for sources in (log, inventory)
         )
         for own, twin in database.sql(f"""
             WITH logged AS ({logged}), listed AS ({listed})

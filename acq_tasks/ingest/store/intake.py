@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.progress import track
 from acq_tasks.core.records import fingerprint
+from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.completeness import check_history, check_rows, days_found
 from acq_tasks.ingest.store.days.overlap import rank_exports
 from acq_tasks.ingest.store.days.partition import Partition, Recipe
@@ -18,6 +19,7 @@ from acq_tasks.ingest.store.days.renames import find_renames, may_rename
 from acq_tasks.ingest.store.describing import describe, look_alikes
 from acq_tasks.ingest.store.inventory import Inventory
 from acq_tasks.ingest.store.records import LogSummary
+from acq_tasks.ingest.store.source_cache import SourceCache
 from acq_tasks.ingest.store.sources import (
     Listing,
     days_before,
@@ -27,8 +29,6 @@ from acq_tasks.ingest.store.sources import (
     log_listing,
     uses_query,
 )
-from acq_tasks.ingest.store.spool import Spool
-from acq_tasks.ingest.store.spooler import Spooler
 from acq_tasks.storage.database import Database, open_database
 from acq_tasks.storage.fetching import link_files
 from acq_tasks.storage.files import locked
@@ -57,7 +57,9 @@ class Intake:
         if last is None:
             listing = file_listing(self._settings, date.min, date.max)
             with locked(self._root / "lock"):
-                last = max(days_found(self._settings, listing, self._spooler(listing).update()))
+                last = max(
+                    days_found(self._settings, listing, self._source_cache(listing).update())
+                )
         return last + timedelta(1)
 
     def update(self, day: date, history: int) -> Update:
@@ -65,16 +67,16 @@ class Intake:
         window, root = days_before(day, history), self._root / "days"
         with locked(self._root / "lock"):
             with log_listing(self._settings, window) as listing:
-                spools = self._spooler(listing).update()
-            logged = {name for spool in spools for name in spool.days}
+                sources = self._source_cache(listing).update()
+            logged = {name for source in sources for name in source.days}
             used = [name for name in map(str, window) if name in logged]
-            check_history(days_found(self._settings, listing, spools), day, used)
-            listed: dict[str, list[Spool]] = {}
-            if spooler := self._inventory_spooler():
-                inventory = self._inventory(spooler.update(), day)
+            check_history(days_found(self._settings, listing, sources), day, used)
+            listed: dict[str, list[CachedSource]] = {}
+            if cache := self._inventory_cache():
+                inventory = self._inventory(cache.update(), day)
                 inventory.keep_snapshot()
                 listed = inventory.by_day()
-            recipes = self._recipes(spools, listed, day)
+            recipes = self._recipes(sources, listed, day)
             check_rows([recipes[name] for name in used])
             for name in self._mirror.names(root) & set(map(str, window)) - set(used):
                 self._mirror.remove(root / name)
@@ -85,14 +87,14 @@ class Intake:
                 each.day: self._built(each.day, each) for each in track(wanted, "Building days")
             }
             totals = {
-                name: built[name].totals if name in built else each.spools[0].days[name]
+                name: built[name].totals if name in built else each.sources[0].days[name]
                 for name, each in recipes.items()
             }
             with open_database() as database:
                 renamed = self._follow_renames(database, [recipes[n] for n in used], built, day)
-                read = describe(listing, spools, totals, built, day)
+                read = describe(listing, sources, totals, built, day)
                 last = recipes[used[-1]]
-                read.warnings.extend(look_alikes(database, last.spools, last.inventory))
+                read.warnings.extend(look_alikes(database, last.sources, last.inventory))
         if renamed:
             read.skipped.append(
                 f"the earlier names of {renamed:,} renamed ad(s), whose history follows them"
@@ -106,11 +108,11 @@ class Intake:
             locked(self._root / "lock", shared=True),
             log_listing(self._settings, days_before(day, history)) as listing,
         ):
-            spooler, needed = self._spooler(listing), day - timedelta(1)
+            cache, needed = self._source_cache(listing), day - timedelta(1)
             if listing.is_query:
-                spooler.prepare(lambda sources: sources[-1:])
-            spools = spooler.found()[-1 if listing.is_query else 0 :]
-        return any(spool is None or max(spool.days, default="") >= str(needed) for spool in spools)
+                cache.prepare(lambda sources: sources[-1:])
+            read = cache.found()[-1 if listing.is_query else 0 :]
+        return any(source is None or max(source.days, default="") >= str(needed) for source in read)
 
     def prepare_sources(self, day: date, history: int, shard: int, shards: int) -> None:
         """Read one shard of the new and changed sources, for ``update`` to take over."""
@@ -118,9 +120,9 @@ class Intake:
             locked(self._root / "lock", shared=True),
             log_listing(self._settings, days_before(day, history)) as listing,
         ):
-            self._spooler(listing).prepare(lambda sources: sources[shard::shards])
-            if spooler := self._inventory_spooler():
-                spooler.prepare(lambda sources: sources[shards - 1 - shard :: shards])
+            self._source_cache(listing).prepare(lambda sources: sources[shard::shards])
+            if cache := self._inventory_cache():
+                cache.prepare(lambda sources: sources[shards - 1 - shard :: shards])
 
     def prepare_days(self, day: date, history: int, shard: int, shards: int) -> None:
         """Build one shard of the new and changed days, for ``update`` to take over."""
@@ -130,11 +132,11 @@ class Intake:
             locked(self._root / "lock", shared=True),
             log_listing(self._settings, window) as listing,
         ):
-            spooler = self._inventory_spooler()
-            logs, lists = self._spooler(listing).found(), spooler.found() if spooler else []
+            cache = self._inventory_cache()
+            logs, lists = self._source_cache(listing).found(), cache.found() if cache else []
             if not all([*logs, *lists]):
                 return
-            listed = self._inventory([*filter(None, lists)], day).by_day() if spooler else {}
+            listed = self._inventory([*filter(None, lists)], day).by_day() if cache else {}
             recipes = self._recipes([*filter(None, logs)], listed, day)
             own = _to_build(recipes, window)[shard::shards]
             self._mirror.pull(*(root / each.day for each in own))
@@ -143,28 +145,34 @@ class Intake:
                 with self._mirror.storing(self._prepared / "days" / recipe.day) as aside:
                     recipe.build(aside)
 
-    def _spooler(self, listing: Listing, place: str = "sources") -> Spooler:
+    def _source_cache(self, listing: Listing, place: str = "sources") -> SourceCache:
         prepared = self._prepared and self._prepared / place
-        return Spooler(self._mirror, self._root / place, listing, prepared)
+        return SourceCache(self._mirror, self._root / place, listing, prepared)
 
-    def _inventory_spooler(self) -> Spooler | None:
+    def _inventory_cache(self) -> SourceCache | None:
         listing = inventory_listing(self._settings)
-        return self._spooler(listing, "inventory/files") if listing else None
+        return self._source_cache(listing, "inventory/files") if listing else None
 
-    def _inventory(self, spools: Sequence[Spool], day: date) -> Inventory:
+    def _inventory(self, sources: Sequence[CachedSource], day: date) -> Inventory:
         return Inventory(
-            self._mirror, self._root / "inventory/snapshots", spools, day - timedelta(1)
+            self._mirror, self._root / "inventory/snapshots", sources, day - timedelta(1)
         )
 
     def _recipes(
-        self, spools: Sequence[Spool], inventory: Mapping[str, list[Spool]], day: date
+        self,
+        sources: Sequence[CachedSource],
+        inventory: Mapping[str, list[CachedSource]],
+        day: date,
     ) -> dict[str, Recipe]:
         """Of the days before ``day``, oldest first."""
-        by_day: dict[str, list[Spool]] = {}
-        for spool in spools:
-            for name in spool.days:
-                by_day.setdefault(name, []).append(spool)
-        ranks, sum_repeats = rank_exports(spools), self._settings.input.repeated_rows == "sum"
+        by_day: dict[str, list[CachedSource]] = {}
+        for source in sources:
+            for name in source.days:
+                by_day.setdefault(name, []).append(source)
+        ranks, sum_repeats = (
+            rank_exports(sources),
+            self._settings.input.repeated_rows == "sum",
+        )
         return {
             name: Recipe(name, by_day[name], ranks, inventory.get(name, []), sum_repeats)
             for name in sorted(by_day)
@@ -190,7 +198,7 @@ class Intake:
     ) -> int:
         """Replace in ``built`` the days on which ads had other names. Returns how many ads did."""
         rows = sum(built[each.day].totals["rows"] for each in used)
-        if not may_rename([spool for each in used for spool in each.spools], rows):
+        if not may_rename([source for each in used for source in each.sources], rows):
             return 0
         recipes = {date.fromisoformat(each.day): each for each in used}
         renames = find_renames(database, {d: built[str(d)].creatives for d in recipes}, day)
@@ -209,5 +217,5 @@ def _to_build(recipes: Mapping[str, Recipe], window: Sequence[date]) -> list[Rec
     return [
         each
         for name, each in recipes.items()
-        if name >= str(window[0]) or len(each.spools) > 1 or each.spools[0].days[name]["repeats"]
+        if name >= str(window[0]) or len(each.sources) > 1 or each.sources[0].days[name]["repeats"]
     ]

@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from acq_tasks.ingest.columns.rows import UNDATED
-from acq_tasks.ingest.store.spool import Spool
+from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.storage.fetching import link_files
 from acq_tasks.storage.mirror import Mirror
 
@@ -15,22 +15,29 @@ class Inventory:
     has one: then this is a backfill, and the file would leak the future into it.
     """
 
-    def __init__(self, mirror: Mirror, root: Path, spools: Sequence[Spool], last: date) -> None:
-        self._mirror, self._root, self._spools, self._last = mirror, root, spools, str(last)
+    def __init__(
+        self, mirror: Mirror, root: Path, sources: Sequence[CachedSource], last: date
+    ) -> None:
+        self._mirror, self._root, self._sources, self._last = (
+            mirror,
+            root,
+            sources,
+            str(last),
+        )
         mirror.adopt(root)
         mirror.pull(*(root / name for name in mirror.names(root)))
         is_latest = all(folder.name <= str(last) for folder in root.glob("[0-9]*"))
-        undated = (spool for spool in spools if is_latest and str(UNDATED) in spool.days)
-        self._present = sorted(undated, key=lambda spool: spool.folder.name)
+        undated = (source for source in sources if is_latest and str(UNDATED) in source.days)
+        self._present = sorted(undated, key=lambda source: source.folder.name)
 
-    def by_day(self) -> dict[str, list[Spool]]:
-        found: dict[str, list[Spool]] = {}
-        for spool in self._spools:
-            for day in spool.days.keys() - {str(UNDATED)}:
-                found.setdefault(day, []).append(spool)
+    def by_day(self) -> dict[str, list[CachedSource]]:
+        found: dict[str, list[CachedSource]] = {}
+        for source in self._sources:
+            for day in source.days.keys() - {str(UNDATED)}:
+                found.setdefault(day, []).append(source)
         for folder in sorted(self._root.glob("[0-9]*/[!.]*")):
             replaced = self._present and folder.parent.name == self._last
-            if not replaced and (snapshot := Spool.load(folder)):
+            if not replaced and (snapshot := CachedSource.load(folder)):
                 found.setdefault(folder.parent.name, []).append(snapshot)
         if self._present:
             found.setdefault(self._last, []).extend(self._present)
@@ -39,6 +46,6 @@ class Inventory:
     def keep_snapshot(self) -> None:
         if self._present:
             with self._mirror.storing(self._root / self._last) as aside:
-                for spool in self._present:
-                    (aside / spool.folder.name).mkdir()
-                    link_files(spool.folder, aside / spool.folder.name)
+                for source in self._present:
+                    (aside / source.folder.name).mkdir()
+                    link_files(source.folder, aside / source.folder.name)

@@ -16,24 +16,26 @@ from acq_tasks.ingest.columns.headers import ALIASES, normal, positions
 from acq_tasks.ingest.columns.mapping import INVENTORY_COLUMNS, LOG_COLUMNS, header_score
 from acq_tasks.ingest.formats.files import find_files, folder_columns, open_table
 from acq_tasks.ingest.formats.table import RawTable
-from acq_tasks.ingest.store.spool import Spool, write_spool
+from acq_tasks.ingest.store.cached_source import CachedSource, write_cached_source
 from acq_tasks.storage.database import Database
 
-#: Raise this when a source would be read differently, so that stored spools are read again.
+#: Raise this when a source would be read differently, so that cached ones are read again.
 _READING = 3
 
 
 @dataclass(frozen=True)
 class Source:
-    key: str  #: Its spool's name, which changes when a file does
-    write: Callable[[Path, Database], None]  #: Fills an empty folder with its spool
-    holds: Callable[[Spool], bool] = lambda _: True  #: Whether a spool made earlier will do
+    key: str  #: Its name in the cache, which changes when a file does
+    write: Callable[[Path, Database], None]  #: Fills an empty folder with its ``CachedSource``
+    holds: Callable[[CachedSource], bool] = lambda _: (
+        True
+    )  #: Whether an earlier reading is still valid
 
 
 @dataclass(frozen=True)
 class Listing:
     sources: list[Source]
-    keeps: Callable[[str], bool]  #: Whether a stored spool of this name may be of use again
+    keeps: Callable[[str], bool]  #: Whether a cache entry of this name may be of use again
     is_query: bool = False  #: Its sources share one connection
     passed_over: Sequence[str] = ()
     other_days: Sequence[date] = ()  #: Days of the files that their folder's name ruled out
@@ -107,17 +109,19 @@ def _query_listing(settings: Settings, days: Sequence[date], stack: ExitStack) -
 
     def write(day: date, folder: Path, database: Database) -> None:
         table = query_day(connection(), sql.query or "", day)
-        spool = write_spool(folder, table, LOG_COLUMNS, settings, database, days[-1].toordinal())
-        if strays := spool.days.keys() - {str(day)}:
+        cached = write_cached_source(
+            folder, table, LOG_COLUMNS, settings, database, days[-1].toordinal()
+        )
+        if strays := cached.days.keys() - {str(day)}:
             raise InputError(
                 f"input.sql.query returned rows of {min(strays)} when asked for {day}. "
                 "Select that day alone, as in WHERE date = :day."
             )
 
-    def holds(day: date, spool: Spool) -> bool:
+    def holds(day: date, cached: CachedSource) -> bool:
         # Settled: it was last read for a run late enough to see any restatement.
-        settled = spool.modified - day.toordinal() >= sql.restated_days - 1
-        return bool(spool.days) and settled and day not in days[-sql.restated_days :]
+        settled = cached.modified - day.toordinal() >= sql.restated_days - 1
+        return bool(cached.days) and settled and day not in days[-sql.restated_days :]
 
     sources = [Source(f"{prefix}-{d}", partial(write, d), partial(holds, d)) for d in days]
     return Listing(sources, lambda name: name.startswith(prefix), is_query=True)
@@ -132,7 +136,7 @@ def _file_sources(files: dict[str, Path], settings: Settings, inventory: bool) -
                 table = RawTable(name, [], lambda _: iter(()), "empty", notes=["not a table"])
             needed = INVENTORY_COLUMNS if inventory else LOG_COLUMNS
             fitted = _for_inventory(settings, table) if inventory else settings
-            write_spool(folder, table, needed, fitted, database, modified)
+            write_cached_source(folder, table, needed, fitted, database, modified)
 
     sources = {}
     for name, path in files.items():

@@ -59,7 +59,7 @@ def table_decimal(
     locate: Callable[[int, str], str],
 ) -> str:
     """From each numeric column's name, cells and lines; else the ``usual`` mark of the form."""
-    doubt, by_counts = None, None
+    ambiguous, by_counts = None, None
     for name, cells, lines in columns:
         if not has_separators(cells):
             continue
@@ -68,14 +68,14 @@ def table_decimal(
             return mark
         for at, text in enumerate(texts):
             if decimal_marks(text):
-                doubt = doubt or f"{locate(lines[index == at][0], name)}: {text!r}"
+                ambiguous = ambiguous or f"{locate(lines[index == at][0], name)}: {text!r}"
                 # A count has no fraction, so its separator marks thousands.
                 if name in ("creatives", "impressions") and not text.strip().endswith("000"):
                     by_counts = "." if "," in text else ","
     mark = by_counts or usual
-    if mark is None and doubt:
+    if mark is None and ambiguous:
         raise InputError(
-            f"{doubt} could be thousands or a fraction. Set input.decimal to the decimal "
+            f"{ambiguous} could be thousands or a fraction. Set input.decimal to the decimal "
             'mark, "." or ",".'
         )
     return mark or "."

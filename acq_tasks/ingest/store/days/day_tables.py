@@ -7,8 +7,8 @@ import pyarrow as pa
 from acq_tasks.core.columns import DEFAULT_ID, IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.records import Json
 from acq_tasks.ingest.columns.rows import UNDATED
+from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.days.roll_up import roll_up
-from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import Database, parquet
 
 _UNIT = "bucket, account_id, photo_id, campaign_id, unit_id"
@@ -47,7 +47,7 @@ _LIMITS = """
 def day_tables(
     database: Database,
     day: str,
-    inventory: Sequence[Spool],
+    inventory: Sequence[CachedSource],
     mapped: Collection[str],
     where: str,
     parts: int,
@@ -62,18 +62,20 @@ def day_tables(
             for name in ("campaign_id", "unit_id")
         )
         zeros = ", ".join(f"0.0::DOUBLE AS {name}" for name in METRICS)
-        for spool in inventory:
+        for source in inventory:
             live += f"""
                 UNION ALL BY NAME
                 SELECT DISTINCT bucket, account_id, photo_id, {unit}, creative_id,
                        creatives AS listed, {", ".join(SPARSE)}, {zeros},
-                           {"off" if "status" in spool.mapping else "false"} AS off
-                FROM {parquet(spool.rows)} WHERE date IN ('{day}', '{UNDATED}') AND {where}"""
+                           {"off" if "status" in source.mapping else "false"} AS off
+                FROM {parquet(source.rows)} WHERE date IN ('{day}', '{UNDATED}') AND {where}"""
         live = f"""
             SELECT DISTINCT * REPLACE (CASE WHEN creative_id IS NULL THEN off
                 ELSE bool_or(off) OVER (PARTITION BY {_UNIT}, creative_id) END AS off)
             FROM ({live})"""
-    has_status = any("status" in each for each in (mapped, *(spool.mapping for spool in inventory)))
+    has_status = any(
+        "status" in each for each in (mapped, *(source.mapping for source in inventory))
+    )
 
     rows = database.sql(f"""
         SELECT {_UNIT}, creative_id, creatives, listed, {", ".join((*METRICS, *SPARSE))}, off,

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from acq_tasks.core.columns import IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.columns.mapping import Identity
-from acq_tasks.ingest.store.spool import Spool
+from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.storage.database import Database
 
 # Copying or checking out files stamps them all with one moment, which says nothing of their age.
@@ -21,14 +21,14 @@ _ONE_SYNC_SECONDS = 600
 _NUMBERS = ", ".join(("creatives", *METRICS))
 
 
-def rank_exports(spools: Sequence[Spool]) -> dict[str, int]:
+def rank_exports(sources: Sequence[CachedSource]) -> dict[str, int]:
     """Each source's rank by name; a higher one is newer. The part files of a table share one."""
     moment, previous, keys = 0, 0.0, {}
-    for spool in sorted(spools, key=lambda spool: spool.modified):
-        moment += spool.modified - previous > _SAME_MOMENT_SECONDS
-        previous = spool.modified
-        span = min(spool.days, default=""), max(spool.days, default="")
-        keys[spool.name] = (moment, span, spool.modified, spool.name)
+    for source in sorted(sources, key=lambda source: source.modified):
+        moment += source.modified - previous > _SAME_MOMENT_SECONDS
+        previous = source.modified
+        span = min(source.days, default=""), max(source.days, default="")
+        keys[source.name] = (moment, span, source.modified, source.name)
     ranks, exports = {}, dict[str, int]()
     for name in sorted(keys, key=keys.__getitem__):
         path = PurePath(name)

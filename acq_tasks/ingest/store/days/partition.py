@@ -19,10 +19,10 @@ from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.core.threads import ahead
 from acq_tasks.ingest.columns.mapping import Identity
 from acq_tasks.ingest.columns.rows import UNDATED
+from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.days.day_tables import day_tables, day_totals
 from acq_tasks.ingest.store.days.overlap import resolve
 from acq_tasks.ingest.store.days.renames import rename
-from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import (
     BUCKETS,
     bucket_filter,
@@ -54,7 +54,7 @@ class Partition:
 
     @property
     def earners(self) -> Path:
-        """The units that had revenue. Format 1 has them only among all."""
+        """A file with at least the units that had revenue: their own, smaller one if it exists."""
         path = self.folder / "earners.parquet"
         return path if present(path) else self.units
 
@@ -84,23 +84,23 @@ class Recipe:
     """What a day is built from."""
 
     day: str
-    spools: Sequence[Spool]
+    sources: Sequence[CachedSource]
     ranks: Mapping[str, int]
-    inventory: Sequence[Spool]
+    inventory: Sequence[CachedSource]
     sum_repeats: bool
 
     @property
     def key(self) -> str:
-        day, ranks = self.day, [self.ranks[spool.name] for spool in self.spools]
+        day, ranks = self.day, [self.ranks[source.name] for source in self.sources]
         order = sorted(set(ranks))
         return fingerprint(
             [
-                (spool.name, spool.days[day]["digest"], spool.grain, order.index(rank))
-                for spool, rank in zip(self.spools, ranks, strict=True)
+                (source.name, source.days[day]["digest"], source.grain, order.index(rank))
+                for source, rank in zip(self.sources, ranks, strict=True)
             ],
             [each.days.get(day) or each.days.get(str(UNDATED)) for each in self.inventory],
             self.sum_repeats,
-            [spool.identity for spool in self.spools],
+            [source.identity for source in self.sources],
         )
 
     def found_in(self, folder: Path) -> Partition | None:
@@ -109,7 +109,7 @@ class Recipe:
 
     def build(self, folder: Path, renames: pa.Table | None = None) -> None:
         """Fill an empty folder a part at a time, each small enough to stay in memory."""
-        rows = sum(spool.days[self.day]["rows"] for spool in self.spools)
+        rows = sum(source.days[self.day]["rows"] for source in self.sources)
         # A power of two, so that parts end where row groups and shards do.
         parts = min(1 << ((rows - 1) // _ROWS_PER_PART).bit_length(), BUCKETS)
         sums: Counter[str] = Counter()
@@ -136,10 +136,10 @@ class Recipe:
         self, renames: pa.Table | None, parts: int, part: int
     ) -> tuple[dict[str, pa.Table], Json]:
         buckets = shard_buckets(part, parts)
-        mapped = {name for spool in self.spools for name in spool.mapping}
-        identity = max((spool.identity for spool in self.spools), key=get_args(Identity).index)
+        mapped = {name for source in self.sources for name in source.mapping}
+        identity = max((source.identity for source in self.sources), key=get_args(Identity).index)
         with open_database() as database:
-            rows = pa.concat_tables(self._rows(spool, buckets) for spool in self.spools)
+            rows = pa.concat_tables(self._rows(source, buckets) for source in self.sources)
             database.register("incoming", rows)
             dropped = resolve(database, identity, self.sum_repeats)
             if renames:
@@ -148,10 +148,10 @@ class Recipe:
             tables = day_tables(database, self.day, self.inventory, mapped, where, parts)
             return tables, dropped | day_totals(database, tables)
 
-    def _rows(self, spool: Spool, buckets: range) -> pa.Table:
-        path = fetched(spool.rows) if len(spool.days) == 1 else spool.rows
+    def _rows(self, source: CachedSource, buckets: range) -> pa.Table:
+        path = fetched(source.rows) if len(source.days) == 1 else source.rows
         rows = read_buckets(path, buckets, day=date.fromisoformat(self.day))
         zeros = np.zeros(len(rows), np.int8)
-        for name, text in {"file": spool.name, "grain": spool.grain}.items():
+        for name, text in {"file": source.name, "grain": source.grain}.items():
             rows = rows.append_column(name, pa.DictionaryArray.from_arrays(zeros, [text]))
-        return rows.append_column("rank", [np.full(len(rows), self.ranks[spool.name], np.int32)])
+        return rows.append_column("rank", [np.full(len(rows), self.ranks[source.name], np.int32)])

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from acq_tasks.ingest.columns.headers import known, normal
-from acq_tasks.ingest.store.spool import Spool
+from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.storage.database import BUCKETS, Database, past_days
 
 _LABELS = ("campaign_id", "unit_id", "photo_id")
@@ -15,13 +15,13 @@ _LABELS = ("campaign_id", "unit_id", "photo_id")
 _SEARCHED_ROWS = 2_000_000
 
 
-def may_rename(spools: Sequence[Spool], rows: int) -> bool:
+def may_rename(sources: Sequence[CachedSource], rows: int) -> bool:
     named = any(
-        normal(spool.mapping[name]) not in known(name, "asset")
-        for spool in spools
-        for name in spool.mapping.keys() & set(_LABELS)
+        normal(source.mapping[name]) not in known(name, "asset")
+        for source in sources
+        for name in source.mapping.keys() & set(_LABELS)
     )
-    return all(spool.identity in ("platform", "id") for spool in spools) and (
+    return all(source.identity in ("platform", "id") for source in sources) and (
         named or rows <= _SEARCHED_ROWS
     )
 

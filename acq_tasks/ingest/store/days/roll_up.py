@@ -15,8 +15,6 @@ _UNIT = [*_PAIR, "campaign_id", "unit_id"]
 def roll_up(rows: pa.Table, has_status: bool) -> dict[str, pa.Table]:
     """``rows`` has the ids, metrics and labels, ``creatives``, the inventory's ``listed``, ``off``,
     and whether the row ``counts``. Each table is sorted by bucket.
-
-    Without a status, the tables and so their digests are those of format 1.
     """
     pairs = Grouping.of(rows["account_id"], rows["photo_id"])
     units = pairs.split(rows["campaign_id"], rows["unit_id"])

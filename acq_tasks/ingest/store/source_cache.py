@@ -1,4 +1,4 @@
-"""Keep a spool of each source, so that an unchanged one is read only once."""
+"""Cache each input file's canonical rows, so that an unchanged file is read only once."""
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -9,61 +9,63 @@ from acq_tasks.core.errors import UnavailableError
 from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.progress import progress_bar
 from acq_tasks.core.threads import ahead
+from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.sources import Listing, Source
-from acq_tasks.ingest.store.spool import Spool
 from acq_tasks.storage.database import open_database
 from acq_tasks.storage.fetching import link_files
 from acq_tasks.storage.mirror import Mirror
 
 
 @dataclass(frozen=True)
-class Spooler:
+class SourceCache:
     mirror: Mirror
     root: Path
     listing: Listing
-    prepared: Path | None = None  #: Where other workers leave the spools that they make
+    prepared: Path | None = None  #: Where other workers leave the sources that they have read
 
-    def update(self) -> list[Spool]:
+    def update(self) -> list[CachedSource]:
         """Read what is new or changed, and forget what is gone. Hold the log's lock."""
         lacking = []
-        for source, spool in zip(self.listing.sources, self.found(), strict=True):
-            if spool is None:
+        for source, cached in zip(self.listing.sources, self.found(), strict=True):
+            if cached is None:
                 lacking.append(source)
-            elif spool.folder.parent != self.root:
+            elif cached.folder.parent != self.root:
                 with self.mirror.storing(self.root / source.key) as aside:
-                    link_files(spool.folder, aside)
+                    link_files(cached.folder, aside)
         self._make(lacking, self.root)
         for name in self.mirror.names(self.root):
             if not self.listing.keeps(name):
                 self.mirror.remove(self.root / name)
-        spools = [Spool.load(self.root / source.key) for source in self.listing.sources]
-        if not all(spools):
+        cached_sources = [
+            CachedSource.load(self.root / source.key) for source in self.listing.sources
+        ]
+        if not all(cached_sources):
             raise UnavailableError(f"{self.root} was changed while the input was read. Try again.")
-        return [*filter(None, spools)]
+        return [*filter(None, cached_sources)]
 
     def prepare(self, choose: Callable[[list[Source]], Sequence[Source]]) -> None:
         """Read some of the sources that are new or changed."""
         assert self.prepared
         both = zip(self.listing.sources, self._stored(), strict=True)
-        chosen = choose([source for source, spool in both if spool is None])
+        chosen = choose([source for source, cached in both if cached is None])
         done = self._load(self.prepared, chosen)
-        self._make([s for s, spool in zip(chosen, done, strict=True) if not spool], self.prepared)
+        self._make([s for s, cached in zip(chosen, done, strict=True) if not cached], self.prepared)
 
-    def found(self) -> list[Spool | None]:
+    def found(self) -> list[CachedSource | None]:
         """For each source; None if it has yet to be read."""
         stored = dict(zip(self.listing.sources, self._stored(), strict=True))
         if self.prepared:
-            lacking = [source for source, spool in stored.items() if spool is None]
+            lacking = [source for source, cached in stored.items() if cached is None]
             stored |= zip(lacking, self._load(self.prepared, lacking), strict=True)
         return list(stored.values())
 
-    def _stored(self) -> list[Spool | None]:
+    def _stored(self) -> list[CachedSource | None]:
         both = zip(self.listing.sources, self._load(self.root, self.listing.sources), strict=True)
-        return [spool if spool and source.holds(spool) else None for source, spool in both]
+        return [cached if cached and source.holds(cached) else None for source, cached in both]
 
-    def _load(self, root: Path, sources: Sequence[Source]) -> list[Spool | None]:
+    def _load(self, root: Path, sources: Sequence[Source]) -> list[CachedSource | None]:
         self.mirror.pull(*(root / source.key for source in sources))
-        return [Spool.load(root / source.key) for source in sources]
+        return [CachedSource.load(root / source.key) for source in sources]
 
     def _make(self, sources: Sequence[Source], root: Path) -> None:
         if not sources:

@@ -9,7 +9,7 @@ from acq_tasks.ingest.columns.rows import PHOTOLESS, RowReader
 from acq_tasks.ingest.formats.table import RawTable
 
 
-def doubts(
+def table_warnings(
     table: RawTable, columns: ColumnMap, reader: RowReader, settings: Settings
 ) -> Iterator[str]:
     found, name = reader.findings, table.name
@@ -36,8 +36,10 @@ def doubts(
             f"{lost:,.2f} ({lost / (lost + found.revenue):.0%} of the file's). To keep them, "
             "change input.columns.photo_id."
         )
-    if reader.details.namesakes:
-        headers = " and ".join(repr(table.headers[at]) for at in reader.details.namesakes)
+    if reader.details.distinguishing_columns:
+        headers = " and ".join(
+            repr(table.headers[at]) for at in reader.details.distinguishing_columns
+        )
         yield (
             f"{name}: some ads share a name, and were told apart by {headers}. To be sure of them, "
             "export Ad ID."

@@ -29,7 +29,7 @@ class Details:
         self._database, self._deliveries = database, deliveries
 
     @cached_property
-    def namesakes(self) -> list[int]:
+    def distinguishing_columns(self) -> list[int]:
         """The columns that tell apart ads of one name."""
         if self._columns.identity != "name" or not self._unknown:
             return []
@@ -57,7 +57,7 @@ class Details:
 
     @property
     def positions(self) -> list[int]:
-        return self.namesakes if self._columns.identity == "name" else self._unknown
+        return self.distinguishing_columns if self._columns.identity == "name" else self._unknown
 
     @cached_property
     def _unknown(self) -> list[int]:
@@ -107,14 +107,14 @@ def telling_columns(database: Database, keys: pa.Table, others: dict[int, pa.Arr
     """
     for at, cells in others.items():
         keys = keys.append_column(f"c{at}", cells)
-    database.register("namesakes", keys)
+    database.register("distinguishing_columns", keys)
     chosen: list[int] = []
 
     def rank(columns: list[int]) -> tuple[int, int]:
         named = "".join(f", c{at}" for at in columns)
         query = (
             f"SELECT -count(DISTINCT hash(ad, moment{named})), count(DISTINCT hash(ad{named})) "
-            "FROM namesakes"
+            "FROM distinguishing_columns"
         )
         return database.sql(query).fetchall()[0]
 

@@ -15,10 +15,10 @@ from acq_tasks.core.columns import IDS, ROWS, SPARSE
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.core.threads import ahead
-from acq_tasks.ingest.columns.doubts import doubts, sales_column
 from acq_tasks.ingest.columns.headers import normal
 from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, Identity, recognise, require
 from acq_tasks.ingest.columns.rows import RowReader
+from acq_tasks.ingest.columns.warnings import sales_column, table_warnings
 from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.storage.database import BUCKET_SQL, Database, parquet, quoted
 from acq_tasks.storage.fetching import file_sizes
@@ -27,7 +27,7 @@ from acq_tasks.storage.tables import table_writer, write_buckets
 
 
 @dataclass(frozen=True)
-class Spool:
+class CachedSource:
     folder: Path
     name: str
     form: str
@@ -54,14 +54,14 @@ class Spool:
         return cls(folder, **record) if record else None
 
 
-def write_spool(
+def write_cached_source(
     folder: Path,
     table: RawTable,
     needed: Sequence[str],
     settings: Settings,
     database: Database,
     modified: float = 0,
-) -> Spool:
+) -> CachedSource:
     """Fill an empty folder."""
     columns = recognise(table, settings.input) if table.headers else ColumnMap({}, ())
     if table.headers:
@@ -72,9 +72,9 @@ def write_spool(
     _check_daily(table, sorted(map(date.fromisoformat, days)))
     found = reader.findings
     skipped = found.passed_over(table.place)
-    warnings = [*found.warnings.values(), *doubts(table, columns, reader, settings)]
+    warnings = [*found.warnings.values(), *table_warnings(table, columns, reader, settings)]
     breakdown = sorted(normal(table.headers[at]) for at in columns.breakdown)
-    spool = Spool(
+    cached = CachedSource(
         folder,
         table.name,
         table.form,
@@ -100,9 +100,9 @@ def write_spool(
         found.currencies,
         columns.identity,
     )
-    record = {key: value for key, value in asdict(spool).items() if key != "folder"}
+    record = {key: value for key, value in asdict(cached).items() if key != "folder"}
     write_record(folder / "source.json", {**record, "files": file_sizes(folder)})
-    return spool
+    return cached
 
 
 def _write_rows(database: Database, batches: Iterable[pa.Table], path: Path) -> list[str]:
