@@ -11,17 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.loop import closed_loop, new_platform
-from benchmarks.release import first_release
 from benchmarks.tables import Row, print_table, resumed, spread
 
 PAIRS, HISTORY, DAYS = 5_000, 21, 30
+POLICIES: dict[str, Row] = {"ACQ": {}, "change_cost = 0": {"allocation": {"change_cost": 0}}}
 
 
-def one_loop(
-    seed: int, released: bool = False, changes: Row | None = None, **options: bool
-) -> list[list[float]]:
-    with tempfile.TemporaryDirectory() as scratch, first_release() as planner:
-        platform, release = new_platform("slow", PAIRS, seed), planner if released else None
+def one_loop(seed: int, changes: Row | None = None, **options: bool) -> list[list[float]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        platform = new_platform("slow", PAIRS, seed)
         return [
             [
                 day.revenue.sum(),
@@ -29,18 +27,16 @@ def one_loop(
                 day.created / day.quotas.sum(),
                 int(day.pairs["quota"].to_numpy().sum()),
             ]
-            for day in closed_loop(
-                Path(scratch), platform, HISTORY, DAYS, changes or {}, release=release, **options
-            )
+            for day in closed_loop(Path(scratch), platform, HISTORY, DAYS, changes or {}, **options)
         ]
 
 
 def print_policies(keep: Path | None, seeds: list[int]) -> None:
     rows = []
-    for name, released in (("ACQ", False), ("First release", True)):
+    for name, changes in POLICIES.items():
         loops = np.array(
             [
-                resumed(keep, f"loop-{name}-{s}", partial(one_loop, s, released, rules_budget=True))
+                resumed(keep, f"loop-{name}-{s}", partial(one_loop, s, changes, rules_budget=True))
                 for s in seeds
             ]
         )

@@ -20,7 +20,6 @@ from acq_tasks.runs.run import Run
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.simulation.worlds import WORLDS
 from acq_tasks.storage.tables import read_table
-from benchmarks.release import Planner
 from benchmarks.tables import Row
 
 #: A smaller sample than the default, since a loop trains every day
@@ -49,7 +48,6 @@ def closed_loop(
     days: int,
     changes: Row,
     *,
-    release: Planner | None = None,
     rules_budget: bool = False,
     omit_idle: bool = False,
 ) -> Iterator[Day]:
@@ -67,12 +65,9 @@ def closed_loop(
     twin, budget = copy.deepcopy(platform), int(live.sum()) if rules_budget else None
     accounts = pa.array([f"a{account}" for account in platform.account])
     for _ in range(days):
-        run = Run(Settings.model_validate(given | {"allocation": {"budget": budget}}), platform.day)
-        pairs = (
-            release(folder, run.day, {"features": FEATURES, "allocation": {"budget": budget}})
-            if release
-            else _plan(run)
-        )
+        allocation = changes.get("allocation", {}) | {"budget": budget}
+        run = Run(Settings.model_validate(given | {"allocation": allocation}), platform.day)
+        pairs = _plan(run)
         slots, design = platform.slots(pairs["photo_id"].combine_chunks()), run.settings.experiment
         treated = is_treated(accounts, design, run.day) | (design.share is None)
         # A photo uploaded today is no candidate yet, so it starts on the rule's quota.

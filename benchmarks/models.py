@@ -7,7 +7,7 @@ from pathlib import Path
 from acq_tasks.allocation.solver.sharded import allocate_values
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.configuration.settings import ModelSettings, Settings
-from acq_tasks.evaluation.comparison import MODELS, Contest
+from acq_tasks.evaluation.comparison import MODELS, SHAPE_ONLY, Contest
 from acq_tasks.evaluation.offline import like_for_like
 from acq_tasks.model.encoder import column
 from acq_tasks.model.revenue_model import Prediction
@@ -16,7 +16,6 @@ from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.simulation.truth import Truth
 from benchmarks.boosting import Boosted
-from benchmarks.release import released_scores
 from benchmarks.tables import Row, print_table, resumed, spread
 from benchmarks.worlds import SEEDS, simulated_run
 
@@ -35,7 +34,8 @@ def model_rows(run: Run, names: list[str], seed: int, truth: Truth | None) -> di
     """Fitted on the first three quarters of the days, and measured on the last."""
     contest, candidates, rows = Contest.of(artifacts.samples(run)), artifacts.candidates(run, 0), {}
     for name in names:
-        model = contest.fit(ModelSettings(**MODELS[name], seed=seed))
+        settings = ModelSettings(**MODELS[name], seed=seed)
+        model = contest.shaped if name == SHAPE_ONLY else contest.fit(settings)
         rows[name] = contest.measure(contest.predict(model)).as_json()
         if truth:
             rows[name]["gain"] = truth.outcome(
@@ -57,8 +57,8 @@ def simulated(seed: int) -> dict[str, Row]:
 
 def real(log: Path, seed: int) -> dict[str, Row]:
     with trial_run(Settings.model_validate({"input": {"path": log}}), None) as run:
-        rows = model_rows(run, ["no-model", "ziln", "cread", "dnn-sub", "ubtm-sub"], seed, None)
-    return rows | {"ubtm-sub, first release": released_scores(log, seed)}
+        names = ["no-model", SHAPE_ONLY, "ziln", "cread", "dnn-sub", "ubtm-sub"]
+        return model_rows(run, names, seed, None)
 
 
 if __name__ == "__main__":

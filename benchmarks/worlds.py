@@ -27,17 +27,18 @@ from acq_tasks.simulation.worlds import WORLDS
 from acq_tasks.storage.tables import read_table
 from benchmarks.boosting import Boosted
 from benchmarks.no_network import no_network_curves
-from benchmarks.release import Planner, first_release
 from benchmarks.tables import Row, print_table, resumed, spread
 
 PAIRS, DAYS, SEEDS = 30_000, 28, range(101, 105)
 
 
 @contextmanager
-def simulated_run(world: str, seed: int, until: str) -> Iterator[tuple[Run, Platform]]:
+def simulated_run(
+    world: str, seed: int, until: str, pairs: int = PAIRS, days: int = DAYS
+) -> Iterator[tuple[Run, Platform]]:
     with tempfile.TemporaryDirectory() as scratch:
-        folder, platform = Path(scratch), Platform(WORLDS[world], PAIRS, seed)
-        write_log(platform, folder / "log", DAYS)
+        folder, platform = Path(scratch), Platform(WORLDS[world], pairs, seed)
+        write_log(platform, folder / "log", days)
         given = {"home": folder / "home", "input": {"path": folder / "log"}}
         run = Run(Settings.model_validate(given), platform.day)
         run_stages(run, stages_before(until))
@@ -59,7 +60,7 @@ def own_row(world: str, seed: int) -> Row:
         return measured(Truth(platform, pairs), quotas, current) | forecast | gate
 
 
-def rival_rows(world: str, seed: int, release: Planner) -> dict[str, Row]:
+def rival_rows(world: str, seed: int) -> dict[str, Row]:
     with simulated_run(world, seed, "validate_data") as (run, platform):
         candidates, split = artifacts.candidates(run, 0), TimeSplit.of(artifacts.samples(run))
         truth, naive = Truth(platform, candidates), fit_no_model(split, list)
@@ -68,8 +69,7 @@ def rival_rows(world: str, seed: int, release: Planner) -> dict[str, Row]:
             "No network": no_network_curves(run.settings.input.path, naive, candidates),
         }
         quotas = {
-            "First release": release(run.settings.home.parent, run.day, {})["quota"].to_numpy(),
-            **{name: allocate_values(Values.plain(c), truth.budget) for name, c in curves.items()},
+            name: allocate_values(Values.plain(c), truth.budget) for name, c in curves.items()
         }
         current = candidates["current_quota"].to_numpy()
         return {name: measured(truth, each, current) for name, each in quotas.items()}
@@ -83,12 +83,10 @@ def print_gains(own: dict[str, list[Row]], rivals: dict[str, list[dict[str, Row]
             [
                 world,
                 *(spread(row["gain"] for row in column) for column in columns),
-                *(f"{np.mean([row['created'] for row in column]):.0%}" for column in columns[:2]),
+                f"{np.mean([row['created'] for row in seeds]):.0%}",
             ]
         )
-    print_table(
-        "Gain captured", ["World", "ACQ", *names, "Created by ACQ", "By the first release"], rows
-    )
+    print_table("Gain captured", ["World", "ACQ", *names, "Created by ACQ"], rows)
 
 
 def print_forecasts(own: dict[str, list[Row]]) -> None:
@@ -137,5 +135,4 @@ if __name__ == "__main__":
 
     results = each_seed("acq", own_row)
     print_forecasts(results)
-    with first_release() as planner:
-        print_gains(results, each_seed("rivals", partial(rival_rows, release=planner)))
+    print_gains(results, each_seed("rivals", rival_rows))

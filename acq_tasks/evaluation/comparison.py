@@ -19,9 +19,12 @@ from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model, fit_sh
 from acq_tasks.model.revenue_model import Prediction, RevenueModel
 
 _VARIANTS = ("control", "mon", "sub", "smo")
-#: The paper's prediction table, and two more rows, as changes to the settings.
+#: The learned shape with no network: what a network has to beat to earn its place
+SHAPE_ONLY = "shape-only"
+#: The paper's prediction table, and three more rows, as changes to the settings.
 MODELS: dict[str, Json] = {
     "no-model": {"kind": "none"},
+    SHAPE_ONLY: {"kind": "none"},
     "ziln": {"kind": "ziln"},
     "cread": {"kind": "cread"},
     **{f"{k}-{v}": {"kind": k, "variant": v} for k in ("dnn", "ubtm") for v in _VARIANTS},

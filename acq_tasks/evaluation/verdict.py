@@ -2,13 +2,14 @@
 
 from acq_tasks.evaluation.records import Evaluation
 
-_NO_MODEL = "no-model"
+#: Rows with no network, the fairest comparison first
+_PLAIN = {"shape-only": "the learned shape with no network", "no-model": "the curve with no model"}
 
 
 def verdict(found: Evaluation) -> str:
-    """One sentence: how the configured model fares against the curve that needs no training."""
+    """One sentence: how the configured model fares against a curve with no network."""
     rows = {row.name: row for row in found.models if row.mse is not None}
-    own, plain = rows.get(found.model), rows.get(_NO_MODEL)
+    own, plain = rows.get(found.model), next((rows[n] for n in _PLAIN if n in rows), None)
     if not rows:
         return "No model could be trained on this log."
     best = min(rows.values(), key=lambda row: row.mse or 0).name
@@ -18,7 +19,7 @@ def verdict(found: Evaluation) -> str:
     change = own.mse / plain.mse - 1
     return (
         f"{samples}, the squared error of {own.name} is {abs(change):.0%} "
-        f"{'above' if change > 0 else 'below'} that of the curve with no model"
+        f"{'above' if change > 0 else 'below'} that of {_PLAIN[plain.name]}"
         f"{'' if best in (own.name, plain.name) else f', and {best} has the lowest'}."
     )
 
