@@ -26,9 +26,9 @@ compose:
 test: .venv/installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not celery and not compose"
 
-# A real scheduler and a browser.
+# A real scheduler, a browser, the demo from a wheel, and the long loops.
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -m slow
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 # A real scheduler, PostgreSQL and two Celery workers.
 test-celery: .venv/installed-dev

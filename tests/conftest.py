@@ -8,7 +8,7 @@ from hypothesis import settings
 from acq_tasks.cli.main import main
 from acq_tasks.reader.connection import connect
 from benchmarks.bucket import login, metered_bucket
-from tests import servers
+from tests import servers, sharing
 from tests.logs import delivery_log
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -43,9 +43,19 @@ class Command:
         return err
 
 
+@pytest.fixture(scope="session")
+def shared_work(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        sharing.share_built_days(patch, tmp_path_factory)
+        sharing.share_validation(patch)
+        yield
+
+
 @pytest.fixture
-def acq(tmp_path, monkeypatch, capfd):
+def acq(tmp_path, monkeypatch, capfd, request, shared_work):
     monkeypatch.chdir(tmp_path)
+    if not any(map(request.node.get_closest_marker, ("charts", "slow"))):
+        sharing.skip_chart_layout(monkeypatch)
     return Command(capfd)
 
 

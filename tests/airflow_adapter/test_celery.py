@@ -14,7 +14,7 @@ from tests.airflow_adapter.deployment import Api, local_airflow
 from tests.logs import delivery_log, exported
 from tests.servers import RedisServer, wait_for
 
-MAPPED = [task.name for task in task_order(preludes=True) if task.per_shard]
+MAPPED = [task.name for task in task_order(map_tasks=True) if task.per_shard]
 
 
 @pytest.mark.celery

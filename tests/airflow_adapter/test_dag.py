@@ -79,6 +79,7 @@ def test_a_second_deployment_runs_dry_from_a_providers_hook_whatever_airflows_se
     assert not (tmp_path / "versions").exists()
 
 
+@pytest.mark.slow
 def test_the_demo_runs_from_a_wheel_as_a_manual_run_with_no_logical_date(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)

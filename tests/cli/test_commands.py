@@ -13,6 +13,7 @@ from tests.logs import delivery_log, exported
 from tests.support import ROOT, public_data
 
 
+@pytest.mark.charts
 def test_meta_week_gives_the_published_totals(acq):
     folder = public_data("meta_week")
     summary = acq("run", "--input", folder, "--config", folder / "acq.toml")
@@ -34,6 +35,7 @@ def test_meta_half_year_runs_across_its_gap(acq):
     assert [summary["input"][key] for key in ("rows", "pairs", "revenue")] == [1716, 23, 56_176.21]
 
 
+@pytest.mark.charts
 def test_ids_stay_text_in_redis_html_and_spreadsheets(acq, project):
     photos = ["1202350000000000123", "007", "NA", "=cmd()|{a}:b", "x"]
     delivery_log().replace(

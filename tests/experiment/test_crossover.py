@@ -60,6 +60,7 @@ def test_a_washout_removes_the_bias_of_a_slow_start():
     assert compared(washed, values).whole.effect().estimate == pytest.approx(0.5, abs=0.07)
 
 
+@pytest.mark.charts
 def test_a_control_block_returns_to_the_rule_and_the_arms_keep_their_budgets(acq, project):
     rows = counted_log(accounts=10)
     rows.to_csv("log.csv", index=False)

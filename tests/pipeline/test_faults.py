@@ -1,7 +1,6 @@
 import errno
 import os
-import signal
-import subprocess
+import resource
 import sys
 from pathlib import Path
 
@@ -9,8 +8,8 @@ import pytest
 
 from acq_tasks.pipeline import runner
 from acq_tasks.pipeline.stages import BY_NAME
+from tests.crashes import in_fork, killed_in
 from tests.publishing.versions import versions_in
-from tests.support import ROOT
 
 
 def leftovers():
@@ -27,11 +26,7 @@ def test_kill_9_in_each_stage_leaves_the_live_version_and_a_rerun_finishes(
     yesterday = acq("run", "--date", "2026-03-16")["version"]
     for stage in BY_NAME:
         before = acq("get", "a1", "p3")
-        command = [sys.executable, "-m", "tests.pipeline.crash", stage]
-        assert (
-            subprocess.run(command, env=os.environ | {"PYTHONPATH": str(ROOT)}).returncode
-            == -signal.SIGKILL
-        )
+        assert killed_in(stage, "run", "--stage", stage, "--date", "2026-03-17")
         assert leftovers()
         assert acq("get", "a1", "p3") == before
         acq("run", "--stage", stage, "--date", "2026-03-17")
@@ -59,14 +54,18 @@ def test_writes_that_the_kernel_refuses_leave_the_live_version(limit, acq, proje
     """A limit on file size stands in for a full disk: it fails the real writes of every library."""
     project(f'redis.url = "{server.url}"')
     acq("run", "--date", "2026-03-16")
-    script = (
-        "import resource, sys; from acq_tasks.cli.main import main\n"
-        f"resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); sys.exit(main(['run', "
-        f"'--dry-run']))"
-    )
-    result = subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, text=True)
-    assert "free space" in result.stderr
-    assert "Traceback" not in result.stderr
+    said, saying = os.pipe()  # The limit would also cut short a file that took the message.
+
+    def restrict():
+        sys.stderr = os.fdopen(saying, "w")
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+
+    assert in_fork(restrict, "run", "--dry-run") == 1
+    os.close(saying)
+    with os.fdopen(said) as pipe:
+        message = pipe.read()
+    assert "free space" in message
+    assert "Traceback" not in message
     assert leftovers() == []
     assert acq("status")["live_day"] == "2026-03-16"
     assert acq("run")["live"]

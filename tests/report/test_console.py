@@ -1,6 +1,8 @@
 import re
 from datetime import date
 
+import pytest
+
 from acq_tasks.configuration import load_settings
 from acq_tasks.pipeline.stages import BY_NAME
 from acq_tasks.report import console
@@ -15,6 +17,7 @@ def overview(running=()):
     return console.render_overview(load_settings(), True, list(BY_NAME), running)
 
 
+@pytest.mark.charts
 def test_after_a_rollback_the_pages_show_the_live_version(acq, project):
     good, bad = (acq("run", "--budget", budget)["version"] for budget in (50, 150))
     acq("rollback")

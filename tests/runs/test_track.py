@@ -41,6 +41,7 @@ def test_a_served_day_is_scored_and_follows_restatements_and_rollbacks(acq):
     assert "no effect" in acq.text("track")
 
 
+@pytest.mark.charts
 @pytest.mark.parametrize(
     ("change", "days", "words"),
     [
