@@ -77,7 +77,7 @@ def against_numpy() -> None:
 def on_knots(pairs: int = 10_000_000, shards: int = 40) -> None:
     values, budget, size = curves(pairs, KNOTS), MEAN_QUOTA * pairs, pairs // shards
     tables, current = (
-        (values, 0.9 * values, 0.1 * np.sqrt(values)),
+        (values, 0.9 * values, 1.1 * values),
         np.full(size, MEAN_QUOTA, np.int32),
     )
     ids = pa.arange(0, size).cast(pa.string())
@@ -90,13 +90,15 @@ def on_knots(pairs: int = 10_000_000, shards: int = 40) -> None:
     )
     cap_rows = [LimitRow("", str(at), None, None, 25 * MEAN_QUOTA + 25) for at in range(size // 25)]
 
+    scale = np.ones(size, np.float32)
+
     def pipeline(limits: AllocationSettings, caps: LimitTable) -> None:
         parts = []
-        for own, sure, extra in zip(*(np.split(each, shards) for each in tables), strict=True):
-            bounds = pair_bounds(table, limits, LimitTable([]), np.zeros(size, bool))
+        for own, raising, cutting in zip(*(np.split(each, shards) for each in tables), strict=True):
+            bounds = pair_bounds(table, limits, 10**9, LimitTable([]), np.zeros(size, bool))
             parts.append(
                 Shard(
-                    partial(Values, KNOTS, own, sure, extra, current, 0.05, 1.6, 0.001),
+                    partial(Values, KNOTS, own, raising, cutting, scale, current, 0.6),
                     bounds.floor,
                     bounds.ceiling,
                 )

@@ -22,7 +22,7 @@ from pathlib import Path
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.ingest.store import sources
-from acq_tasks.pipeline.runner import run_prelude, run_stage, run_stages
+from acq_tasks.pipeline.runner import run_map_task, run_stage, run_stages
 from acq_tasks.pipeline.stages import BY_NAME, task_order
 from acq_tasks.publishing.embedded import embedded_server
 from acq_tasks.publishing.operations import operating
@@ -55,7 +55,7 @@ def serve(pipe: Connection, user: str, home: Path) -> None:
         if task.name in BY_NAME:
             run_stage(run, task.name, task.shard, same_settings=True)
         else:
-            run_prelude(run, task.name, task.shard or 0)
+            run_map_task(run, task.name, task.shard or 0)
         pipe.send(sum(opened.pop().stat().st_size for _ in range(len(opened))))
 
 
@@ -94,7 +94,7 @@ def run_day(
 ) -> Row:
     read, tasks, turns = Counter[str](), {}, count()
     bucket.requests()
-    for task in task_order(preludes=True):
+    for task in task_order(map_tasks=True):
         queues: dict[Worker, list[Task]] = {}
         for shard in range(SHARDS) if task.per_shard else [None]:
             own = Task(settings, day, task.name, shard)
@@ -155,7 +155,7 @@ def show(results: dict[int, Row], killing: Row) -> None:
         rows.append([*cells, "yes" if same else "NO"])
     header = ["Workers", "First run", "Ordinary day", "A single process's quotas"]
     print_table("What the busiest worker reads", header, rows)
-    mapped = {task.name for task in task_order(preludes=True) if task.per_shard}
+    mapped = {task.name for task in task_order(map_tasks=True) if task.per_shard}
     rows = [
         [name, "yes" * (name in mapped), f"{size / 1e6:.0f}", f"{requests:,}", f"{seconds:.1f}"]
         for name, (size, requests, seconds) in one[1]["tasks"].items()

@@ -83,7 +83,8 @@ with DAG(
     task("score_quotas")
     task("score_exploration")
 
-    # Its second stage, allocation: the most S + lambda * e within the budget, by dual bisection.
+    # Its second stage, allocation: the most S + lambda * e within the budget. A histogram of the
+    # curves' slopes finds the dual price, for which the paper uses bisection.
     task("allocate_quotas")
     task("plan_creatives")
 

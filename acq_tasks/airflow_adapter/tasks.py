@@ -15,7 +15,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError, MissingDayError, UnavailableError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
-from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, Prelude, Stage, task_order
+from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, MapTask, Stage, task_order
 from acq_tasks.publishing.records import Publication
 from acq_tasks.runs.run import Run
 
@@ -31,14 +31,14 @@ def named_task(name: str, settings: Settings) -> Any:
 
 def chain_stages(dag: DAG, settings: Settings) -> None:
     """Also adds any task that the DAG lacks, so that a copied file outlives an upgrade."""
-    order = task_order(preludes=(settings.shards or 1) > 1)
+    order = task_order(map_tasks=(settings.shards or 1) > 1)
     for each in order:
         if not dag.has_task(each.name):
             stage_task(each, settings)
     chain(*(dag.get_task(each.name) for each in order))
 
 
-def stage_task(stage: Stage | Prelude, settings: Settings) -> Any:
+def stage_task(stage: Stage | MapTask, settings: Settings) -> Any:
     name, shards = stage.name, (stage.per_shard and settings.shards) or 1
     options: dict[str, Any] = {
         "task_id": name,
@@ -87,7 +87,7 @@ def assets(settings: Settings) -> tuple[AssetAlias, Asset]:
 
 
 def _wait(name: str) -> PokeReturnValue:
-    from acq_tasks.pipeline.turns import DayBusyError
+    from acq_tasks.pipeline.lease import DayBusyError
 
     with _current_run() as run:
         try:
@@ -126,18 +126,18 @@ def _publish() -> Json:
 
 
 def _execute(run: Run, name: str, shard: int | None = None) -> Json:
-    from acq_tasks.pipeline.runner import run_prelude, run_stage, stage_line
+    from acq_tasks.pipeline.lease import day_lease
+    from acq_tasks.pipeline.runner import run_map_task, run_stage, stage_line
     from acq_tasks.pipeline.simulated import keep_apart
-    from acq_tasks.pipeline.turns import turn
     from acq_tasks.report.words import describe_stage
 
     start = time.monotonic()
     if BY_TASK[name] is STAGES[0]:
         use_provider_hook()
         keep_apart(run)
-    with turn(run, wait=name not in _SENSORS, last=name == STAGES[-1].name):
+    with day_lease(run, wait=name not in _SENSORS, last=name == STAGES[-1].name):
         if name not in BY_NAME:
-            run_prelude(run, name, shard or 0)
+            run_map_task(run, name, shard or 0)
             return {"day": str(run.day)}
         summary = run_stage(run, name, shard, same_settings=True)
     log.info(stage_line(BY_NAME[name], time.monotonic() - start))

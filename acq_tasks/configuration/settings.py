@@ -145,6 +145,7 @@ class AllocationSettings(Section):
     min_quota: Annotated[int, Field(ge=0, le=MAX_QUOTA)] = 1
     max_quota: Annotated[int, Field(ge=1, le=MAX_QUOTA)] = MAX_QUOTA
     max_daily_change: Annotated[int, Field(ge=0, le=10**9)] | None = None
+    max_growth: Annotated[float, Field(ge=1, le=10**6)] | None = None
     overrides: Path | None = None
     account_caps: Path | None = None
     max_creatives_per_unit: Annotated[int, Field(ge=1, le=10**9)] | None = None

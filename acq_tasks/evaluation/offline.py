@@ -6,24 +6,22 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
+from acq_tasks.allocation.limits.bounds import growth_ceiling
 from acq_tasks.allocation.solver.sharded import allocate_values
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.configuration.settings import ModelSettings, Settings
 from acq_tasks.core.arrays import Ints
-from acq_tasks.core.curves import MAX_QUOTA, Curves
+from acq_tasks.core.curves import Curves
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
-from acq_tasks.evaluation.comparison import MODELS, SWEEP, Contest
+from acq_tasks.evaluation.comparison import MODELS, SHAPE_ONLY, SWEEP, Contest
 from acq_tasks.evaluation.records import DayRow, Evaluation, ModelRow
 from acq_tasks.features.extraction import extract
-from acq_tasks.features.windows import past_quotas
-from acq_tasks.model.fitting import largest_quota
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
-from acq_tasks.scoring.caution import keeping_value, largest_safe_quotas
-from acq_tasks.scoring.outlook import outlook
+from acq_tasks.scoring.risk import optimism, risk_adjusted
 from acq_tasks.simulation.recording import replay
 from acq_tasks.simulation.truth import Truth
 
@@ -32,7 +30,7 @@ def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
     """``run`` has its features. The model of its settings makes the allocation table."""
     contest, own = Contest.of(artifacts.samples(run)), run.settings.model
     fitted: dict[ModelSettings, RevenueModel] = {}
-    days, trusted = _test_days(run, contest.test_days), 2 * largest_quota(contest.split.training)
+    days = _test_days(run, contest.test_days)
 
     def fit(changes: Json) -> RevenueModel:
         settings = own.model_copy(update=changes)
@@ -43,13 +41,13 @@ def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
     def row(name: str, changes: Json) -> ModelRow:
         log.info("Fitting %s", name)
         try:
-            model = fit(changes)
+            model = contest.shaped if name == SHAPE_ONLY else fit(changes)
         except InputError as error:
             return ModelRow(name=name, error=str(error))
         measured = contest.measure(contest.predict(model)).as_json()
         candidates, truth = days[contest.test_days[0]]
         if truth:
-            quotas = like_for_like(model, candidates, run.settings, trusted)[1]
+            quotas = like_for_like(model, candidates, run.settings)[1]
             measured["true_uplift"] = truth.outcome(quotas).uplift
         return ModelRow(name=name, **measured)
 
@@ -63,34 +61,25 @@ def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
         sensitivity=[row(name, changes) for name, changes in SWEEP.items() if sweep],
         calibration=contest.calibration(contest.predict(model)),
         allocation=[
-            _allocation(
-                day, *like_for_like(model, candidates, run.settings, trusted), candidates, truth
-            )
+            _allocation(day, *like_for_like(model, candidates, run.settings), candidates, truth)
             for day, (candidates, truth) in days.items()
         ],
     )
 
 
 def like_for_like(
-    model: RevenueModel, candidates: pa.Table, settings: Settings, trusted_quota: float = MAX_QUOTA
+    model: RevenueModel, candidates: pa.Table, settings: Settings
 ) -> tuple[Curves, Ints]:
-    """The curves, and the quotas that they give within the current creatives, with no limits."""
+    """The curves, and their quotas within the current creatives and ``max_growth``."""
     scores, current = model.score(candidates), np.array(candidates["current_quota"], np.int32)
-    curves, cost, budget = scores.curves, settings.allocation.change_cost, int(current.sum())
-    safe = largest_safe_quotas(current, trusted_quota, len(current))
-    doubt = model.shapes.doubt[scores.group]
-    found = outlook(curves, scores.error, doubt, safe, current, past_quotas(candidates))
+    curves, limits, budget = scores.curves, settings.allocation, int(current.sum())
+    risk = risk_adjusted(curves, model.shapes.draws, scores.group)
+    scale, cost = optimism(scores.level_error, settings.exploration.weight), limits.change_cost
     values = Values(
-        curves.knots,
-        curves.values,
-        found.sure if cost else curves.values,
-        found.bonus,
-        current,
-        float(settings.exploration.weight),
-        1.0 + cost,
-        keeping_value(cost, float(curves.at(current).sum()), budget, len(current)),
+        curves.knots, curves.values, risk.raising, risk.cutting, scale, current, float(cost)
     )
-    return curves, allocate_values(values, budget)
+    ceiling = growth_ceiling(current, limits.max_growth, budget)
+    return curves, allocate_values(values, budget, ceiling)
 
 
 def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Truth | None]]:

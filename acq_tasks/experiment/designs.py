@@ -76,7 +76,7 @@ class Trial:
                 for offset in (0, block)
             )
             before = self._before(figure, day, [1, 7])[own]
-            # Accounts that deliver nothing cannot tell the arms apart, whatever their coin.
+            # Accounts that deliver nothing cannot tell the arms apart, whatever their order.
             active = (first != 0) | (second != 0) | before.any(1)
             active = active if active.any() else ~active
             parts.append(

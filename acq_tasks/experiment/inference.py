@@ -1,9 +1,9 @@
-"""Intervals for an experiment, from nothing but the coins that assigned its arms.
+"""Randomisation inference: intervals that rest on nothing but the random assignment of the arms.
 
 A few accounts earn most of the revenue, so a t-test's normal approximation fails. For each effect
 on a grid, the treated totals are scaled back by it, adjusted by regression for what was known
-before the coins fell, and compared with what other coins would have shown. An interval holds the
-effects that this does not reject.
+before the arms were drawn, and compared with what other draws would have shown. An interval holds
+the effects that this test does not reject.
 """
 
 from collections.abc import Iterator, Sequence
@@ -44,22 +44,26 @@ class Effect(Interval):
 
 @dataclass(frozen=True)
 class Contrast:
-    """A row for each coin. Column 0 holds what happened in control, and 1 in the treatment."""
+    """A row for each random assignment. Column 0 holds what happened in control, and 1 in the treatment."""
 
-    outcomes: Floats  #: (N, 2) signed, so that the coin's own effect on their sum is to be tested
+    outcomes: Floats  #: (N, 2) signed, so that with no effect the treated rows' residuals cancel
     residuals: Floats  #: (N, 2) the same, less what the regression explains
     exposed: Floats  #: (2,) the totals that an effect works on, less what the regression absorbs
-    won: Mask  #: (N,)
-    chance: float
+    is_treated: Mask  #: (N,)
+    probability: float
 
     @classmethod
-    def of(cls, outcomes: Floats, before: Floats, won: Mask, chance: float) -> Self:
-        """``before`` (N, C) was known before the coins fell."""
-        design = np.column_stack([np.ones(len(won)), before / (np.abs(before).max(0) + 1e-300)])
+    def of(cls, outcomes: Floats, before: Floats, is_treated: Mask, probability: float) -> Self:
+        """``before`` (N, C) was known before the arms were drawn."""
+        design = np.column_stack(
+            [np.ones(len(is_treated)), before / (np.abs(before).max(0) + 1e-300)]
+        )
         basis, sizes, _ = np.linalg.svd(design, full_matrices=False)
         basis = basis[:, sizes > 1e-10 * sizes[0]]
         residuals = outcomes - basis @ (basis.T @ outcomes)
-        return cls(outcomes, residuals, (1 - (basis**2).sum(1)) @ np.abs(outcomes), won, chance)
+        return cls(
+            outcomes, residuals, (1 - (basis**2).sum(1)) @ np.abs(outcomes), is_treated, probability
+        )
 
     @classmethod
     def split(cls, totals: Floats, before: Floats, treated: Mask, share: float) -> Self:
@@ -81,15 +85,21 @@ class Contrast:
 
     @classmethod
     def joined(cls, parts: Sequence["Contrast"]) -> Self:
-        outcomes, residuals, won = (
+        outcomes, residuals, is_treated = (
             np.concatenate([getattr(part, name) for part in parts])
-            for name in ("outcomes", "residuals", "won")
+            for name in ("outcomes", "residuals", "is_treated")
         )
-        return cls(outcomes, residuals, np.sum([p.exposed for p in parts], 0), won, parts[0].chance)
+        return cls(
+            outcomes,
+            residuals,
+            np.sum([p.exposed for p in parts], 0),
+            is_treated,
+            parts[0].probability,
+        )
 
     @property
     def observed(self) -> Floats:
-        return np.asarray(self.won @ self.residuals)
+        return np.asarray(self.is_treated @ self.residuals)
 
     @property
     def ratio(self) -> float | None:
@@ -98,13 +108,16 @@ class Contrast:
 
     def effect(self) -> Effect:
         drawn = np.concatenate(
-            [coins @ self.residuals for coins in _coins(len(self.won), self.chance)]
+            [
+                coins @ self.residuals
+                for coins in _redrawn_arms(len(self.is_treated), self.probability)
+            ]
         )
         as_extreme = np.abs(drawn @ _UNSCALE) >= np.abs(self.observed @ _UNSCALE) - self._slack
         p_values = (1 + as_extreme.sum(0)) / (1 + _DRAWS)
         at_estimate = np.array([1, 1 / (self.ratio or 1)])
         noise = float(np.quantile(np.abs(drawn @ at_estimate), 1 - _ALPHA))
-        signal = self.chance * (1 - self.chance) * float(self.exposed @ at_estimate)
+        signal = self.probability * (1 - self.probability) * float(self.exposed @ at_estimate)
         spread = np.var(self.outcomes @ at_estimate)
         return Effect(
             **dict(self._interval(p_values - _ALPHA)),
@@ -128,9 +141,9 @@ class Contrast:
 
     @property
     def variances(self) -> Floats:
-        """At each ratio, the sub-Gaussian variance of the sum over the coins (Kearns and Saul)."""
-        odds = np.log((1 - self.chance) / self.chance)
-        coin = (1 - 2 * self.chance) / (2 * odds) if abs(odds) > 1e-6 else 0.25
+        """At each ratio, the sub-Gaussian variance of the sum over the rows (Kearns and Saul)."""
+        odds = np.log((1 - self.probability) / self.probability)
+        coin = (1 - 2 * self.probability) / (2 * odds) if abs(odds) > 1e-6 else 0.25
         squares = (_UNSCALE * (self.residuals.T @ self.residuals @ _UNSCALE)).sum(0)
         return np.asarray(coin * np.maximum(squares, 0))
 
@@ -152,7 +165,7 @@ class Contrast:
         )
 
 
-def _coins(count: int, chance: float) -> Iterator[Mask]:
+def _redrawn_arms(count: int, probability: float) -> Iterator[Mask]:
     rng, rows = np.random.default_rng(0), max(_DRAWN_AT_ONCE // count, 1)
     for start in range(0, _DRAWS, rows):
-        yield rng.random((min(rows, _DRAWS - start), count), np.float32) < chance
+        yield rng.random((min(rows, _DRAWS - start), count), np.float32) < probability

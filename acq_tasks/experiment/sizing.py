@@ -58,7 +58,7 @@ def size(panel: Panel, experiment: ExperimentSettings, effect: float) -> Sizing:
         if block > experiment.washout_days and (cycles := length // (2 * block)):
             design = split.model_copy(update={"design": "crossover", "block_days": block})
             least = _detectable(panel, design, 2 * block * cycles)
-            # Each cycle has its own coins, so the noise falls with the root of their number.
+            # Each cycle is drawn anew, so the noise falls with the root of their number.
             days = 2 * block * math.ceil(cycles * (least / effect) ** 2) if least else None
             options.append(
                 Option(

@@ -32,8 +32,8 @@ class Inputs:
 @dataclass(frozen=True)
 class Encoder:
     units: dict[str, float]  #: Each metric's mean per pair and day
-    centre: list[float]
-    spread: list[float]
+    centre: list[float]  #: Each dense feature's mean
+    spread: list[float]  #: 1 / its standard deviation
     vocabulary: dict[str, list[str]]
 
     @classmethod

@@ -19,9 +19,9 @@ from acq_tasks.model.networks.training import train
 from acq_tasks.model.presence import fit_presence
 from acq_tasks.model.records import Epochs
 from acq_tasks.model.revenue_model import RevenueModel
-from acq_tasks.model.shape.belief import Shapes
 from acq_tasks.model.shape.learning import learn_shapes
 from acq_tasks.model.shape.pooling import prior_shapes
+from acq_tasks.model.shape.posterior import Shapes
 
 _MIN_POSITIVE_SAMPLES = 20
 
@@ -72,7 +72,8 @@ def fit_network(
     previous: RevenueModel | None = None,
 ) -> tuple[RevenueModel, Epochs]:
     """``start`` has no network, and gives the shapes. Also returns how training went."""
-    samples, holdout = (_as_samples(start, table) for table in (split.training, split.holdout))
+    tables = split.training, split.holdout
+    samples, holdout = (_as_samples(start, table) for table in tables)
     blueprint = draw_blueprint(
         settings, start.encoder, samples, float(column(split.training, "weight").sum())
     )
@@ -81,7 +82,10 @@ def fit_network(
         torch.manual_seed(settings.seed)
         network = build_network(blueprint)
         terms = torch.tensor(network.terms(start.shapes.logged), dtype=torch.float32)
-        samples, holdout = (b._replace(terms=terms[b.terms.long()]) for b in (samples, holdout))
+        samples, holdout = (
+            batch._replace(terms=terms[start.shapes.groups.find(table)])
+            for batch, table in zip((samples, holdout), tables, strict=True)
+        )
         if previous and previous.network:
             _copy_weights(previous.network, previous.encoder, network, start.encoder)
         history = (train if settings.devices == 1 else train_apart)(
@@ -139,11 +143,11 @@ def largest_quota(samples: pa.Table) -> int:
 
 
 def _as_samples(model: RevenueModel, table: pa.Table) -> Batch:
-    """With each sample's group in the place of its terms."""
-    weight, group = column(table, "weight"), model.shapes.groups.find(table).astype(float)
+    """A batch with no ``terms`` yet: their form depends on the network, which it sizes."""
+    weight, no_terms = column(table, "weight"), np.zeros((len(table), 0))
     revenue = column(table, "revenue") / model.encoder.units["revenue"]
     inputs = model.encoder.encode(table)
-    return as_batch(inputs, group, column(table, "quota"), revenue, weight / weight.mean())
+    return as_batch(inputs, no_terms, column(table, "quota"), revenue, weight / weight.mean())
 
 
 def _copy_weights(

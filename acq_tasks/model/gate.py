@@ -49,9 +49,7 @@ def judge(
 def judge_shapes(learned: RevenueModel, prior: RevenueModel, holdout: pa.Table) -> Check:
     """The two differ only in their shapes, which show only where a quota changed."""
     name = "shape no worse than the prior"
-    changed = holdout.filter(pc.field("quota") != pc.field("current_quota"))
-    if "held" in changed.column_names:
-        changed = changed.filter(~pc.field("held"))
+    changed = holdout.filter((pc.field("quota") != pc.field("current_quota")) & ~pc.field("held"))
     if not len(changed):
         return Check(name=name, passed=True, detail="no quota changed on the latest days")
     unit, quota = prior.encoder.units["revenue"], column(changed, "quota")

@@ -5,7 +5,7 @@ from typing import Literal
 from acq_tasks.core.records import Record
 
 #: What the curves' shapes rest on
-Basis = Literal["prior", "log", "randomised"]
+Evidence = Literal["prior", "log", "randomised"]
 
 
 class Check(Record):

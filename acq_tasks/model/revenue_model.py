@@ -1,6 +1,6 @@
 """A fitted model, as the pipeline uses and stores it: feature tables in, currency out."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self
 
@@ -11,14 +11,13 @@ import torch
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Json
 from acq_tasks.model.encoder import Encoder, Inputs, column
-from acq_tasks.model.first_format import FirstFormat, take_shape
 from acq_tasks.model.networks.backbone import Batch, Blueprint, Forecast, Network
 from acq_tasks.model.networks.baselines import PointNetwork
 from acq_tasks.model.networks.factory import as_batch, build_network, infer
 from acq_tasks.model.presence import presence
-from acq_tasks.model.shape.belief import Shapes
-from acq_tasks.model.shape.pooling import prior_shapes
+from acq_tasks.model.shape.posterior import Shapes
 from acq_tasks.storage.fetching import fetched
 from acq_tasks.storage.files import FORMAT, read_record, write_record
 
@@ -35,7 +34,7 @@ class Prediction:
 @dataclass(frozen=True)
 class Scores:
     curves: Curves  #: Expected revenue if each quota were set
-    error: Floats  #: (N,) the uncertainty of the revenue at the current quota
+    level_error: Floats  #: (N,) the standard error of each pair's level, relative to it
     group: Ints  #: (N,) whose shape each pair has
 
 
@@ -49,7 +48,6 @@ class RevenueModel:
     shapes: Shapes
     level_factor: float = 1.0  #: Makes predicted revenue add up to the observed
     logit_shift: float = 0.0  #: Does the same for P(revenue > 0)
-    first_format: FirstFormat | None = None
 
     @property
     def name(self) -> str:
@@ -58,20 +56,23 @@ class RevenueModel:
         kind, variant = self.network.blueprint.kind, self.network.blueprint.variant
         return kind if kind in ("ziln", "cread") else f"{kind}-{variant}"
 
-    def with_shapes(self, shapes: Shapes) -> Self:
-        return replace(self, shapes=shapes, first_format=None)
+    def with_shapes(self, shapes: Shapes) -> "RevenueModel":
+        """This model's level, with another day's shapes."""
+        level = self.encoder, self.network, self.presence
+        return RevenueModel(*level, shapes, self.level_factor, self.logit_shift)
 
     def predict(self, table: pa.Table, quotas: Floats) -> Prediction:
-        """For quotas that came about as the log's did."""
+        """Predict under the confounded shape, for quotas that advertisers or their rule chose."""
         return self._predict(self.encoder.encode(table), self.shapes.groups.find(table), quotas)
 
     def score(self, candidates: pa.Table) -> Scores:
+        """Predict under the causal shape: what each quota would earn if ACQ set it."""
         inputs, group = self.encoder.encode(candidates), self.shapes.groups.find(candidates)
         knots = KNOTS if self.network is None else self.network.knots.numpy().astype(int)
         if not len(candidates):
             return Scores(Curves(knots, np.zeros((0, len(knots)), "f4")), np.zeros(0, "f4"), group)
         current = np.maximum(column(candidates, "current_quota"), 1)
-        values, now = self._outlook(inputs, group, current)
+        values, now = self._curves_and_prediction(inputs, group, current)
         # The curve runs through the forecast at the current quota.
         height = Curves(knots, values).at(current)
         scale = np.full(len(height), self._currency)
@@ -79,11 +80,11 @@ class RevenueModel:
             np.divide(now.mean, height, out=scale, where=height > 0)
         running = presence(self.presence, candidates, self.encoder.units["revenue"])
         curves = Curves(knots, values * (scale * running)[:, None])
-        if self.first_format:
-            curves = self.first_format.corrected(curves, inputs.anchor)
-        mean = np.maximum(now.mean, 0)
-        noise = mean if now.deviation is None else np.maximum(now.deviation, 0.3 * mean)
-        error = np.minimum(noise, mean) / column(candidates, "days_14") * running
+        # A level is about a mean of the pair's days, so its error falls with their square root.
+        variation: Floats | float = 1.0
+        if now.deviation is not None:
+            variation = np.minimum(now.deviation / np.maximum(now.mean, 1e-30), 1)
+        error = variation / np.sqrt(column(candidates, "days_14"))
         return Scores(Curves(knots, curves.values.astype("f4")), error.astype("f4"), group)
 
     def save(self, folder: Path) -> None:
@@ -101,27 +102,16 @@ class RevenueModel:
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        record = read_record(folder / "model.json", FORMAT)
-        if record is None:
-            raise InputError(f"{folder} holds no model. Rerun train_model.")
-        network, weights, shapes = None, {}, Shapes.load(folder)
-        if blueprint := record.pop("blueprint"):
-            network = build_network(Blueprint(**blueprint)).eval()
-            weights = torch.load(fetched(folder / "weights.pt"), "cpu", weights_only=True)
-        if shapes is None:
-            corrections = record.pop("trusted_quota"), record.pop("shape_trust")
-            record["first_format"] = FirstFormat(*corrections, take_shape(network, weights))
+        record, network, weights = read_model(folder)
         if network:
             network.load_state_dict(weights)
-        record["encoder"] = Encoder(**record["encoder"])
-        return cls(**record, network=network, shapes=shapes or prior_shapes())
+        return cls(**record, network=network, shapes=Shapes.load(folder))
 
     @property
     def _currency(self) -> float:
         return self.encoder.units["revenue"] * self.level_factor
 
     def _terms(self, shapes: Floats) -> Floats:
-        shapes = self.first_format.shape if self.first_format else shapes
         return (self.network.terms(shapes) if self.network else shapes).astype(np.float32)
 
     def _predict(self, inputs: Inputs, group: Ints, quotas: Floats) -> Prediction:
@@ -134,20 +124,22 @@ class RevenueModel:
         batch = as_batch(inputs, terms, quotas)
         return self._prediction(infer(lambda some: _columns(network.forecast(some)), batch))
 
-    def _outlook(self, inputs: Inputs, group: Ints, quotas: Floats) -> tuple[Floats, Prediction]:
+    def _curves_and_prediction(
+        self, inputs: Inputs, group: Ints, quotas: Floats
+    ) -> tuple[Floats, Prediction]:
         """The curves before they are scaled, and the forecast at ``quotas``."""
         network, terms = self.network, self._terms(self.shapes.mean)
         if network is None:
             return terms[group], self._predict(inputs, group, quotas)
-        true, logged = (torch.from_numpy(t) for t in (terms, self._terms(self.shapes.logged)))
+        logged = self._terms(self.shapes.logged)
 
-        def outputs(batch: Batch) -> torch.Tensor:
-            own = batch.terms.long()
-            curves, forecast = network.outlook(batch._replace(terms=true[own]), logged[own])
+        def outputs(batch: Batch, logged_terms: torch.Tensor) -> torch.Tensor:
+            curves, forecast = network.curves_and_forecast(batch, logged_terms)
             return torch.cat([curves, _columns(forecast)], 1)
 
-        # Each pair's group stands in the place of its terms.
-        both = infer(outputs, as_batch(inputs, group.astype(np.float32), quotas))
+        both = infer(
+            outputs, as_batch(inputs, terms[group], quotas), torch.from_numpy(logged[group])
+        )
         return both[:, : len(network.knots)], self._prediction(both[:, len(network.knots) :])
 
     def _prediction(self, columns: Floats) -> Prediction:
@@ -158,6 +150,18 @@ class RevenueModel:
         return Prediction(
             mean * self._currency, positive, others[1] * self._currency if others[1:] else None
         )
+
+
+def read_model(folder: Path) -> tuple[Json, Network | None, dict[str, torch.Tensor]]:
+    """A stored model's plain fields, its network as yet untrained, and that network's weights."""
+    record = read_record(folder / "model.json", FORMAT)
+    if record is None:
+        raise InputError(f"{folder} holds no model. Rerun train_model.")
+    record["encoder"] = Encoder(**record["encoder"])
+    if not (blueprint := record.pop("blueprint")):
+        return record, None, {}
+    weights = torch.load(fetched(folder / "weights.pt"), "cpu", weights_only=True)
+    return record, build_network(Blueprint(**blueprint)).eval(), weights
 
 
 def _columns(forecast: Forecast) -> torch.Tensor:

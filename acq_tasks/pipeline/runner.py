@@ -1,4 +1,4 @@
-"""Run one stage: check its inputs, let it write aside, record what it was made from, rename."""
+"""Run stages. Each checks its inputs, writes to a new folder, and then renames it into place."""
 
 import tempfile
 import time
@@ -19,15 +19,15 @@ from acq_tasks.core.progress import log, progress_bar
 from acq_tasks.core.records import Json, Record, fingerprint
 from acq_tasks.core.threads import ahead
 from acq_tasks.ingest.store.log import Log
-from acq_tasks.pipeline.handover import Handover
+from acq_tasks.pipeline.lease import day_lease
+from acq_tasks.pipeline.partial_results import PartialResults
 from acq_tasks.pipeline.simulated import keep_apart
 from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, Stage, stages_before
-from acq_tasks.pipeline.turns import turn
 from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Manifest
-from acq_tasks.runs.versions import keep, keep_first_format
+from acq_tasks.runs.versions import keep, keep_published
 from acq_tasks.storage.fetching import file_sizes
 from acq_tasks.storage.files import file_digest, locked, write_record
 from acq_tasks.storage.mirror import Mirror
@@ -36,9 +36,9 @@ from acq_tasks.storage.mirror import Mirror
 def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
     if STAGES[0] in stages:
         keep_apart(run)
-    # Two whole runs of one day take turns, so that neither publishes the other's budget.
-    with locked(run.run_lock), turn(run):
-        run.look_again()
+    # Two whole runs of one day never overlap, so that neither publishes the other's budget.
+    with locked(run.run_lock), day_lease(run):
+        run.forget_pulls()
         for stage in stages:
             start = time.monotonic()
             run_stage(run, stage.name, same_settings=STAGES[0] in stages)
@@ -53,7 +53,7 @@ def scratch_home(settings: Settings) -> Iterator[Settings]:
 
 @contextmanager
 def trial_run(settings: Settings, day: date | None) -> Iterator[Run]:
-    """The stages before training, in a scratch home, so that the real one is left as it is."""
+    """Run the stages before training in a scratch home, so that the real one is left as it is."""
     with scratch_home(settings) as apart:
         trial = Run(apart, day or Log(apart).next_day())
         run_stages(trial, stages_before("train_model"))
@@ -61,6 +61,7 @@ def trial_run(settings: Settings, day: date | None) -> Iterator[Run]:
 
 
 def stage_settings(settings: Settings, stage: Stage) -> Json:
+    """The settings that change the stage's result, where they differ from their defaults."""
     return settings.model_dump(mode="json", include=set(stage.settings), exclude_defaults=True)
 
 
@@ -74,12 +75,12 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
     With ``same_settings``, earlier stages that ran under other settings count as stale.
     """
     stage = BY_NAME[name]
-    with _stage_begun(run, stage, shard is not None, same_settings) as inputs:
+    with _prepared_stage(run, stage, shard is not None, same_settings) as inputs:
         if not stage.per_shard:
             try:
                 summary = _run_part(run, stage, None, inputs)
             finally:
-                Handover(run, name).discard()
+                PartialResults(run, name).discard()
             if stage not in stages_before("publish_quotas") and run.publication.version:
                 keep(run, run.publication.version, name)
             return summary
@@ -99,11 +100,14 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
         return run.summary(name)
 
 
-def run_prelude(run: Run, name: str, shard: int = 0) -> None:
-    """What a retry cannot mend is left for the stage to find, and to explain."""
+def run_map_task(run: Run, name: str, shard: int = 0) -> None:
+    """Run one shard of a map task.
+
+    Bad input does not fail it: the stage meets the same input next, and reports it once.
+    """
     stage = BY_TASK[name]
     try:
-        with _stage_begun(run, stage, beside_others=True, same_settings=True):
+        with _prepared_stage(run, stage, is_one_shard=True, same_settings=True):
             _step(stage, name)(run, shard)
     except (UnavailableError, MissingDayError):
         raise
@@ -112,24 +116,24 @@ def run_prelude(run: Run, name: str, shard: int = 0) -> None:
 
 
 @contextmanager
-def _stage_begun(
-    run: Run, stage: Stage, beside_others: bool, same_settings: bool
+def _prepared_stage(
+    run: Run, stage: Stage, is_one_shard: bool, same_settings: bool
 ) -> Iterator[dict[str, str]]:
-    """Yields the digests of the earlier stages."""
+    """Take the stage's locks, check that its inputs are current, and yield their digests."""
     pa.set_cpu_count(cores())
     pa.default_memory_pool().release_unused()
     with _disk_errors(stage.name), ExitStack() as locks:
         # Shards of one stage may run side by side; anything else has the day to itself.
-        locks.enter_context(locked(run.root / ".stage.lock", shared=beside_others))
+        locks.enter_context(locked(run.root / ".stage.lock", shared=is_one_shard))
         if stage.reads_log:
             locks.enter_context(Log(run.settings).reading())
         Mirror(run.settings).free_cache()
         Mirror(run.settings).adopt(run.root)
-        keep_first_format(run)
+        keep_published(run)
         earlier = stages_before(stage.name)
         if earlier:
             partitions(run)
-            if beside_others and run.shards != run.settings.shards:
+            if is_one_shard and run.shards != run.settings.shards:
                 raise run.stale("wait_for_data", "the number of shards has changed")
         wanted = {each.name: stage_settings(run.settings, each) for each in earlier}
         yield run.checked_digests(list(wanted), wanted if same_settings else None)

@@ -7,11 +7,12 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.publishing.operations import operating
-from acq_tasks.publishing.shelf import Shelf
+from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.run import Run
 from acq_tasks.simulation.recording import DEMO_DAY, DEMO_LOG, is_simulated
 from acq_tasks.storage.files import locked, read_record, write_record
 from acq_tasks.storage.mirror import Mirror
+from acq_tasks.upgrades.records import is_unmarked_demo
 
 _HISTORY = ("track", "kept", "history", "days", "versions")
 
@@ -43,13 +44,13 @@ def _mark(settings: Settings) -> Path:
 
 
 def _holds_simulated(settings: Settings, if_empty: bool) -> bool | None:
-    """None if unknown: format 1 left no mark, though its demo is known by its log and its day."""
-    versions = Mirror(settings).names(Shelf(settings).root)
-    if not (days := {name[:8] for name in versions if name[:8].isdigit()}):
+    """Whether the home's versions are simulated. None if that is not known."""
+    names = Mirror(settings).names(VersionStore(settings).root)
+    if not (versions := [name for name in names if name[:8].isdigit()]):
         return if_empty
     if record := read_record(_mark(settings)):
         return bool(record["simulated"])
-    return ((settings.home / DEMO_LOG).is_dir() and days == {f"{DEMO_DAY:%Y%m%d}"}) or None
+    return is_unmarked_demo((settings.home / DEMO_LOG).is_dir(), versions, DEMO_DAY) or None
 
 
 def _move_aside(settings: Settings) -> None:

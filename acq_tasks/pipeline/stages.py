@@ -6,8 +6,8 @@ from acq_tasks.runs.layout import SHARDED
 
 
 @dataclass(frozen=True)
-class Prelude:
-    """A task that does part of a stage ahead of it, when there are several shards."""
+class MapTask:
+    """A task that runs before a stage and does part of its work, when there are several shards."""
 
     name: str  #: Also the Airflow task id, and its function in the stage's module
     does: str
@@ -21,7 +21,7 @@ class Stage:
     on_failure: str
     settings: tuple[str, ...] = ()  #: The sections that change its result
     reads_log: bool = False
-    preludes: tuple[Prelude, ...] = ()
+    map_tasks: tuple[MapTask, ...] = ()
 
     @property
     def per_shard(self) -> bool:
@@ -36,10 +36,10 @@ STAGES = (
         "Waits for the previous day's delivery log, and reads what is new or changed.",
         "The message names the missing day, or the file and line that cannot be read. Supply or "
         "correct it, try it with `acq check`, then clear this task with its downstream.",
-        preludes=(
-            Prelude("watch_input", "Waits until there is something to read.", per_shard=False),
-            Prelude("read_sources", "Reads a share of the new files, or of the query's days."),
-            Prelude("build_days", "Builds a share of the new and changed days."),
+        map_tasks=(
+            MapTask("watch_input", "Waits until there is something to read.", per_shard=False),
+            MapTask("read_sources", "Reads a share of the new files, or of the query's days."),
+            MapTask("build_days", "Builds a share of the new and changed days."),
         ),
     ),
     Stage(
@@ -67,7 +67,7 @@ STAGES = (
     Stage("score_quotas", "Predicts each pair's revenue at each quota.", _RERUN),
     Stage(
         "score_exploration",
-        "Computes the bonus for quotas that a pair has rarely had.",
+        "Weighs each curve by its uncertainty, for the allocation's decision rule.",
         _RERUN,
     ),
     Stage(
@@ -77,9 +77,9 @@ STAGES = (
         f"this task with its downstream. {_RERUN}",
         settings=("allocation", "exploration", "experiment"),
         reads_log=True,
-        preludes=(
-            Prelude("count_steps", "Applies the limits to a shard, and sums up its demand."),
-            Prelude("take_steps", "Sets a shard's quotas, but for the few at the day's price."),
+        map_tasks=(
+            MapTask("count_steps", "Applies the limits to a shard, and sums up its demand."),
+            MapTask("take_steps", "Sets a shard's quotas, but for the few at the day's price."),
         ),
     ),
     Stage(
@@ -93,11 +93,11 @@ STAGES = (
         "Writes the version to Redis, verifies it, and makes it live unless a newer day is.",
         "The live version is still whole. Mend Redis, then clear this task. If the guard held the "
         f"version, read the report, then run `acq release`. {_RERUN}",
-        preludes=(
-            Prelude(
+        map_tasks=(
+            MapTask(
                 "name_version", "Stores the plan as a version, and makes room in Redis.", False
             ),
-            Prelude("write_quotas", "Writes a shard of the version to Redis, unseen by readers."),
+            MapTask("write_quotas", "Writes a shard of the version to Redis, unseen by readers."),
         ),
     ),
     Stage(
@@ -109,9 +109,9 @@ STAGES = (
 )
 
 BY_NAME = {stage.name: stage for stage in STAGES}
-#: The stage that each task does, or is a prelude to
+#: From each task id to its stage, map tasks included
 BY_TASK = {
-    task: stage for stage in STAGES for task in (stage.name, *(p.name for p in stage.preludes))
+    task: stage for stage in STAGES for task in (stage.name, *(p.name for p in stage.map_tasks))
 }
 
 
@@ -119,8 +119,9 @@ def stages_before(name: str) -> tuple[Stage, ...]:
     return STAGES[: STAGES.index(BY_NAME[name])]
 
 
-def task_order(preludes: bool) -> list[Prelude | Stage]:
-    tasks: list[Prelude | Stage] = []
+def task_order(map_tasks: bool) -> list[MapTask | Stage]:
+    """The DAG's tasks in order, with or without the stages' map tasks."""
+    tasks: list[MapTask | Stage] = []
     for stage in STAGES:
-        tasks += [*stage.preludes, stage] if preludes else [stage]
+        tasks += [*stage.map_tasks, stage] if map_tasks else [stage]
     return tasks

@@ -11,7 +11,6 @@ from datetime import UTC, datetime
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.threads import each_of
 from acq_tasks.publishing.records import Event
-from acq_tasks.storage import archives
 from acq_tasks.storage.bucket import REQUESTS_AT_ONCE, Bucket
 from acq_tasks.storage.files import read_record, write_record
 from acq_tasks.storage.mirror import Mirror
@@ -45,10 +44,9 @@ class History:
         return sorted(path.name for path in self._root.glob("[0-9]*.json"))
 
     def _pull(self, bucket: Bucket) -> set[str]:
-        """Returns the names on S3."""
-        objects = [name for name in bucket.entries("history") if name[0].isdigit()]
-        names = {name.removesuffix(archives.SUFFIX): name for name in objects}
-        missing = names.keys() - set(self._names())
+        """Fetch the events that this machine lacks. Returns the names of all those on S3."""
+        names = {name for name in self._mirror.remote_names(self._root) if name[0].isdigit()}
+        missing = names - set(self._names())
         bundle = json.loads(bucket.read(_BUNDLE) or "{}") if missing else {}
         self._root.mkdir(parents=True, exist_ok=True)
 
@@ -56,13 +54,11 @@ class History:
             if name in bundle:
                 with replacing_file(self._root / name) as aside:
                     aside.write_text(bundle[name], "utf-8")
-            elif names[name] == name:
-                self._mirror.pull_file(self._root / name)
             else:
-                archives.unpack(bucket, f"history/{name}", self._root / name)
+                self._mirror.pull_listed_file(self._root / name)
 
         each_of(pull, list(missing), REQUESTS_AT_ONCE)
-        return set(names)
+        return names
 
 
 def now() -> str:

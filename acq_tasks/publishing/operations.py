@@ -14,7 +14,7 @@ from acq_tasks.publishing.embedded import redis_url
 from acq_tasks.publishing.guard import objections
 from acq_tasks.publishing.history import History, now
 from acq_tasks.publishing.records import Action, Event, Publication
-from acq_tasks.publishing.shelf import Shelf
+from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.publishing.webhook import notify
 from acq_tasks.publishing.writer.pointer import Pointer, Version, adopt, roll_back
 from acq_tasks.publishing.writer.target import Target
@@ -40,7 +40,7 @@ def operating(settings: Settings, actor: str) -> Iterator["Operations"]:
 class Operations:
     def __init__(self, settings: Settings, url: str, actor: str) -> None:
         self._settings, self._url, self._actor = settings, url, actor
-        self._shelf, self._target = Shelf(settings), Target(connect(url), settings.redis)
+        self._versions, self._target = VersionStore(settings), Target(connect(url), settings.redis)
         self._history = History(settings)
 
     def close(self) -> None:
@@ -51,19 +51,19 @@ class Operations:
 
     def adopt(self) -> None:
         """Let this home publish in the place of another deployment."""
-        adopt(self._target, self._shelf.deployment())
+        adopt(self._target, self._versions.deployment())
 
     def clear(self) -> None:
         """Empty the namespace, if all that it holds came from this home."""
         from acq_tasks.publishing.writer.publisher import clear
 
-        if all((self._shelf.root / name).exists() for name in self.pointer().stored):
+        if all((self._versions.root / name).exists() for name in self.pointer().stored):
             clear(self._target)
 
     def is_whole(self, name: str) -> bool:
         from acq_tasks.publishing.writer.publisher import holds_whole
 
-        return holds_whole(self._target, name, lambda: self._shelf.plans(name))
+        return holds_whole(self._target, name, lambda: self._versions.plans(name))
 
     def publish(self, name: str, written: dict[str, int] | None = None) -> Publication:
         """Make a stored version live, unless it is older, rolled back, or held by the guard."""
@@ -78,7 +78,7 @@ class Operations:
         """Whether the version is worth writing, by shards, ahead of ``publish``."""
         from acq_tasks.publishing.writer.publisher import make_room
 
-        version, owner = self._version(name), self._shelf.deployment()
+        version, owner = self._version(name), self._versions.deployment()
         return not self._objections(name) and self._through_failover(
             lambda target: make_room(target, version, owner)
         )
@@ -86,7 +86,7 @@ class Operations:
     def write_shard(self, name: str, shard: int) -> dict[str, int] | None:
         from acq_tasks.publishing.writer.publisher import write_shard
 
-        version, plans = self._version(name), partial(self._shelf.plans, name, shard)
+        version, plans = self._version(name), partial(self._versions.plans, name, shard)
         return self._through_failover(lambda target: write_shard(target, version, plans))
 
     def release(self, name: str | None = None) -> None:
@@ -137,14 +137,14 @@ class Operations:
             raise InputError(f"Version {last.live} was not restored: {reason}.")
 
     def _objections(self, name: str) -> list[str]:
-        plan, pointer = self._shelf.about(name), self.pointer()
+        plan, pointer = self._versions.about(name), self.pointer()
         self._remember_rollbacks()
         live = None if pointer.foreign else pointer.live
         settled = live and (live.name == name or plan.day < live.day)
         return [] if settled else objections(plan, live, self._settings.guard)
 
     def _version(self, name: str) -> Version:
-        plan = self._shelf.about(name)
+        plan = self._versions.about(name)
         return Version(name, plan.day, plan.pairs, plan.creatives, now())
 
     def _make_live(
@@ -155,7 +155,7 @@ class Operations:
         from acq_tasks.publishing.writer.publisher import publish
 
         version = self._version(name)
-        owner, plans = self._shelf.deployment(), partial(self._shelf.plans, name)
+        owner, plans = self._versions.deployment(), partial(self._versions.plans, name)
         outcome = self._through_failover(
             lambda to: publish(to, version, plans, owner, release, written)
         )

@@ -62,7 +62,7 @@ def describe_run(summary: Overview, brief: bool = False) -> str:
         ("Changes", f"create {summary.create:,}, deactivate {summary.deactivate:,}"),
         ("Predicted", f"revenue of {revenue}{uplift}"),
         ("90% range", summary.predicted_uplift_low is not None and span(summary)),
-        ("Evidence", summary.evidence and f"{summary.evidence}. {NOTES[summary.evidence]}"),
+        ("Evidence", f"{summary.evidence}. {NOTES[summary.evidence]}"),
         *(("Warning", text) for text in summary.warnings),
         ("Report", not brief and summary.report),
     ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -13,16 +13,16 @@ from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.allocation.limits.spending import Spending
 from acq_tasks.allocation.solver.frontier import Frontier
 from acq_tasks.allocation.solver.values import Values
-from acq_tasks.core.arrays import Ints
+from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import Curves
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.ingest.store.log import Log
-from acq_tasks.model.shape.belief import Shapes
-from acq_tasks.model.shape.pooling import prior_shapes
+from acq_tasks.model.shape.posterior import Shapes
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
-from acq_tasks.storage.fetching import fetched, present
-from acq_tasks.storage.tables import read_table
+from acq_tasks.scoring.ranges import Moves
+from acq_tasks.scoring.risk import optimism
+from acq_tasks.upgrades.stage_files import StageFiles
 
 #: What the allocation stores for each pair: its quota and its ``Bounds``.
 CHOICE = np.dtype(
@@ -40,22 +40,21 @@ def partitions(run: Run) -> dict[date, Partition]:
     return found
 
 
-def array(run: Run, stage: str, shard: int, name: str) -> NDArray[Any]:
-    return np.asarray(np.load(fetched(run.folder(stage, shard) / name), mmap_mode="r"))
+def files(run: Run, shard: int = 0) -> StageFiles:
+    return StageFiles(partial(run.folder, shard=shard))
 
 
 def candidates(run: Run, shard: int, columns: Sequence[str] | None = None) -> pa.Table:
-    return read_table(run.folder("extract_features", shard) / "candidates.parquet", columns)
+    return files(run, shard).table("extract_features", "candidates.parquet", columns)
 
 
 def units(run: Run, shard: int) -> pa.Table:
-    return read_table(run.folder("extract_features", shard) / "units.parquet")
+    return files(run, shard).table("extract_features", "units.parquet")
 
 
 def limit_rows(run: Run, shard: int) -> pa.Table | None:
-    """None if there are none, as in every run of format 1."""
-    path = run.folder("extract_features", shard) / "limits.parquet"
-    return (read_table(path) or None) if present(path) else None
+    """The pairs under a spending limit, as ``limit_shares`` lists them. None if there are none."""
+    return files(run, shard).table("extract_features", "limits.parquet") or None
 
 
 def spending_limits(run: Run, shard: int) -> Spending | None:
@@ -67,41 +66,59 @@ def spending_limits(run: Run, shard: int) -> Spending | None:
 
 def samples(run: Run) -> pa.Table:
     """All shards' samples, in an order that does not depend on the number of shards."""
-    tables = map(read_table, run.files("extract_features", "samples.parquet"))
+    run.folders("extract_features")  # Asks S3 for all shards at once.
+    tables = (files(run, n).table("extract_features", "samples.parquet") for n in range(run.shards))
     return pa.concat_tables(tables).sort_by("day").combine_chunks()
 
 
 def curves(run: Run, shard: int) -> Curves:
-    knots, values = (array(run, "score_quotas", shard, f"{n}.npy") for n in ("knots", "curves"))
-    return Curves(np.array(knots), values)
+    return files(run, shard).curves()
 
 
 def shapes(run: Run) -> Shapes:
-    """A model of format 1 says nothing of its doubts, so the prior's stand in."""
-    return Shapes.load(run.folder("train_model")) or prior_shapes()
+    return files(run).shapes()
 
 
 def groups(run: Run, shard: int) -> Ints:
-    if present(run.folder("score_quotas", shard) / "groups.npy"):
-        return array(run, "score_quotas", shard, "groups.npy")
-    return np.zeros(len(curves(run, shard).values), np.int32)
+    """(N,) the group whose shape each pair has."""
+    return files(run, shard).array("score_quotas", "groups.npy")
+
+
+def level_error(run: Run, shard: int) -> Floats:
+    """(N,) the standard error of each pair's level, relative to it."""
+    return files(run, shard).array("score_quotas", "level_error.npy")
+
+
+def bonus(run: Run, shard: int, row: int) -> Floats:
+    """(K,) one pair's exploration bonus at the knots, before ``exploration.weight``."""
+    if (stored := files(run, shard).older_bonus()) is not None:
+        return np.asarray(stored[row])
+    return np.asarray(level_error(run, shard)[row] * curves(run, shard).values[row])
 
 
 def values(run: Run, shard: int, current: Ints, terms: Terms) -> Values:
-    found, folder = curves(run, shard), run.folder("score_exploration", shard)
-    bonus, sure = array(run, "score_exploration", shard, "bonus.npy"), found.values
-    if terms.change_cost and present(folder / "sure.npy"):
-        sure = array(run, "score_exploration", shard, "sure.npy")
-    costs = terms.weight, 1 + terms.change_cost, terms.keeping
-    return Values(
-        found.knots, found.values, sure, bonus, np.array(current, np.int32), *map(float, costs)
+    """What the solver maximises for this shard."""
+    stored, current, cost = files(run, shard), np.array(current, np.int32), float(terms.change_cost)
+    if older := stored.older_values(current, terms.weight, cost):
+        return older
+    raising, cutting = (
+        stored.array("score_exploration", f"{n}.npy") for n in ("raising", "cutting")
     )
+    found, scale = stored.curves(), optimism(level_error(run, shard), terms.weight)
+    return Values(found.knots, found.values, raising, cutting, scale, current, cost)
 
 
 def choices(run: Run, shard: int) -> NDArray[np.void]:
     """A ``CHOICE`` for each candidate."""
-    return array(run, "allocate_quotas", 0, f"quotas.{shard}.npy")
+    return files(run).array("allocate_quotas", f"quotas.{shard}.npy")
 
 
 def frontier(run: Run) -> Frontier:
-    return Frontier(*array(run, "allocate_quotas", 0, "frontier.npy"))
+    return Frontier(*files(run).frontier(run.plan.predicted_current_revenue))
+
+
+def moves(run: Run) -> Moves:
+    """The whole plan's raises and cuts, summed over the shards."""
+    run.folders("plan_creatives")
+    shards = [files(run, n).array("plan_creatives", "moves.npy") for n in range(run.shards)]
+    return Moves.from_array(np.sum(shards, axis=0))

@@ -4,17 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from acq_tasks.core.records import Record
-from acq_tasks.model.records import Basis
+from acq_tasks.model.records import Evidence
+from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.scoring.ranges import Moves
-from acq_tasks.storage.fetching import fetched, present
 
 _NARROW = "Random nudges (exploration.nudge_share) or an experiment would narrow it."
 #: Why the range is as wide as it is
-NOTES: dict[Basis, str] = {
+NOTES: dict[Evidence, str] = {
     "prior": "The curves rest on a prior, not on changes of quota in this log, so the range "
     f"reaches down to almost no effect. {_NARROW}",
     "log": "A log cannot rule out that advertisers added creatives when demand rose, or that they "
@@ -28,34 +26,25 @@ class Uplift(Record):
     """Revenue over that at the current quotas, less 1. None where those earn nothing."""
 
     predicted_uplift: float | None
-    #: A 90% range. A run of format 1 has none.
+    #: A 90% range
     predicted_uplift_low: float | None = None
     predicted_uplift_high: float | None = None
 
 
-def evidence(run: Run) -> Basis:
-    training = run.training
-    return training.evidence or ("prior" if training.source == "no-model" else "log")
-
-
 @dataclass(frozen=True)
 class Forecast:
-    evidence: Basis
+    evidence: Evidence
     current_revenue: float
-    moves: Moves | None
+    moves: Moves
 
     @classmethod
     def of(cls, run: Run) -> Self:
-        files, moves = run.files("plan_creatives", "moves.npy"), None
-        if all(map(present, files)):
-            expected, squares, *drawn = np.sum([np.load(fetched(file)) for file in files], axis=0)
-            moves = Moves(expected, squares, np.array(drawn))
-        return cls(evidence(run), run.plan.predicted_current_revenue, moves)
+        return cls(run.training.evidence, run.plan.predicted_current_revenue, artifacts.moves(run))
 
     def uplift(self, revenue: float, gained: float | None = None) -> Uplift:
         """``gained`` is the part of ``revenue`` that raises add; by default, the run's own."""
         before, low, high = self.current_revenue, None, None
-        if before > 0 and self.moves:
+        if before > 0:
             gained = float(self.moves.expected[0]) if gained is None else gained
             ends = self.moves.change_range(
                 gained, gained + before - revenue, self.evidence == "randomised"

@@ -1,7 +1,7 @@
 """A finished run in a few figures: what ``acq run --json`` prints, and the report opens with."""
 
 from acq_tasks.ingest.store.records import LogTotals
-from acq_tasks.model.records import Basis
+from acq_tasks.model.records import Evidence
 from acq_tasks.publishing.records import PlanTotals, Publication
 from acq_tasks.runs.forecast import Forecast, Uplift
 from acq_tasks.runs.run import Run
@@ -10,7 +10,7 @@ from acq_tasks.runs.summaries import ServingModel
 
 class Overview(Uplift, PlanTotals, Publication):
     day: str
-    evidence: Basis | None = None  #: None in what format 1 stored
+    evidence: Evidence
     budget: int
     price: float
     gap: float

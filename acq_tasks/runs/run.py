@@ -1,4 +1,4 @@
-"""One day's artifacts: where they lie, what they were made from, and whether they still hold."""
+"""One day's run: where its stages' files are, and whether each still follows from its inputs."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,6 +19,7 @@ from acq_tasks.runs.layout import MANIFEST, SHARDED
 from acq_tasks.storage.fetching import present
 from acq_tasks.storage.files import FORMAT, damaged_files, locked, read_record
 from acq_tasks.storage.mirror import Mirror
+from acq_tasks.upgrades.records import upgraded_record, upgraded_summary
 from acq_tasks.validation.results import Result
 
 
@@ -95,7 +96,7 @@ class Run:
         return self.root / (f"{stage}.{shard}" if stage in SHARDED else stage)
 
     def folder(self, stage: str, shard: int = 0) -> Path:
-        """The stage's ``place``, as S3 had it when this run first looked."""
+        """The stage's folder. With S3, it is refreshed the first time that this run asks."""
         return self.pull(self.place(stage, shard))[0]
 
     def folders(self, stage: str) -> list[Path]:
@@ -109,15 +110,15 @@ class Run:
         record = read_record(self.folder(stage) / name, FORMAT)
         if record is None:
             raise self._missing(stage)
-        return record
+        return upgraded_record(name, record)
 
     def pull(self, *folders: Path) -> list[Path]:
-        """Each only once, so that a stage works on one state of S3."""
+        """Refresh these folders from S3, each only once, so that a stage sees one state."""
         Mirror(self.settings).pull(*(each for each in folders if each not in self._pulled))
         self._pulled.update(folders)
         return list(folders)
 
-    def look_again(self) -> None:
+    def forget_pulls(self) -> None:
         self._pulled.clear()
 
     def has_run(self, stage: str) -> bool:
@@ -132,6 +133,7 @@ class Run:
                 raise self._missing(stage)
             if damaged := damaged_files(folder, manifest["files"]):
                 raise self.stale(stage, f"its file {damaged[0]} is damaged or missing")
+            manifest["summary"] = upgraded_summary(stage, manifest["summary"])
             manifests.append(summaries.Manifest(**manifest))
         return manifests
 

@@ -1,11 +1,11 @@
-"""The small records that stages leave. Those of lower folders' own work are defined there."""
+"""The records that each stage writes about its own work."""
 
 from pathlib import Path
 from typing import Literal
 
 from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.records import Json, Record
-from acq_tasks.model.records import Basis, Check, Epochs
+from acq_tasks.model.records import Check, Epochs, Evidence
 
 
 class Manifest(Record):
@@ -20,7 +20,7 @@ class Manifest(Record):
 
 
 class Scope(Record):
-    """What a run is made from."""
+    """The days of the log that a run reads, and its number of shards."""
 
     days: dict[str, str]  #: The digest of each day of the log
     shards: int
@@ -52,7 +52,7 @@ class ServingModel(Record):
 
 
 class Training(Epochs, ServingModel):
-    evidence: Basis | None = None  #: None in format 1
+    evidence: Evidence
     trusted_quota: float  #: Twice the largest quota that the log shows
     quota_variation: float
     warnings: list[str]
@@ -74,12 +74,14 @@ class Allocation(Record):
 
 
 class Terms(Record):
-    """Later stages and ``acq explain`` follow these, whatever the settings say by then."""
+    """The settings that an allocation used.
+
+    Later stages and ``acq explain`` read these, since the settings may have changed by then.
+    """
 
     weight: float
     creative_cost: float
-    change_cost: float = 0
-    keeping: float = 0  #: See ``Values``
+    change_cost: float
     unit_cap: int | None
     experiment: ExperimentSettings | None
 

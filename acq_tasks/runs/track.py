@@ -13,7 +13,7 @@ from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.records import Record
 from acq_tasks.core.threads import each_of
 from acq_tasks.ingest.store.days.partition import Partition
-from acq_tasks.publishing.shelf import Shelf
+from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.versions import served_run, served_versions
 from acq_tasks.storage.database import open_database, parquet
 from acq_tasks.storage.files import read_record, write_record
@@ -27,7 +27,7 @@ _LEAST_FOLLOWED, _LARGEST_ERROR = 0.5, 0.25
 
 class Totals(Record):
     pairs: int
-    predicted_revenue: float | None  #: None where a version of format 1 has lost its run
+    predicted_revenue: float | None  #: None if the version's run is no longer stored
     observed_revenue: float
     error: float | None  #: Predicted over observed, less 1
 
@@ -67,17 +67,17 @@ def track(settings: Settings, partitions: Mapping[date, Partition]) -> Track:
 
 
 def _score(settings: Settings, day: date, version: str, partition: Partition) -> TrackedDay:
-    shelf, run = Shelf(settings), served_run(settings, day, version)
+    store, run = VersionStore(settings), served_run(settings, day, version)
     if run:
         plan = parquet(run.files("plan_creatives", "pairs.parquet"))
     else:
         plan = f"""(
             SELECT account_id, photo_id, sum(quota) AS quota, sum(current_quota) AS current_quota,
                    NULL::DOUBLE AS predicted_revenue
-            FROM {parquet(shelf.files(version))} GROUP BY ALL)"""
+            FROM {parquet(store.files(version))} GROUP BY ALL)"""
     # A control account is left to the rule, so ACQ asked for no change there.
     control = f"""
-        SELECT account_id FROM (FROM {parquet(shelf.files(version))}
+        SELECT account_id FROM (FROM {parquet(store.files(version))}
             UNION ALL BY NAME SELECT '' AS arm WHERE false) WHERE arm = 'control' """
     with open_database() as database:
         rows = database.sql(f"""
@@ -88,7 +88,7 @@ def _score(settings: Settings, day: date, version: str, partition: Partition) ->
             GROUP BY 1""").fetchall()
     found = {move: figures for move, *figures in rows}
     raised, cut, unchanged = (found.get(move, [0, 0.0, 0.0, 0]) for move in (1, -1, 0))
-    about, changed = (run.plan if run else shelf.about(version)), raised[0] + cut[0]
+    about, changed = (run.plan if run else store.about(version)), raised[0] + cut[0]
     return TrackedDay(
         day=day,
         version=version,

@@ -12,7 +12,7 @@ from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.threads import each_of
 from acq_tasks.publishing.history import History
 from acq_tasks.publishing.operations import operating
-from acq_tasks.publishing.shelf import Shelf, version_day
+from acq_tasks.publishing.version_store import VersionStore, version_day
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run, stored_run
 from acq_tasks.runs.summaries import Manifest
@@ -47,8 +47,8 @@ def keep(run: Run, version: str, last_stage: str) -> None:
         each_of(link, sources, shards_at_once())
 
 
-def keep_first_format(run: Run) -> None:
-    """Format 1 kept no runs. Keep this day's before a rerun replaces it. Hold its lock."""
+def keep_published(run: Run) -> None:
+    """Keep the day's published run, if it is not kept yet, before a rerun replaces it."""
     with suppress(InputError):
         if run.has_run("publish_quotas") and (version := run.publication.version):
             last = "write_report" if run.has_run("write_report") else "publish_quotas"
@@ -62,13 +62,13 @@ def version_run(settings: Settings, version: str) -> Run:
     kept, own = Run(settings, day, version=version), Run(settings, day)
     if kept.has_run("plan_creatives"):
         return kept
-    Shelf(settings).about(version)
+    VersionStore(settings).about(version)
     with suppress(InputError), own.finished("publish_quotas"):
         if own.publication.version == version:
             return own
     raise RunGoneError(
-        f"Version {version} was stored by ACQ's first release, which kept its quotas but not its "
-        f"curves, forecasts or report, and the run of {day} has been replaced since. "
+        f"Version {version} still has its quotas, but not its curves, forecasts or report: the "
+        f"run of {day} has been replaced, and no copy was kept. "
         f"`acq export --version {version} --level plan` still gives its plan."
     )
 

@@ -7,24 +7,22 @@ import numpy as np
 
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
+from acq_tasks.core.priors import PRIORS
 
 _ENDS = (0.05, 0.95)
-#: Without randomised quotas, the chance that only some part of a change is real: advertisers may
-#: spend a fixed sum whatever their creatives, or chase demand in ways that look like a curve.
-_CHANCE_OF_ILLUSION = 0.3
-#: Standard deviations of the logarithm: of one pair's gain around its group's, and of all gains
-#: together, for what the model's form gets wrong.
-_PAIR_LUCK, _MODEL_LUCK = 0.5, 0.22
 _REPEATS = 5
 _MOVES_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
 class Moves:
-    """What raises (column 0) gain and cuts (column 1) lose. Those of shards add up."""
+    """The revenue that a plan's raises gain (column 0) and its cuts lose (column 1).
+
+    Every field is a sum over pairs, so the shards' ``Moves`` can be added up.
+    """
 
     expected: Floats  #: (2,)
-    squares: Floats  #: (2,) the sum over pairs of their own, squared
+    squares: Floats  #: (2,) the sum of each pair's squared gain or loss
     drawn: Floats  #: (D, 2) under each draw of the shapes
 
     @classmethod
@@ -36,7 +34,8 @@ class Moves:
         planned = curves.at(quota) - now
         plans = [(quota, planned)]
         if not planned.max(initial=0) > 0 > planned.min(initial=0):
-            # A trace of doubling and halving stands in where the plan has no raise or no cut.
+            # A plan with no raise or no cut says nothing of their spread, which `acq whatif` needs.
+            # Doubling and halving every quota stand in, with a negligible weight.
             plans += [(q, 1e-6 * (curves.at(q) - now)) for q in (2 * current, current // 2)]
         for after, changes in plans:
             rows = np.flatnonzero(after != current)
@@ -52,18 +51,30 @@ class Moves:
             for start in range(0, len(moves), _MOVES_AT_ONCE):
                 some = slice(start, start + _MOVES_AT_ONCE)
                 drawn += (
-                    _against_mean(draws, *np.unravel_index(moves[some], _grid(draws)))
-                    @ totals[some]
+                    _gain_ratios(draws, *np.unravel_index(moves[some], _grid(draws))) @ totals[some]
                 )
             parts.append((sides.sum(1), (sides**2).sum(1), drawn))
         return cls(*(np.sum(part, axis=0) for part in zip(*parts, strict=True)))
 
+    @classmethod
+    def from_array(cls, rows: Floats) -> Self:
+        return cls(rows[0], rows[1], rows[2:])
+
+    def as_array(self) -> Floats:
+        return np.vstack([self.expected, self.squares, self.drawn])
+
     def change_range(self, gained: float, lost: float, randomised: bool) -> tuple[float, float]:
-        """For a plan like this one, whose raises are to gain and whose cuts are to lose so much."""
+        """The 90% range of the net gain of a plan with these predicted totals.
+
+        Its raises and cuts are taken to be as uncertain, relative to their size, as this plan's.
+        """
         expected, rng = np.maximum(self.expected, 1e-300), np.random.default_rng(0)
         factors = np.tile(self.drawn / expected, (_REPEATS, 1))
         factors *= np.exp(
-            _PAIR_LUCK * np.sqrt(self.squares) / expected * rng.normal(size=factors.shape)
+            PRIORS.pair_gain_spread
+            * np.sqrt(self.squares)
+            / expected
+            * rng.normal(size=factors.shape)
         )
         changes = factors @ [gained, -lost] * _realised(len(factors), randomised, rng)
         low, high = np.quantile(changes, _ENDS)
@@ -84,10 +95,14 @@ def revenue_ranges(
     ``now`` is its revenue at the ``current`` quota, and ``error`` that one's relative error.
     """
     rng, each = np.random.default_rng(0), np.zeros(len(quotas), int)
-    factors = np.tile(_against_mean(draws[:, None], each, each + current, quotas), (_REPEATS, 1))
-    luck = np.exp(rng.normal(size=(2, len(factors), 1)) * [[[error]], [[_PAIR_LUCK / 2]]])
-    change = (revenue - now) * factors * luck[1] * _realised(len(factors), randomised, rng)[:, None]
-    low, high = np.quantile(np.maximum(now + change, 0) * luck[0] * (quotas > 0), _ENDS, axis=0)
+    factors = np.tile(_gain_ratios(draws[:, None], each, each + current, quotas), (_REPEATS, 1))
+    noise = np.exp(
+        rng.normal(size=(2, len(factors), 1)) * [[[error]], [[PRIORS.pair_gain_spread / 2]]]
+    )
+    change = (
+        (revenue - now) * factors * noise[1] * _realised(len(factors), randomised, rng)[:, None]
+    )
+    low, high = np.quantile(np.maximum(now + change, 0) * noise[0] * (quotas > 0), _ENDS, axis=0)
     return np.stack([np.minimum(low, revenue), np.maximum(high, revenue)])
 
 
@@ -95,8 +110,8 @@ def _grid(draws: Floats) -> tuple[int, int, int]:
     return draws.shape[1], MAX_QUOTA + 1, MAX_QUOTA + 1
 
 
-def _against_mean(draws: Floats, group: Ints, current: Ints, quota: Ints) -> Floats:
-    """(D, M) each draw's relative change of revenue, over that of the mean shape."""
+def _gain_ratios(draws: Floats, group: Ints, current: Ints, quota: Ints) -> Floats:
+    """(D, M) the gain of each move under each draw, divided by its gain under the mean shape."""
 
     def heights(quotas: Ints) -> Floats:
         place = np.interp(quotas, KNOTS, np.arange(len(KNOTS)))
@@ -114,6 +129,7 @@ def _against_mean(draws: Floats, group: Ints, current: Ints, quota: Ints) -> Flo
 
 
 def _realised(count: int, randomised: bool, rng: np.random.Generator) -> Floats:
+    """Draws of true gain / predicted gain, for what the shapes' posterior leaves out."""
     places = (rng.permutation(count) + 0.5) / count
-    real = 1 if randomised else np.minimum(places / _CHANCE_OF_ILLUSION, 1)
-    return np.asarray(real * np.exp(_MODEL_LUCK * rng.normal(size=count)))
+    real = 1 if randomised else np.minimum(places / PRIORS.partly_real_probability, 1)
+    return np.asarray(real * np.exp(PRIORS.model_error * rng.normal(size=count)))

@@ -14,7 +14,7 @@ import duckdb
 
 from acq_tasks.core.machine import cores, memory_bytes, shards_at_once
 from acq_tasks.core.threads import each_of
-from acq_tasks.storage.fetching import fetched, only_stored
+from acq_tasks.storage.fetching import fetched, remote_location
 from acq_tasks.storage.tables import with_buckets
 
 Database = duckdb.DuckDBPyConnection
@@ -37,7 +37,7 @@ def open_database() -> Database:
 
 @cache
 def _instance(process: int, threads: int, memory: int) -> Database:
-    """One for each ``process``, since starting it takes longer than a small log's queries."""
+    """One DuckDB instance is cached for each process id: starting one takes longer than a query."""
     return duckdb.connect(
         config={
             "autoinstall_known_extensions": "false",
@@ -60,7 +60,7 @@ def quoted(text: object) -> str:
 def parquet(paths: Path | Iterable[Path], by_name: bool = False) -> str:
     """SQL that reads exactly these files, whatever their names contain."""
     files = [paths] if isinstance(paths, Path) else list(paths)
-    each_of(fetched, [path for path in files if only_stored(path)], cores())
+    each_of(fetched, [path for path in files if remote_location(path)], cores())
     names = ", ".join(quoted(glob.escape(str(path))) for path in files)
     return f"read_parquet([{names}], hive_partitioning = false, union_by_name = {by_name})"
 

@@ -21,6 +21,8 @@ INDEX = ".index.json"
 
 
 class Stored(NamedTuple):
+    """Where on S3 one file of an artifact is."""
+
     url: str
     key: str
     size: int
@@ -41,6 +43,7 @@ def write_index(folder: Path, index: dict[str, Stored]) -> None:
 
 
 def file_sizes(folder: Path) -> dict[str, int]:
+    """The size of each of the folder's files by name, whether it is here or only on S3."""
     sizes = {name: stored.size for name, stored in read_index(folder).items()}
     for path in folder.glob("[!.]*"):
         with suppress(FileNotFoundError):
@@ -52,19 +55,23 @@ def present(path: Path) -> bool:
     return path.exists() or path.name in read_index(path.parent)
 
 
-def only_stored(path: Path) -> Stored | None:
-    """Where the file is, unless it is here."""
+def remote_location(path: Path) -> Stored | None:
+    """The file's place on S3. None if it is already on this machine, or does not exist."""
     return None if path.exists() else read_index(path.parent).get(path.name)
 
 
 def fetched(path: Path) -> Path:
-    if stored := only_stored(path):
-        # Beside the folder, whose own files are listed and linked.
+    """Download the file if it is only on S3, and return its path."""
+    if stored := remote_location(path):
+        # Download beside the folder, so that a half-written file is never listed as its own.
         with scratch_file(path.parent.parent) as aside:
             if not Bucket(stored.url).download(stored.key, aside):
                 raise _gone(stored)
-            with changing(path.parent):
-                if aside.stat().st_size != stored.size or only_stored(path) not in (stored, None):
+            with folder_lock(path.parent):
+                if aside.stat().st_size != stored.size or remote_location(path) not in (
+                    stored,
+                    None,
+                ):
                     raise _gone(stored)
                 aside.replace(path)
     return path
@@ -72,8 +79,8 @@ def fetched(path: Path) -> Path:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    """What Arrow can read a part of, without fetching the rest."""
-    if (stored := only_stored(path)) is None:
+    """Yield the local path, or else a remote file of which Arrow reads only the parts it needs."""
+    if (stored := remote_location(path)) is None:
         yield path
         return
     with Bucket(stored.url).opened(stored.key) as file:
@@ -99,7 +106,7 @@ def link_files(source: Path, target: Path) -> None:
 
 
 @contextmanager
-def changing(folder: Path) -> Iterator[None]:
+def folder_lock(folder: Path) -> Iterator[None]:
     """Keep this machine's other tasks from changing the folder's index and files."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     parent = os.open(folder.parent, os.O_RDONLY)

@@ -1,4 +1,8 @@
-"""Keep artifacts on S3, with the home as this machine's cache. Without S3, the home is all."""
+"""Mirror the home to S3, if ``artifacts_url`` is set.
+
+S3 then holds the truth, and the home is this machine's cache of it. Without that setting, every
+method here works on the home alone. An *artifact* is a folder that is replaced whole.
+"""
 
 import os
 import shutil
@@ -9,14 +13,14 @@ from pathlib import Path
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.threads import each_of
-from acq_tasks.storage import archives
 from acq_tasks.storage.bucket import REQUESTS_AT_ONCE, Bucket
 from acq_tasks.storage.fetching import (
     INDEX,
-    changing,
+    folder_lock,
 )
 from acq_tasks.storage.remote_folder import RemoteFolder
 from acq_tasks.storage.replacing import replacing_file, replacing_folder
+from acq_tasks.upgrades import archives
 
 _CACHE_SECONDS = 3 * 86_400
 
@@ -30,15 +34,14 @@ class Mirror:
 
     def names(self, parent: Path) -> set[str]:
         """What is in ``parent``, here or on S3."""
-        names = {path.name for path in parent.glob("[!.]*")}
-        if self.bucket:
-            names |= {
-                n.removesuffix(archives.SUFFIX) for n in self.bucket.entries(self._key(parent))
-            }
-        return names
+        return {path.name for path in parent.glob("[!.]*")} | self.remote_names(parent)
+
+    def remote_names(self, parent: Path) -> set[str]:
+        objects = self.bucket.entries(self._key(parent)) if self.bucket else {}
+        return {name.removesuffix(archives.SUFFIX) for name in objects}
 
     def pull(self, *folders: Path) -> None:
-        """Bring these artifacts' indexes and small records up to date."""
+        """Refresh these artifacts' file lists and small JSON files. Large ones come on demand."""
         if self.bucket:
             each_of(lambda folder: self._remote(folder).pull(), folders, REQUESTS_AT_ONCE)
 
@@ -49,7 +52,7 @@ class Mirror:
             yield aside
             if self.bucket:
                 index = self._remote(target).upload(aside)
-                lock.enter_context(changing(target))
+                lock.enter_context(folder_lock(target))
                 self._remote(target).commit(index, aside)
 
     def adopt(self, parent: Path) -> None:
@@ -64,18 +67,24 @@ class Mirror:
             self._remote(path).delete()
 
     def pull_file(self, path: Path) -> None:
-        """For a file that stands alone, outside any artifact."""
+        """Download a single file that belongs to no artifact, if S3 has it."""
         if self.bucket and (content := self.bucket.read(self._key(path))) is not None:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing_file(path) as aside:
                 aside.write_bytes(content)
+
+    def pull_listed_file(self, path: Path) -> None:
+        """Like ``pull_file``, for one that ``remote_names`` has shown to exist."""
+        self.pull_file(path)
+        if self.bucket and not path.exists():
+            archives.unpack(self.bucket, self._key(path), path)
 
     def push_file(self, path: Path) -> None:
         if self.bucket:
             self.bucket.write(self._key(path), path.read_bytes())
 
     def free_cache(self) -> None:
-        """Delete the older copies of tables and arrays that S3 holds."""
+        """Delete local copies of tables and arrays after three days. S3 still has them."""
         for folder, _, names in os.walk(self._home) if self.bucket else ():
             for path in (Path(folder, name) for name in names if INDEX in names):
                 with suppress(FileNotFoundError):

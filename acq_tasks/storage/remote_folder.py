@@ -14,17 +14,17 @@ from pathlib import Path, PurePath
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
 from acq_tasks.core.threads import each_of
-from acq_tasks.storage import archives
 from acq_tasks.storage.bucket import REQUESTS_AT_ONCE, Bucket
 from acq_tasks.storage.fetching import (
     Stored,
-    changing,
     fetched,
     file_sizes,
+    folder_lock,
     read_index,
     write_index,
 )
 from acq_tasks.storage.files import FORMAT, file_digest
+from acq_tasks.upgrades import archives
 
 _INDEX = "index.json"
 #: A record up to this size also travels in the index, which saves a request.
@@ -40,19 +40,20 @@ class RemoteFolder:
     cache: Path  #: Its folder on this machine
 
     def pull(self) -> None:
+        """Make the cached folder list the same files as S3 does, or remove it if S3 has none."""
         index = self._index()
         if index is None:
             if archives.unpack(self.bucket, self.key, self.cache) or not self._is_cached():
                 return
         elif self._is_current(index):
             return
-        with changing(self.cache):
+        with folder_lock(self.cache):
             # A task on this machine may have stored a newer one meanwhile.
             index = self._index() if self._is_cached() else index
             if index is None or not self._is_current(index):
                 shutil.rmtree(self.cache, ignore_errors=True)
                 if index:
-                    self._outline(index, self.cache)
+                    self._write_file_list(index, self.cache)
 
     def upload(self, folder: Path) -> Json:
         """Write the objects for the files in ``folder``, and return their index."""
@@ -74,7 +75,7 @@ class RemoteFolder:
 
         paths = [own / name for own in (folder, *folder.glob("*/")) for name in file_sizes(own)]
         files = each_of(send, [path for path in paths if not path.is_dir()], REQUESTS_AT_ONCE)
-        return {"format": FORMAT, "files": dict(files)}
+        return {"format": 2, "files": dict(files)}
 
     def commit(self, index: Json, folder: Path) -> None:
         """Make the uploaded ``folder`` the artifact, and delete the objects of earlier ones."""
@@ -119,7 +120,7 @@ class RemoteFolder:
             for inner, files in self._by_folder(index).items()
         )
 
-    def _outline(self, index: Json, folder: Path) -> None:
+    def _write_file_list(self, index: Json, folder: Path) -> None:
         for inner, files in self._by_folder(index).items():
             (folder / inner).mkdir(parents=True, exist_ok=True)
             for name in files:

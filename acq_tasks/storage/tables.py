@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from acq_tasks.storage.fetching import only_stored, opened
+from acq_tasks.storage.fetching import opened, remote_location
 from acq_tasks.storage.replacing import replacing_file
 
-#: A row group is a 32nd of the buckets, unless that has too few rows to be worth one, or more than
-#: a shard would.
+#: A row group spans 128 of the 4,096 buckets. It spans more where it would have very few rows, and
+#: fewer where it would have more than a shard does.
 _GROUP_BUCKETS, _FEWEST_ROWS, _MOST_ROWS = 128, 8_192, 200_000
 
 
@@ -71,7 +71,11 @@ def read_buckets(
     day: date | None = None,
     dictionaries: Sequence[str] = (),
 ) -> pa.Table:
-    """Of ``columns``, those that the file has. ``dictionaries`` stay encoded."""
+    """Read the rows of some buckets, and of one day if ``day`` is given.
+
+    Names in ``columns`` that the file lacks are passed over. The columns in ``dictionaries`` stay
+    dictionary-encoded.
+    """
     spans = {"bucket": (buckets[0], buckets[-1])} | ({"date": (day, day)} if day else {})
     with (
         opened(path) as source,
@@ -95,7 +99,7 @@ def read_buckets(
 
 def with_buckets(path: Path, buckets: range) -> Path:
     """A file on this machine that has at least these buckets' rows."""
-    if (stored := only_stored(path)) is None:
+    if (stored := remote_location(path)) is None:
         return path
     part = path.with_name(f".{buckets.start}-{buckets.stop}.{stored.digest}.parquet")
     if not part.exists():

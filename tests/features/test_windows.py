@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from acq_tasks.runs import artifacts
-from acq_tasks.scoring.exploration import ucb_bonus
 from acq_tasks.simulation.platform import Platform, write_log
 from acq_tasks.simulation.worlds import WORLDS
 from tests.logs import FIRST, delivery_log, exported, run_until
@@ -75,10 +74,3 @@ def test_a_bounded_sample_keeps_the_large_earners_and_the_totals(tmp_path):
     assert sorted(few.revenue)[-100:] == sorted(every.revenue)[-100:]
     assert few.weight @ few.revenue == pytest.approx(every.revenue.sum(), rel=0.02)
     assert few.weight.sum() == pytest.approx(len(every), rel=0.05)
-
-
-def test_the_bonus_is_least_at_the_quotas_that_a_pair_has_had():
-    bonus = ucb_bonus(np.array([0, 1, 8, 200]), np.array([[8, 8], [0, 0]]), np.full((2, 3), 3.0))
-    days = 1 + 0.85
-    unseen, seen = (3 * np.sqrt(2 * np.log(1 + days) / (1 + n)) for n in (0, days))
-    np.testing.assert_allclose(np.diff(bonus), [[unseen, seen, unseen], [0, 0, 0]], rtol=1e-3)

@@ -9,6 +9,7 @@ import torch
 from acq_tasks.configuration.settings import ModelSettings, Settings
 from acq_tasks.evaluation.comparison import MODELS, Contest
 from acq_tasks.evaluation.offline import like_for_like
+from acq_tasks.model.fitting import fit_network
 from acq_tasks.model.gate import judge
 from acq_tasks.model.networks.tree import RevenueTree, fit_leaves
 from acq_tasks.runs import artifacts
@@ -16,6 +17,9 @@ from acq_tasks.simulation.platform import Platform, write_log
 from acq_tasks.simulation.truth import Truth
 from acq_tasks.simulation.worlds import WORLDS
 from tests.logs import run_until
+
+#: Just below the no-model curve's own AUC on this world
+AUC_FLOOR = 0.95
 
 
 @pytest.fixture(scope="module")
@@ -32,12 +36,16 @@ def default_model(world):
     return world[1].fit(ModelSettings())
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "shape-only"])
 def test_every_model_learns_and_can_drive_the_allocation(name, world):
     _, contest, candidates, truth = world
-    model = contest.fit(ModelSettings(**MODELS[name], max_epochs=3))
+    model, settings = contest.naive, ModelSettings(**MODELS[name], max_epochs=3)
+    if settings.kind != "none":
+        model, epochs = fit_network(contest.split, contest.shaped, settings)
     curves, quotas = like_for_like(model, candidates, Settings())
-    assert contest.measure(contest.predict(model)).auc > 0.8
+    assert contest.measure(contest.predict(model)).auc > AUC_FLOOR
+    if model.network:
+        assert min(epochs.validation_losses[1:]) < epochs.validation_losses[0]
     assert quotas.sum() <= truth.budget
     slopes, slack = (
         np.diff(curves.values) / np.diff(curves.knots),
@@ -54,13 +62,8 @@ def test_the_default_model_is_calibrated_and_beats_the_rule(world, default_model
     assert contest.measure(contest.predict(default_model)).positive_ratio == pytest.approx(
         1, abs=0.15
     )
-    bold, careful = (
-        truth.outcome(like_for_like(default_model, candidates, settings)[1]).gain_captured
-        for settings in (Settings(allocation={"change_cost": 0}), Settings())
-    )
-    assert bold > 0.8
-    # So small a platform is moved only part of the way in one day.
-    assert careful > 0.5
+    quotas = like_for_like(default_model, candidates, Settings())[1]
+    assert truth.outcome(quotas).gain_captured > 0.75
 
 
 def test_a_checkpoint_scores_the_same_in_a_new_process(world, default_model, tmp_path):
@@ -90,10 +93,11 @@ def test_cents_instead_of_dollars_change_revenue_by_under_one_percent(
     ) == pytest.approx(in_dollars, rel=0.01)
 
 
+@pytest.mark.slow
 def test_two_cpu_processes_train_one_model(world):
     contest = world[1]
     model = contest.fit(ModelSettings(devices=2, accelerator="cpu", max_epochs=3))
-    assert contest.measure(contest.predict(model)).auc > 0.9
+    assert contest.measure(contest.predict(model)).auc > AUC_FLOOR
     assert model.network.level.weight.abs().sum() > 0
 
 

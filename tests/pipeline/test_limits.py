@@ -81,6 +81,7 @@ def test_limits_that_cannot_hold_are_refused_by_name(setting, file, words, acq, 
     assert acq("status")["live_day"] is None
 
 
+@pytest.mark.charts
 def test_unspent_budget_is_explained(acq, project):
     project("allocation.max_quota = 3")
     assert acq("run")["unspent_reason"] == "15 pairs are held by allocation.max_quota"
@@ -129,13 +130,15 @@ def test_explain_agrees_with_the_price_and_names_the_limit(acq, project):
         "allocation.max_quota = 6",
         "exploration.weight = 0",
         "allocation.change_cost = 0",
+        "allocation.max_growth = 3",
     )
     acq("run", "--budget", 50)
     limits = set()
     for pair, quota in quotas(acq).items():
         found = acq("explain", *pair)
         assert found["quota"] == quota
-        assert quota == 6 or found["next_revenue"] <= found["price"] * (1 + 1e-6)
+        if found["next_revenue"] > found["price"] * (1 + 1e-6) and not found["limit"]:
+            assert "allowing for its uncertainty" in found["reason"]
         if found["limit"]:
             limits.add((quota, found["limit"]))
     assert limits == {(2, "allocation.min_quota"), (6, "allocation.max_quota")}

@@ -15,9 +15,9 @@ from acq_tasks.configuration import load_settings
 from acq_tasks.core.errors import MissingDayError
 from acq_tasks.ingest.formats import sql
 from acq_tasks.pipeline import runner
+from acq_tasks.pipeline.lease import DayBusyError, day_lease
 from acq_tasks.pipeline.retention import prune
 from acq_tasks.pipeline.stages import BY_NAME, task_order
-from acq_tasks.pipeline.turns import DayBusyError, turn
 from acq_tasks.runs.run import Run
 from tests.logs import delivery_log, exported
 from tests.publishing.versions import versions_in
@@ -27,8 +27,8 @@ DAY = date(2026, 3, 17)
 
 def run_tasks(day=DAY, first=None, last=None, machines=False, **flags):
     """A DAG run's tasks in order. On ``machines``, each starts with an empty disk."""
-    order = [task.name for task in task_order(preludes=True)]
-    for task in task_order(preludes=True)[order.index(first or order[0]) :]:
+    order = [task.name for task in task_order(map_tasks=True)]
+    for task in task_order(map_tasks=True)[order.index(first or order[0]) :]:
         name = task.name
         settings = load_settings(flags=flags | ({"home": "machine"} if machines else {}))
         for shard in range(settings.shards) if task.per_shard else [None]:
@@ -36,7 +36,7 @@ def run_tasks(day=DAY, first=None, last=None, machines=False, **flags):
             if name in BY_NAME:
                 runner.run_stage(run, name, shard, same_settings=True)
             else:
-                runner.run_prelude(run, name, shard or 0)
+                runner.run_map_task(run, name, shard or 0)
             shutil.rmtree("machine", ignore_errors=True)
         if name == last:
             break
@@ -73,6 +73,7 @@ def sharded(project, server):
     return configure
 
 
+@pytest.mark.slow
 def test_tasks_on_empty_machines_give_a_single_process_its_quotas(acq, sharded, bucket, redis):
     alone = acq("run", "--home", "alone")
     redis.flushall()
@@ -109,14 +110,14 @@ def test_the_stages_do_none_of_what_their_preludes_did(acq, sharded, redis, monk
     flags = {"allocation.budget": 120}
     spared = {
         ("watch_input", "wait_for_data"): [
-            "acq_tasks.ingest.store.sources.write_spool",
+            "acq_tasks.ingest.store.sources.write_cached_source",
             "acq_tasks.ingest.store.days.partition.Recipe.build",
         ],
         ("extract_features", "allocate_quotas"): ["acq_tasks.runs.artifacts.curves"],
         ("plan_creatives", "publish_quotas"): ["acq_tasks.publishing.writer.transfer.write"],
     }
     for (first, stage), names in spared.items():
-        run_tasks(first=first, last=BY_NAME[stage].preludes[-1].name, **flags)
+        run_tasks(first=first, last=BY_NAME[stage].map_tasks[-1].name, **flags)
         with monkeypatch.context() as patch:
             forbid(patch, *names)
             run_tasks(first=stage, last=stage, **flags)
@@ -203,10 +204,10 @@ def test_a_dag_run_keeps_its_turn_from_task_to_task_until_its_last(acq, sharded,
     sharded(f'artifacts_url = "{bucket}"')
     one = Run(load_settings(), DAY, owner="one")
     other, another_day = replace(one, owner="other"), replace(one, owner="other", day=date.min)
-    with turn(one, last=False):
+    with day_lease(one, last=False):
         pass
-    with pytest.raises(DayBusyError), turn(other, wait=False):
+    with pytest.raises(DayBusyError), day_lease(other, wait=False):
         pass
     for run in (another_day, one, other):
-        with turn(run, wait=False):
+        with day_lease(run, wait=False):
             pass

@@ -6,6 +6,8 @@ import json
 from acq_tasks.cli.arguments import build_parser
 
 PAIR = ("a1", "p3")
+STAGES = """wait_for_data extract_features validate_data train_model score_quotas score_exploration
+allocate_quotas plan_creatives publish_quotas write_report""".split()
 
 #: One call of each command that prints JSON and ends, in an order that works on the frozen home.
 CALLS = {
@@ -19,11 +21,7 @@ CALLS = {
     "restore": ["restore"],
     "check": ["check"],
     "run": ["run"],
-    **{
-        f"run --stage {stage}": ["run", "--stage", stage]
-        for stage in """wait_for_data extract_features validate_data train_model score_quotas
-        score_exploration allocate_quotas plan_creatives publish_quotas write_report""".split()
-    },
+    **{f"run --stage {stage}": ["run", "--stage", stage] for stage in STAGES},
     "experiment": ["experiment"],
     "track": ["track"],
     "diff": ["diff"],

@@ -10,13 +10,13 @@ from tests.logs import exported
 
 
 def test_after_a_rollback_every_command_speaks_of_the_live_version(acq, project):
-    good, bad = (acq("run", "--budget", budget)["version"] for budget in (50, 150))
+    good, bad = (acq("run", "--budget", budget)["version"] for budget in (50, 110))
     acq("rollback")
     assert exported(acq, "plan").quota.sum() == 50
     assert (acq("whatif")["version"], acq("whatif")["budget"]) == (good, 50)
     found = acq("explain", "a1", "p1")
     assert (found["version"], found["quota"]) == (good, acq("get", "a1", "p1")["quota"])
-    assert exported(acq, "plan", "--version", bad).quota.sum() == 150
+    assert exported(acq, "plan", "--version", bad).quota.sum() == 110
     assert acq("whatif", "--date", "2026-03-17")["version"] == bad
     assert good in acq.text("explain", "a1", "p1")
     assert "is not a version" in acq.fails("whatif", "--version", "../days")

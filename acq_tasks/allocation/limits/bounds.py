@@ -10,13 +10,18 @@ import pyarrow.compute as pc
 from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.configuration.settings import AllocationSettings
 from acq_tasks.core.arrays import Ints, Mask
+from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.limit_row import LimitRow
+
+#: Unless ``allocation.max_growth`` is set, a pair may double in a day, or add this share of the
+#: platform's creatives. That bounds how much of the budget can ride on one pair's curve.
+_DEFAULT_GROWTH, _PLATFORM_SHARE = 2, 0.005
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """(N,) each."""
+    """The fewest and the most creatives that each pair may get; (N,) each."""
 
     floor: Ints
     ceiling: Ints
@@ -61,16 +66,27 @@ class LimitTable:
         return [self.rows[at] for at in np.flatnonzero(~self.matched).tolist()]
 
 
+def growth_ceiling(current: Ints, max_growth: float | None, platform_creatives: int) -> Ints:
+    """(N,) the most creatives that each pair may have tomorrow."""
+    ceiling = np.ceil(np.maximum(current, 1) * (max_growth or _DEFAULT_GROWTH))
+    if max_growth is None:
+        ceiling = np.maximum(ceiling, current + int(_PLATFORM_SHARE * platform_creatives))
+    return np.asarray(np.minimum(ceiling, MAX_QUOTA), np.int32)
+
+
 def pair_bounds(
     pairs: pa.Table,
     limits: AllocationSettings,
+    platform_creatives: int,
     overrides: LimitTable,
     control: Mask,
     own: Ints | None = None,
 ) -> Bounds:
-    """From the weakest to the strongest: general limits, accounts' rows, pairs' rows, control.
+    """Apply the limits in order, each overruling the earlier ones.
 
-    A ``control`` pair gets its ``own`` quota; by default, the current one.
+    First come the general settings, then the overrides for whole accounts, then those for single
+    pairs. Last, a pair in the ``control`` arm is pinned to its ``own`` quota, by default the
+    current one.
     """
     current = pairs["current_quota"].to_numpy()
     bounds = Bounds(
@@ -84,6 +100,9 @@ def pair_bounds(
         bounds.set_ceiling(
             current + change < bounds.ceiling, current + change, Limit.MAX_DAILY_CHANGE
         )
+    growth = growth_ceiling(current, limits.max_growth, platform_creatives)
+    growth = np.maximum(growth, bounds.floor)
+    bounds.set_ceiling(growth < bounds.ceiling, growth, Limit.MAX_GROWTH)
     if overrides.rows:
         accounts, photos = (pairs[name].combine_chunks() for name in ("account_id", "photo_id"))
         for found in (overrides.find(accounts), overrides.find(accounts, photos)):

@@ -16,6 +16,7 @@ class Limit(IntEnum):
     CAMPAIGN_BUDGET = 7
     UNIT_BUDGET = 8
     NUDGE = 9
+    MAX_GROWTH = 10
 
     @property
     def setting(self) -> str:

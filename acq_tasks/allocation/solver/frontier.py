@@ -11,10 +11,10 @@ from acq_tasks.core.arrays import Floats
 class Frontier:
     budgets: Floats  #: Ascending, from the least that the limits allow to the most that is of use
     revenues: Floats
-    raised: Floats | None = None  #: The part of each that pairs gain above their current quotas
+    raised: Floats  #: The part of each that pairs gain above their current quotas
 
     def gain_of_raises(self, budget: float) -> float:
-        return 0.0 if self.raised is None else float(np.interp(budget, self.budgets, self.raised))
+        return float(np.interp(budget, self.budgets, self.raised))
 
     def revenue(self, budget: float) -> float:
         return float(np.interp(budget, self.budgets, self.revenues))

@@ -26,7 +26,7 @@ def hull(values: Values, row: int, floor: int, ceiling: int, cost: float, corner
     """Fill ``corners``, and return the number of steps that are steeper than ``cost``."""
     knots, current = values.knots, values.current[row]
     now, there = heights(values, row, current), heights(values, row, floor)
-    corners[QUOTA, 0], corners[VALUE, 0] = floor, worth(values, floor - current, there, now)
+    corners[QUOTA, 0], corners[VALUE, 0] = floor, worth(values, row, floor, there, now)
     corners[REVENUE, 0], corners[SLOPE, 0] = there[0], np.inf
     quota, at, steps = floor, 0, 0
     while quota < ceiling:
@@ -36,7 +36,7 @@ def hull(values: Values, row: int, floor: int, ceiling: int, cost: float, corner
         end = min(current, ceiling) if current > quota else ceiling
         quota = min(knots[at], end) if knots[at] > quota else end
         there = at_knot(values, row, at) if quota == knots[at] else heights(values, row, quota)
-        value = worth(values, quota - current, there, now)
+        value = worth(values, row, quota, there, now)
         slope = (value - corners[VALUE, steps]) / (quota - corners[QUOTA, steps])
         while slope > corners[SLOPE, steps]:
             steps -= 1

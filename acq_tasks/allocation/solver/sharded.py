@@ -68,12 +68,11 @@ def allocate(shards: Sequence[Shard], budget: int, cost: float = 0.0) -> Choice:
     return Choice(np.split(quotas, starts[1:-1]), value, max(bound, value), price, total.frontier)
 
 
-def allocate_values(values: Values, budget: int) -> Ints:
-    """Quotas from 1 to the maximum, for values in memory."""
+def allocate_values(values: Values, budget: int, ceiling: Ints | int = MAX_QUOTA) -> Ints:
+    """Quotas from 1 to ``ceiling``, for values in memory."""
     floor = np.ones(len(values.current), np.int32)
-    return allocate(
-        [Shard(lambda: values, floor, floor * MAX_QUOTA)], max(budget, len(floor))
-    ).quotas[0]
+    shard = Shard(lambda: values, floor, (floor * ceiling).astype(np.int32))
+    return allocate([shard], max(budget, len(floor))).quotas[0]
 
 
 def demand(shard: Shard, price: float) -> Ints:

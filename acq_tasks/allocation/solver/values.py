@@ -1,4 +1,4 @@
-"""What each quota is worth to the allocation: revenue, the bonus, and the cost of a change."""
+"""What each quota is worth to the solver. scoring/risk.py states the rule behind these tables."""
 
 from typing import NamedTuple
 
@@ -12,39 +12,38 @@ from acq_tasks.core.curves import Curves
 class Values(NamedTuple):
     """Tables are (N, K), straight between the knots, and 0 at a quota of 0.
 
-    Above its current quota, a pair's value rises with ``sure``. Below it, the value falls by
-    ``friction`` times the revenue, and by ``keeping`` for each creative. So concave curves stay
-    concave, with a corner at the current quota.
+    A pair's value is ``scale`` times its revenue at its current quota. From there it rises along
+    ``raising``, and falls 1 + ``change_cost`` times as fast as ``cutting``. So a concave curve
+    stays concave, with a corner at the current quota.
     """
 
     knots: Ints
     revenue: Floats
-    sure: Floats  #: Revenue, counting of each rise only what its uncertainty allows
-    bonus: Floats
+    raising: Floats
+    cutting: Floats
+    scale: Floats  #: (N,)
     current: Ints  #: (N,)
-    weight: float  #: Of the bonus
-    friction: float = 1.0
-    keeping: float = 0.0
+    change_cost: float
 
     @classmethod
-    def plain(cls, curves: Curves, bonus: Floats | None = None, weight: float = 1.0) -> "Values":
-        """Where a change costs nothing."""
-        bonus = np.zeros_like(curves.values) if bonus is None else bonus
-        current = np.zeros(len(bonus), np.int32)
-        return cls(curves.knots, curves.values, curves.values, bonus, current, weight)
+    def plain(cls, curves: Curves) -> "Values":
+        """The curves at face value: no risk, no bonus, and no cost of a change."""
+        table, count = curves.values, len(curves.values)
+        scale, current = np.ones(count, np.float32), np.zeros(count, np.int32)
+        return cls(curves.knots, table, table, table, scale, current, 0.0)
 
     def part(self, rows: slice | Ints) -> "Values":
-        revenue, sure, bonus = (table[rows] for table in (self.revenue, self.sure, self.bonus))
-        return self._replace(revenue=revenue, sure=sure, bonus=bonus, current=self.current[rows])
+        per_pair = (self.revenue, self.raising, self.cutting, self.scale, self.current)
+        return Values._make([self.knots, *(each[rows] for each in per_pair), self.change_cost])
 
     def at(self, rows: Ints, quotas: Ints) -> Floats:
-        """(R,), (R, M) -> (R, M)"""
+        """The value of some pairs at some quotas: (R,), (R, M) -> (R, M)."""
         return _table(self, rows, quotas)
 
 
 @borrowing
 def heights(values: Values, row: int, quota: int) -> tuple[float, float, float]:
-    """A pair's revenue, sure revenue and weighted bonus at any quota."""
+    """A pair's ``revenue``, ``raising`` and ``cutting`` at any quota."""
     if quota == 0:
         return 0.0, 0.0, 0.0
     knots, right = values.knots, 0
@@ -64,27 +63,31 @@ def heights(values: Values, row: int, quota: int) -> tuple[float, float, float]:
 
 @borrowing
 def at_knot(values: Values, row: int, at: int) -> tuple[float, float, float]:
-    revenue, sure = np.float64(values.revenue[row, at]), np.float64(values.sure[row, at])
-    return revenue, sure, values.weight * np.float64(values.bonus[row, at])
+    """Like ``heights``, at the knot with this index."""
+    revenue, raising = np.float64(values.revenue[row, at]), np.float64(values.raising[row, at])
+    return revenue, raising, np.float64(values.cutting[row, at])
 
 
 @borrowing
 def worth(
-    values: Values, change: int, there: tuple[float, float, float], now: tuple[float, float, float]
+    values: Values,
+    row: int,
+    quota: int,
+    there: tuple[float, float, float],
+    now: tuple[float, float, float],
 ) -> float:
-    """The value at ``change`` creatives from the current quota, from the ``heights`` of both."""
-    if change >= 0:
-        return now[0] + (there[1] - now[1]) + there[2]
-    lost = now[0] + now[2] - there[0] - there[2]
-    return now[0] + now[2] - values.friction * lost + values.keeping * change
+    """A pair's value at ``quota``, given its ``heights`` there and at its current quota."""
+    if quota >= values.current[row]:
+        gain = there[1] - now[1]
+    else:
+        gain = (1 + values.change_cost) * (there[2] - now[2])
+    return float(np.float64(values.scale[row]) * (now[0] + gain))
 
 
 @borrowing
 def value_at(values: Values, row: int, quota: int) -> float:
-    current = values.current[row]
-    return worth(
-        values, quota - current, heights(values, row, quota), heights(values, row, current)
-    )
+    now = heights(values, row, values.current[row])
+    return worth(values, row, quota, heights(values, row, quota), now)
 
 
 @compiled

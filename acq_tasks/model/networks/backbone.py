@@ -89,7 +89,7 @@ class Network(nn.Module):
         """(batch, K) expected revenue at the knots."""
         raise NotImplementedError
 
-    def outlook(self, batch: Batch, logged: Tensor) -> tuple[Tensor, Forecast]:
+    def curves_and_forecast(self, batch: Batch, logged: Tensor) -> tuple[Tensor, Forecast]:
         """The ``curves``, and the ``forecast`` under the ``logged`` terms."""
         return self.curves(batch), self.forecast(batch._replace(terms=logged))
 

@@ -87,8 +87,8 @@ def as_batch(
     return Batch(floats(inputs.dense), torch.from_numpy(inputs.labels), *numbers)
 
 
-def infer(function: Callable[[Batch], Tensor], batch: Batch) -> Floats:
-    """Apply ``function`` in slices of one fixed size.
+def infer(function: Callable[..., Tensor], batch: Batch, *more: Tensor) -> Floats:
+    """Apply ``function`` to ``batch``, and to ``more`` tensors of its length, in equal slices.
 
     Matrix kernels round differently for different sizes, and a pair's score must not depend on
     how many others share its shard.
@@ -97,7 +97,8 @@ def infer(function: Callable[[Batch], Tensor], batch: Batch) -> Floats:
     with torch.inference_mode(), single_thread():
         for start in range(0, size, _INFERENCE_ROWS):
             rows = torch.arange(start, start + _INFERENCE_ROWS).clamp(max=size - 1)
-            parts.append(function(Batch(*(each.index_select(0, rows) for each in batch))).numpy())
+            some = Batch(*(each.index_select(0, rows) for each in batch))
+            parts.append(function(some, *(each.index_select(0, rows) for each in more)).numpy())
     return np.concatenate(parts)[:size]
 
 

@@ -59,7 +59,7 @@ class CurveNetwork(Network):
     def forecast(self, batch: Batch) -> Forecast:
         return self._forecast(self.hidden(batch), batch)
 
-    def outlook(self, batch: Batch, logged: Tensor) -> tuple[Tensor, Forecast]:
+    def curves_and_forecast(self, batch: Batch, logged: Tensor) -> tuple[Tensor, Forecast]:
         hidden = self.hidden(batch)
         return self._curves(hidden, batch)[0], self._forecast(hidden, batch._replace(terms=logged))
 

@@ -1,4 +1,9 @@
-"""From samples to shapes: measure each signal, reconcile it with revenue, pool, and repeat."""
+"""Learn each group's shape from training samples.
+
+One round regresses each signal on the changes of quota, corrects impressions and conversions for
+their bias against revenue, and pools the groups into a posterior. The regression is linearised at
+the current estimate, so a first, rough round finds the point at which to run the second.
+"""
 
 from dataclasses import replace
 
@@ -8,108 +13,120 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.columns import SIGNALS, pair_keys
+from acq_tasks.core.priors import PRIORS
 from acq_tasks.model.encoder import column
-from acq_tasks.model.records import Basis
-from acq_tasks.model.shape.agreement import Gap, gap
-from acq_tasks.model.shape.belief import Shapes
-from acq_tasks.model.shape.changes import Changes, Fit
-from acq_tasks.model.shape.evidence import Evidence, knot_shares
+from acq_tasks.model.records import Evidence
 from acq_tasks.model.shape.family import LOG_KNOTS
 from acq_tasks.model.shape.groups import Groups
-from acq_tasks.model.shape.pooling import DRAWS, Pool, prior_shapes
+from acq_tasks.model.shape.likelihood import Likelihood, knot_weights
+from acq_tasks.model.shape.pooling import HierarchicalModel, prior_shapes
+from acq_tasks.model.shape.posterior import DRAWS, Shapes
+from acq_tasks.model.shape.proxy_bias import ProxyBias, estimate_proxy_bias
+from acq_tasks.model.shape.regression import Fit, WithinPairRegression
 
-_MOST_SAMPLES = 120_000
-#: Draws after each round. A round fits the regression anew around the last one's shapes.
-_ROUNDS = (40, DRAWS)
-#: Data counts as evidence if it fixes the platform's elasticity to within this standard error.
-_TELLING = 0.07
+#: Bounds the regression's time and memory.
+_MAX_SAMPLES = 120_000
 
 
 def learn_shapes(samples: pa.Table) -> Shapes:
-    """``samples`` are pairs that ran on their day."""
-    samples = _telling(samples)
+    """``samples`` are pairs that ran on their day. With too little revenue, returns the prior."""
+    samples = _regression_samples(samples)
     groups = Groups.of(samples)
     group = groups.find(samples)
     order = np.argsort(group, kind="stable")
     samples, group = samples.take(order).combine_chunks(), group[order]
-    changes, pool, shapes = Changes(samples), Pool(groups), prior_shapes()
-    believed = np.log(shapes.logged).repeat(len(groups.paths), 0)
+    regression, model = WithinPairRegression(samples), HierarchicalModel(groups)
+    shapes = prior_shapes()
+    estimate = np.log(shapes.logged).repeat(len(groups.paths), 0)
     pair = pair_keys(samples).dictionary_encode().indices.to_numpy()
-    coins = _coin_moves(samples)
-    tossed = coins.any(1)
-    for count in _ROUNDS:
-        fits = changes.fit(believed, group)
+    instrument = _instrument(samples)
+    is_randomised = instrument.any(1)
+    for draws in (DRAWS // 10, DRAWS):
+        fits = regression.fit(estimate, group)
         if "revenue" not in fits:
             break
-        reading = _Reading(believed, group, groups.industry, pair, fits)
-        logged = reading.evidence(
-            {name: replace(f, weight=f.weight * ~tossed) for name, f in fits.items()}
+        combiner = _SignalCombiner(estimate, group, groups.industry, pair, fits)
+        observational = combiner.likelihood(
+            {name: replace(fit, weight=fit.weight * ~is_randomised) for name, fit in fits.items()}
         )
-        randomised = Evidence.none(len(believed))
-        if tossed.any():
-            randomised = reading.evidence(
-                {name: _by_coins(fit, coins) for name, fit in fits.items()}
+        randomised = Likelihood.flat(len(estimate))
+        if is_randomised.any():
+            randomised = combiner.likelihood(
+                {name: _instrumented(fit, instrument) for name, fit in fits.items()}
             )
-        basis: Basis = "randomised" if _tells(randomised) else "log" if _tells(logged) else "prior"
-        usual = np.exp(np.average(np.log(column(samples, "quota")), weights=fits["revenue"].weight))
-        shapes = pool.draw(logged, randomised, count).shapes(groups, usual, basis)
-        believed = np.log(shapes.logged)
+        log_quota = np.average(np.log(column(samples, "quota")), weights=fits["revenue"].weight)
+        shapes = model.draw(observational, randomised, draws).shapes(
+            groups, np.exp(log_quota), _strongest_evidence(observational, randomised)
+        )
+        estimate = np.log(shapes.logged)
     return shapes
 
 
-def _telling(samples: pa.Table) -> pa.Table:
-    """Those that can show a shape, and of too many the busiest. Only their past decides."""
-    wanted = pc.field("creatives_7") > 0
-    samples = samples.filter(
-        wanted & ~pc.field("held") if "held" in samples.column_names else wanted
-    )
+def _regression_samples(samples: pa.Table) -> pa.Table:
+    """Select the pairs that ran last week and had no spending limit, up to ``_MAX_SAMPLES``.
+
+    Those with the most past traffic are kept. Choosing by the day's outcome would bias the shape.
+    """
+    samples = samples.filter((pc.field("creatives_7") > 0) & ~pc.field("held"))
     past = [column(samples, f"{name}_14") for name in SIGNALS]
-    busy = sum((each / np.median(each[each > 0]) for each in past if each.any()), 0 * past[0])
-    busiest = np.argsort(-busy, kind="stable")[: min(_MOST_SAMPLES, np.count_nonzero(busy))]
+    traffic = sum((each / np.median(each[each > 0]) for each in past if each.any()), 0 * past[0])
+    busiest = np.argsort(-traffic, kind="stable")[: min(_MAX_SAMPLES, np.count_nonzero(traffic))]
     return samples.take(np.sort(busiest))
 
 
-def _coin_moves(samples: pa.Table) -> Floats:
-    """(N, K) the part of each sample's quota that a coin decided."""
-    if "luck" not in samples.column_names:
+def _instrument(samples: pa.Table) -> Floats:
+    """(N, K) the random part of each quota's knot weights. 0 where no quota was randomised."""
+    if "instrument" not in samples.column_names:
         return np.zeros((len(samples), len(LOG_KNOTS)))
-    heads, tails = (knot_shares(samples[side].to_numpy()) for side in ("heads", "tails"))
-    return np.asarray(column(samples, "luck")[:, None] * (heads - tails))
+    treated, control = (
+        knot_weights(samples[name].to_numpy()) for name in ("treated_quota", "control_quota")
+    )
+    return np.asarray(column(samples, "instrument")[:, None] * (treated - control))
 
 
-def _by_coins(fit: Fit, coins: Floats) -> Fit:
-    """The coins are an instrument: they count as far as the quotas followed them."""
-    asked = coins @ LOG_KNOTS
-    followed = (fit.weight * asked) @ (fit.moves @ LOG_KNOTS) / max(fit.weight @ asked**2, 1e-12)
-    return replace(fit, moves=coins * np.clip(followed, 0, 1))
+def _instrumented(fit: Fit, instrument: Floats) -> Fit:
+    """Two-stage least squares: keep only the change of quota that the instrument predicts."""
+    assigned, actual = instrument @ LOG_KNOTS, fit.gradient @ LOG_KNOTS
+    compliance = (fit.weight * assigned) @ actual / max(fit.weight @ assigned**2, 1e-12)
+    return replace(fit, gradient=instrument * np.clip(compliance, 0, 1))
 
 
-class _Reading:
-    """Joins the signals' evidence. How each differs from revenue is judged from all ``fits``."""
+class _SignalCombiner:
+    """Adds up the signals' likelihoods. Each proxy's bias is estimated once, from all ``fits``."""
 
     def __init__(
-        self, believed: Floats, group: Ints, industry: Ints, pair: Ints, fits: dict[str, Fit]
+        self, estimate: Floats, group: Ints, industry: Ints, pair: Ints, fits: dict[str, Fit]
     ) -> None:
-        self._believed, self._group, self._industry, self._pair = believed, group, industry, pair
-        each = {name: self._alone(fit) for name, fit in fits.items()}
-        revenue = each.pop("revenue")
-        self._gaps = {name: gap(own, revenue, believed, industry) for name, own in each.items()}
-        self._gaps["revenue"] = Gap(0 * LOG_KNOTS, 0)
+        self._estimate, self._group, self._industry, self._pair = estimate, group, industry, pair
+        proxies = {name: self._of_signal(fit) for name, fit in fits.items()}
+        revenue = proxies.pop("revenue")
+        self._biases = {
+            name: estimate_proxy_bias(proxy, revenue, estimate, industry)
+            for name, proxy in proxies.items()
+        }
+        self._biases["revenue"] = ProxyBias(0 * LOG_KNOTS, 0)
 
-    def evidence(self, fits: dict[str, Fit]) -> Evidence:
-        total, scores = Evidence.none(len(self._believed)), np.zeros(len(self._group))
+    def likelihood(self, fits: dict[str, Fit]) -> Likelihood:
+        total, scores = Likelihood.flat(len(self._estimate)), np.zeros(len(self._group))
         for name, fit in fits.items():
-            own = self._alone(fit)
-            trust = self._gaps[name].trust(own, self._industry)
-            total += own.without(self._gaps[name].bias).scaled(trust)
-            scores += trust[self._group] * fit.weight * fit.residual * (fit.moves @ LOG_KNOTS)
-        # A pair's days and signals share their luck, so together they say less than their sum.
-        overlap = (np.bincount(self._pair, scores) ** 2).sum() / max(total.information.sum(), 1e-12)
-        return total.scaled(1 / max(overlap, 1))
+            own = self._of_signal(fit)
+            weight = self._biases[name].weight(own, self._industry)
+            total += own.debiased(self._biases[name].bias).scaled(weight)
+            scores += weight[self._group] * fit.weight * fit.residual * (fit.gradient @ LOG_KNOTS)
+        # One pair's days and signals are correlated. The design effect, from the variance of the
+        # scores clustered by pair, says how many times too much information their sum claims.
+        clustered_variance = (np.bincount(self._pair, scores) ** 2).sum()
+        design_effect = clustered_variance / max(total.information.sum(), 1e-12)
+        return total.scaled(1 / max(design_effect, 1))
 
-    def _alone(self, fit: Fit) -> Evidence:
-        return Evidence.around(self._believed, self._group, fit.moves, fit.weight, fit.residual)
+    def _of_signal(self, fit: Fit) -> Likelihood:
+        return Likelihood.linearised(
+            self._estimate, self._group, fit.gradient, fit.weight, fit.residual
+        )
 
 
-def _tells(evidence: Evidence) -> bool:
-    return bool(evidence.information.sum() > _TELLING**-2)
+def _strongest_evidence(observational: Likelihood, randomised: Likelihood) -> Evidence:
+    enough = PRIORS.evidence_standard_error**-2
+    if randomised.information.sum() > enough:
+        return "randomised"
+    return "log" if observational.information.sum() > enough else "prior"

@@ -6,10 +6,10 @@ from acq_tasks.allocation.limits.bounds import LimitTable, floor_causes
 from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.allocation.solver.sharded import Choice
 from acq_tasks.core.errors import InputError
-from acq_tasks.pipeline.allocating.parts import Part
+from acq_tasks.pipeline.allocating.bounded_shards import BoundedShard
 
 
-def check_floors(parts: list[Part], budget: int, control: int) -> None:
+def check_floors(parts: list[BoundedShard], budget: int, control: int) -> None:
     floor = np.concatenate([part.bounds.floor for part in parts])
     if budget >= floor.sum():
         return
@@ -25,7 +25,7 @@ def check_floors(parts: list[Part], budget: int, control: int) -> None:
     raise InputError(f"{short} under {causes}.{arm}\nRaise --budget, or loosen those limits.")
 
 
-def why_unspent(parts: list[Part], result: Choice, cost: float) -> str:
+def why_unspent(parts: list[BoundedShard], result: Choice, cost: float) -> str:
     quotas = np.concatenate(result.quotas)
     full = quotas >= np.concatenate([part.bounds.ceiling for part in parts])
     counts = np.bincount(np.concatenate([part.bounds.ceiling_by for part in parts])[full])
@@ -49,7 +49,7 @@ def unmatched(table: LimitTable) -> list[str]:
     return [f"{len(rows):,} limit row(s) match no candidate: {shown}{more}."] if rows else []
 
 
-def why_nothing_moves(parts: list[Part], budget: int, change_cost: float) -> str:
+def why_nothing_moves(parts: list[BoundedShard], budget: int, change_cost: float) -> str:
     """For a plan in which every quota stays as it is."""
     floor = np.concatenate([part.bounds.floor for part in parts])
     if budget <= floor.sum():

@@ -8,9 +8,9 @@ from acq_tasks.allocation.solver.sharded import allocate
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.threads import each_of
-from acq_tasks.pipeline.allocating import chance, messages
-from acq_tasks.pipeline.allocating.exchange import count_steps, handed_parts, take_steps
-from acq_tasks.pipeline.allocating.parts import Limits, limited_part
+from acq_tasks.pipeline.allocating import messages, randomisation
+from acq_tasks.pipeline.allocating.bounded_shards import LimitTables, bounded_shard
+from acq_tasks.pipeline.allocating.map_tasks import count_steps, precomputed_shards, take_steps
 from acq_tasks.pipeline.allocating.terms import day_budget, day_terms
 from acq_tasks.runs import allowances, artifacts
 from acq_tasks.runs.run import Run
@@ -22,28 +22,28 @@ __all__ = ["allocate_quotas", "count_steps", "take_steps"]
 
 
 def allocate_quotas(run: Run, out: Path) -> Allocation:
-    limits, terms, tables = run.settings.allocation, day_terms(run), Limits.of(run.settings)
-    parts = handed_parts(run, terms, tables) or each_of(
-        lambda shard: limited_part(run, shard, terms, tables), range(run.shards), shards_at_once()
+    limits, terms, tables = run.settings.allocation, day_terms(run), LimitTables.of(run.settings)
+    parts = precomputed_shards(run, terms, tables) or each_of(
+        lambda shard: bounded_shard(run, shard, terms, tables), range(run.shards), shards_at_once()
     )
     warnings = [text for table in tables for text in messages.unmatched(table)]
-    budget = day_budget(run, [part.tally for part in parts])
-    control = sum(part.tally.control_creatives for part in parts)
+    budget = day_budget(run, [part.totals for part in parts])
+    control = sum(part.totals.control_creatives for part in parts)
     if limits.budget is not None and budget > limits.budget:
         warnings.append(
             f"The control arm keeps its {control:,} creatives, which is above its share of the "
             f"budget of {limits.budget:,}. The total can reach {budget:,}."
         )
     messages.check_floors(parts, budget, control)
-    result, coins = allocate([part.shard for part in parts], budget, limits.creative_cost), []
-    if terms.experiment and chance.arms_are_new(run, terms.experiment):
-        coins = chance.arm_coins(run, parts, terms.experiment, result.price)
+    result, assignments = allocate([part.shard for part in parts], budget, limits.creative_cost), []
+    if terms.experiment and randomisation.arms_are_new(run, terms.experiment):
+        assignments = randomisation.arm_assignments(run, parts, terms.experiment, result.price)
     elif run.settings.exploration.nudge_share:
-        result, coins = chance.nudged(run, parts, result, budget)
-    for shard, each in enumerate(coins):
+        result, assignments = randomisation.nudged(run, parts, result, budget)
+    for shard, each in enumerate(assignments):
         pairs = artifacts.candidates(run, shard, ["account_id", "photo_id"])
         write_table(each.as_table(pairs), out / f"coins.{shard}.parquet")
-    moved, followed = False, allowances.are_followed([part.tally.following for part in parts])
+    moved, followed = False, allowances.are_followed([part.totals.following for part in parts])
     for shard, (part, quotas) in enumerate(zip(parts, result.quotas, strict=True)):
         choices = np.empty(len(quotas), artifacts.CHOICE)
         choices["quota"] = quotas
@@ -55,9 +55,9 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
     if not moved:
         warnings.append(messages.why_nothing_moves(parts, budget, limits.change_cost))
     np.save(out / "frontier.npy", list(vars(result.frontier).values()))
-    write_record(out / "terms.json", terms.model_dump(mode="json"), version=2)
+    write_record(out / "terms.json", terms.model_dump(mode="json"), version=3)
     creatives = sum(int(quotas.sum()) for quotas in result.quotas)
-    bound = result.upper_bound + sum(part.tally.lost for part in parts)
+    bound = result.upper_bound + sum(part.totals.lost for part in parts)
     unspent = (
         messages.why_unspent(parts, result, limits.creative_cost) if creatives < budget else ""
     )

@@ -28,7 +28,7 @@ def plan_creatives(run: Run, out: Path, shard: int) -> PlanTotals:
     pairs = pairs.append_column("predicted_current_revenue", [before])
     own = artifacts.groups(run, shard), pairs["current_quota"].to_numpy(), quotas
     moves = Moves.of(artifacts.shapes(run).draws, *own, curves)
-    np.save(out / "moves.npy", np.vstack([moves.expected, moves.squares, moves.drawn]))
+    np.save(out / "moves.npy", moves.as_array())
     pair, current = units["pair"].to_numpy(), units["current_quota"].to_numpy()
     split = split_quotas(quotas, pair, units["revenue"].to_numpy(), current)
     # Reshuffling the units of a pair whose quota stays would be churn with no predicted gain.

@@ -1,4 +1,4 @@
-"""Write one shard's curves, and each pair's uncertainty."""
+"""Write one shard's curves, and the standard error of each pair's level."""
 
 from pathlib import Path
 
@@ -6,16 +6,16 @@ import numpy as np
 
 from acq_tasks.allocation.limits.spending import within_limits
 from acq_tasks.core.errors import InputError
-from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.runs.artifacts import candidates, spending_limits
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Curved
+from acq_tasks.upgrades.models import open_model
 
 
 def score_quotas(run: Run, out: Path, shard: int) -> Curved:
     pairs = candidates(run, shard)
-    scores = RevenueModel.load(run.folder("train_model")).score(pairs)
-    curves, error = scores.curves, scores.error
+    scores = open_model(run.folder("train_model")).score(pairs)
+    curves, error = scores.curves, scores.level_error
     broken = np.flatnonzero(~(np.isfinite(curves.values).all(1) & np.isfinite(error)))
     if len(broken):
         pair = pairs.select(["account_id", "photo_id"]).take(broken[:1]).to_pylist()[0]
@@ -28,6 +28,6 @@ def score_quotas(run: Run, out: Path, shard: int) -> Curved:
     np.save(out / "groups.npy", scores.group)
     np.save(out / "knots.npy", curves.knots)
     np.save(out / "curves.npy", curves.values)
-    np.save(out / "error.npy", error)
+    np.save(out / "level_error.npy", error)
     revenue = curves.at(pairs["current_quota"].to_numpy()).sum()
     return Curved(pairs=len(pairs), predicted_current_revenue=float(revenue))

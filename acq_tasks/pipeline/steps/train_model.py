@@ -18,17 +18,21 @@ from acq_tasks.model.records import Check
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.publishing.webhook import notify
 from acq_tasks.runs import artifacts
-from acq_tasks.runs.coins import with_coins
+from acq_tasks.runs.instruments import with_instruments
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Training
 from acq_tasks.storage.tables import read_table
+from acq_tasks.upgrades.models import open_model
 
 _MAX_MODEL_AGE_DAYS = 14
 _LITTLE_VARIATION = 0.1
 
 
 def train_model(run: Run, out: Path) -> Training:
-    settings, split = run.settings.model, TimeSplit.of(with_coins(run, artifacts.samples(run)))
+    settings, split = (
+        run.settings.model,
+        TimeSplit.of(with_instruments(run, artifacts.samples(run))),
+    )
     naive = fit_no_model(
         split,
         lambda: map(read_table, run.files("extract_features", "candidates.parquet")),
@@ -65,7 +69,7 @@ def train_model(run: Run, out: Path) -> Training:
 def _train(
     run: Run, split: TimeSplit, naive: RevenueModel, summary: Training
 ) -> tuple[RevenueModel, Training]:
-    """The shapes and the level each pass their own gate."""
+    """Fit the shapes and then the network. Each replaces its fallback only if it passes a gate."""
     incumbent, trained_for = (None, None) if run.cold else _incumbent(run)
     problem = "there are too few earning samples to train on"
     if split.can_train:
@@ -110,7 +114,7 @@ def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:
                     earlier.manifests("train_model")[0],
                     earlier.training.trained_for,
                 )
-                model = RevenueModel.load(earlier.folder("train_model"))
+                model = open_model(earlier.folder("train_model"))
         except InputError:
             continue
         if (

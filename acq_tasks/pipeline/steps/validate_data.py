@@ -3,16 +3,12 @@
 from datetime import timedelta
 from pathlib import Path
 
-import pyarrow as pa
-
 from acq_tasks.core.errors import InputError
-from acq_tasks.runs.artifacts import candidates, partitions
+from acq_tasks.runs.artifacts import files, partitions
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Validation
 from acq_tasks.storage.database import open_database
-from acq_tasks.storage.fetching import present
 from acq_tasks.storage.files import write_record
-from acq_tasks.storage.tables import read_table
 from acq_tasks.validation import frames, suites
 from acq_tasks.validation.checks import validate
 
@@ -22,7 +18,9 @@ def validate_data(run: Run, out: Path) -> Validation:
     with open_database() as database:
         deliveries = frames.delivery_frame(database, days)
         latest = frames.day_frame(database, days)
-    features = frames.feature_frame([_feature_rows(run, shard) for shard in range(run.shards)])
+    features = frames.feature_frame(
+        [files(run, n).table("extract_features", "audit.parquet") for n in range(run.shards)]
+    )
     results = validate(
         {
             "delivery rows": (deliveries, suites.delivery_rules()),
@@ -41,14 +39,4 @@ def validate_data(run: Run, out: Path) -> Validation:
     return Validation(
         checks=len(results),
         warnings=[each.message() for each in results if each.status == "warn"],
-    )
-
-
-def _feature_rows(run: Run, shard: int) -> pa.Table:
-    """Format 1 did not set them apart."""
-    path = run.folder("extract_features", shard) / "audit.parquet"
-    return (
-        read_table(path)
-        if present(path)
-        else frames.feature_rows(candidates(run, shard), run.shards)
     )

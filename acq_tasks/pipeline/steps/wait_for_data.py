@@ -8,7 +8,7 @@ from acq_tasks.core.errors import MissingDayError
 from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.ingest.store.intake import Intake
 from acq_tasks.ingest.store.records import LogSummary
-from acq_tasks.pipeline.handover import Handover
+from acq_tasks.pipeline.partial_results import PartialResults
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Scope
 from acq_tasks.storage.files import write_record
@@ -33,7 +33,7 @@ def wait_for_data(run: Run, out: Path) -> LogSummary:
 def watch_input(run: Run, _: int) -> None:
     if not _intake(run).has_news(run.day, _history(run)):
         # An empty answer to a query must not be taken for the day's rows.
-        Handover(run, "wait_for_data").discard()
+        PartialResults(run, "wait_for_data").discard()
         raise MissingDayError(f"The log of {run.day - timedelta(1)} has not arrived.")
 
 
@@ -46,7 +46,7 @@ def build_days(run: Run, shard: int) -> None:
 
 
 def _intake(run: Run) -> Intake:
-    return Intake(run.settings, Handover(run, "wait_for_data").folder)
+    return Intake(run.settings, PartialResults(run, "wait_for_data").folder)
 
 
 def _history(run: Run) -> int:

@@ -80,7 +80,7 @@ class Pointer:
     previous: Version | None
     stored: dict[str, Version]  #: Every version that has, or may have, keys in Redis
     withdrawn: dict[str, str]  #: The day of each version that was rolled back
-    owner: str = ""  #: The deployment that published the live version. The first release left none.
+    owner: str = ""  #: The deployment that published the live version, if it is recorded
     foreign: bool = False  #: Whether the live version is another deployment's, and was taken over
 
     @classmethod

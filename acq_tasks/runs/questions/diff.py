@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.records import Record
-from acq_tasks.publishing.shelf import Shelf
+from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.storage.database import open_database, parquet
 
 SHOWN = 10
@@ -43,7 +43,7 @@ class Diff(Record):
 def diff(settings: Settings, before: str, after: str) -> Diff:
     one, other = (
         f"""SELECT account_id, photo_id, sum(quota)::INT AS {side}
-            FROM {parquet(Shelf(settings).files(version))} GROUP BY ALL"""
+            FROM {parquet(VersionStore(settings).files(version))} GROUP BY ALL"""
         for side, version in (("before", before), ("after", after))
     )
     with open_database() as database:
@@ -75,7 +75,7 @@ def undoing_plan(settings: Settings, withdrawn: str, live: str) -> pa.Table:
 
     A unit that the live version lacks goes back to what it had before.
     """
-    bad, good = (parquet(Shelf(settings).files(version)) for version in (withdrawn, live))
+    bad, good = (parquet(VersionStore(settings).files(version)) for version in (withdrawn, live))
     with open_database() as database:
         return database.sql(f"""
             SELECT *, greatest(quota - current_quota, 0) AS "create",

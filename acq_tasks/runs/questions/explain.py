@@ -9,22 +9,18 @@ from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.priors import PRIORS
 from acq_tasks.core.records import Record
 from acq_tasks.features.windows import LOOKBACK
-from acq_tasks.model.records import Basis
+from acq_tasks.model.records import Evidence
 from acq_tasks.runs import artifacts
-from acq_tasks.runs.forecast import evidence
 from acq_tasks.runs.questions.reasons import Margin, spending_note
 from acq_tasks.runs.questions.search import suggestion
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import version_of
 from acq_tasks.scoring.ranges import revenue_ranges
 from acq_tasks.storage.database import shard_of
-from acq_tasks.storage.fetching import present
 from acq_tasks.storage.tables import read_table
-
-#: How far a pair's level moves from one week to the next, relative to it
-_DRIFT = 0.2
 
 
 class CurvePoint(Record):
@@ -63,9 +59,9 @@ class Explanation(Record):
     predicted_revenue_low: float
     predicted_revenue_high: float
     predicted_current_revenue: float
-    evidence: Basis
+    evidence: Evidence
     largest_quota_seen: int  #: In the whole log, a few stray rows aside
-    observed: list[ObservedDay]  #: Oldest first. A run of format 1 has none.
+    observed: list[ObservedDay]  #: Oldest first
     price: float
     bonus: float
     next_revenue: float  #: What one more creative would add
@@ -95,7 +91,8 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
     pair, choice = pairs.slice(row, 1).to_pylist()[0], artifacts.choices(run, shard)[row]
     quota, current, price = pair["quota"], pair["current_quota"], run.allocation.price
     values = artifacts.values(run, shard, pairs["current_quota"].to_numpy(), terms)
-    both = Curves(values.knots, np.stack([values.revenue[row], terms.weight * values.bonus[row]]))
+    weighted_bonus = terms.weight * artifacts.bonus(run, shard, row)
+    both = Curves(values.knots, np.stack([values.revenue[row], weighted_bonus]))
     around = np.array([[max(quota - 1, 0), quota, quota + 1]])
     last, following = np.diff(values.at(np.array([row]), around))[0]
     ceiling_by, top = Limit(choice["ceiling_by"]), MAX_QUOTA
@@ -104,11 +101,11 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
     shown = np.append(values.knots[np.isin(values.knots, [*KNOTS, quota])], around)
     revenue, bonus = both.at(np.stack([shown.clip(max=top), shown]))
     observed, seen = _observed(run, shard, row), int(run.training.trusted_quota // 2)
-    low, high = _ranges(run, shard, row, current, shown.clip(max=top), revenue, len(observed))
+    low, high = _ranges(run, shard, row, current, shown.clip(max=top), revenue)
     limit = _binding(choice, quota, last, following, price)
-    unsure = terms.change_cost > 0 and revenue[-1] - revenue[-2] + bonus[-1] - bonus[-2] > price
+    expected = revenue[-1] - revenue[-2] + bonus[-1] - bonus[-2]
     margin = Margin(
-        quota, current, last, following, price, terms.creative_cost, terms.change_cost, unsure
+        quota, current, last, following, price, terms.creative_cost, terms.change_cost, expected
     )
     own = (pc.field("account_id") == account) & (pc.field("photo_id") == photo)
     return Explanation(
@@ -117,7 +114,7 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
         **pair,
         predicted_revenue_low=low[-2],
         predicted_revenue_high=high[-2],
-        evidence=evidence(run),
+        evidence=run.training.evidence,
         largest_quota_seen=seen,
         observed=observed,
         price=price,
@@ -153,10 +150,8 @@ def _binding(
 
 
 def _observed(run: Run, shard: int, row: int) -> list[ObservedDay]:
-    path = run.folder("extract_features", shard) / "recent.parquet"
-    if not present(path):
-        return []
-    days = read_table(path).slice(row, 1).to_pylist()[0]
+    recent = artifacts.files(run, shard).table("extract_features", "recent.parquet")
+    days = recent.slice(row, 1).to_pylist()[0]
     return [
         ObservedDay(
             day=str(run.day - timedelta(back)),
@@ -168,15 +163,10 @@ def _observed(run: Run, shard: int, row: int) -> list[ObservedDay]:
     ]
 
 
-def _ranges(
-    run: Run, shard: int, row: int, current: int, quotas: Ints, revenue: Floats, days: int
-) -> Floats:
+def _ranges(run: Run, shard: int, row: int, current: int, quotas: Ints, revenue: Floats) -> Floats:
     curves = artifacts.curves(run, shard)
     now = float(Curves(curves.knots, curves.values[row : row + 1]).at(np.array([current]))[0])
-    # The stored error is a day's noise over the days; a mean's is over their root.
-    error = artifacts.array(run, "score_quotas", shard, "error.npy")[row] * max(days, 1) ** 0.5
     draws = artifacts.shapes(run).draws[:, artifacts.groups(run, shard)[row]]
-    relative = min(float(np.hypot(error / now, _DRIFT)), 1) if now > 0 else 1
-    return revenue_ranges(
-        draws, current, quotas, revenue, now, relative, evidence(run) == "randomised"
-    )
+    error = min(float(np.hypot(artifacts.level_error(run, shard)[row], PRIORS.level_drift)), 1)
+    randomised = run.training.evidence == "randomised"
+    return revenue_ranges(draws, current, quotas, revenue, now, error, randomised)

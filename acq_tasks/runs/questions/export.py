@@ -16,7 +16,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.publishing.history import History
-from acq_tasks.publishing.shelf import Shelf, version_day
+from acq_tasks.publishing.version_store import VersionStore, version_day
 from acq_tasks.runs.layout import Level
 from acq_tasks.runs.questions.diff import undoing_plan
 from acq_tasks.runs.versions import RunGoneError, chosen_run, live_version, version_of
@@ -59,7 +59,7 @@ def exported(
         version = version or live_version(settings)
         if name != "units.parquet" or version is None:
             raise
-        files = Shelf(settings).files(version)
+        files = VersionStore(settings).files(version)
         yield Source(version_day(version), version, (read_table(file, columns) for file in files))
         return
     with run.finished():

@@ -1,5 +1,6 @@
 """A quota's reason, in a sentence or two."""
 
+import math
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -12,6 +13,8 @@ from acq_tasks.core.curves import MAX_QUOTA
 
 @dataclass(frozen=True)
 class Margin:
+    """One pair's last and next creative, against the price that decided between them."""
+
     quota: int
     current: int
     last: float  #: What the last creative is worth to the allocation
@@ -19,15 +22,17 @@ class Margin:
     price: float
     creative_cost: float
     change_cost: float
-    unsure: bool  #: Whether one more would pass the price, if its gain were certain
+    expected: float  #: The mean revenue and bonus of one more, before risk and the cost of a change
 
     def reason(self, limit: Limit | None) -> str:
         quota, following, price = self.quota, self.following, self.price
         name = "cost" if self.creative_cost and price <= self.creative_cost else "price"
         bar = f"the {name} of {price:.4g} that a creative must earn"
         more = f"One more would add {following:.4g} a day"
-        if self.change_cost:
-            allowing = "its uncertainty" if quota >= self.current else "the cost of a change"
+        adjusted = not math.isclose(following, self.expected, rel_tol=1e-3)
+        if adjusted:
+            is_cut = self.change_cost and quota < self.current
+            allowing = "the cost of a change" if is_cut else "its uncertainty"
             more = f"One more is worth {following:.4g} a day, allowing for {allowing}"
         if limit is Limit.CONTROL:
             verb = "keeps its" if quota == self.current else "returns to its own rule's"
@@ -41,6 +46,11 @@ class Margin:
             return f"It stops at {quota} because {limit.setting} allows no more.{worth}"
         if limit is not None:
             return f"It gets {quota} because {limit.setting} allows no fewer. {more}, below {bar}."
+        if following <= 0 < self.expected:
+            return (
+                f"It gets {quota} because one more is as likely as not to add nothing, though its "
+                f"mean gain is {self.expected:.4g} a day."
+            )
         if following <= 0:
             return f"It gets {quota} because one more is not predicted to add anything."
         if following >= price * (1 - 1e-6):
@@ -49,11 +59,11 @@ class Margin:
             return (
                 f"It keeps its {quota} because no change would earn its cost. {more}, below {bar}."
             )
-        if self.unsure:
+        if adjusted and self.expected > price:
             return (
                 f"It gets {quota} because the gain from more is too uncertain. {more}, below {bar}."
             )
-        own = f" Its last one adds {self.last:.4g}." if quota and not self.change_cost else ""
+        own = f" Its last one adds {self.last:.4g}." if quota and not adjusted else ""
         return f"It gets {quota} because {more.lower()}, below {bar}.{own}"
 
 

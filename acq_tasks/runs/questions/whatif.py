@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
-from acq_tasks.model.records import Basis
+from acq_tasks.model.records import Evidence
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.forecast import Forecast, Uplift
 from acq_tasks.runs.run import Run
@@ -27,7 +27,7 @@ class WhatIf(Record):
     predicted_current_revenue: float
     smallest_budget: int | None  #: That keeps the current revenue
     largest_useful_budget: int
-    evidence: Basis
+    evidence: Evidence
     points: list[BudgetPoint]
 
 

@@ -28,7 +28,7 @@ def campaign(limit):
 )
 def test_the_money_left_goes_to_the_steepest_pair(room, ceilings):
     pairs = pa.table({"current_quota": CURRENT})
-    bounds = pair_bounds(pairs, AllocationSettings(), LimitTable([]), np.zeros(3, bool))
+    bounds = pair_bounds(pairs, AllocationSettings(), 100_000, LimitTable([]), np.zeros(3, bool))
     apply_spending(
         Values.plain(CURVES)._replace(current=CURRENT), bounds, campaign((22 + room) / FULL)
     )

@@ -28,7 +28,8 @@ def on_every_quota(values, top=200):
 
 
 def shard_of(values, floor, ceiling, bonus=None):
-    return Shard(lambda: Values.plain(Curves(KNOTS, values), bonus), floor, ceiling)
+    values = values if bonus is None else values + bonus
+    return Shard(lambda: Values.plain(Curves(KNOTS, values)), floor, ceiling)
 
 
 def highs_optimum(table, floor, ceiling, edge_pair, groups):
@@ -65,7 +66,7 @@ def test_limits_hold_and_concave_curves_reach_the_integer_optimum(seed, case):
         min_quota=seed % 2, max_quota=TOP, max_daily_change=int(rng.integers(5, 15))
     )
     pinned = LimitTable([LimitRow("", str(account[0]), "0", 3, 3)])
-    bounds = pair_bounds(pairs, limits, pinned, np.zeros(count, bool))
+    bounds = pair_bounds(pairs, limits, 10_000, pinned, np.zeros(count, bool))
     floor, ceiling = bounds.floor.copy(), bounds.ceiling.copy()
     caps = {at: int(floor[account == at].sum() + rng.integers(30)) for at in range(2)}
     budget = int(floor.sum() + rng.integers(80))
@@ -103,7 +104,7 @@ def test_limits_hold_and_concave_curves_reach_the_integer_optimum(seed, case):
     assert np.bincount(edge_pair, flow).tolist() == quotas.tolist()
     assert flow.min() >= 0
     assert all(flow[edges].sum() <= cap for edges, cap in groups)
-    every = on_every_quota(values.astype(float) + bonus, TOP)
+    every = on_every_quota((values + bonus).astype(float), TOP)
     best = highs_optimum(every, floor, ceiling, edge_pair, groups)
     assert result.value == pytest.approx(every[np.arange(count), quotas].sum())
     assert result.upper_bound + lost >= best - 1e-6
@@ -147,13 +148,13 @@ def test_where_the_shards_are_cut_changes_no_quota(cuts):
 def test_with_a_cost_on_changes_the_quotas_are_still_the_integer_optimum(seed):
     rng, count = np.random.default_rng(seed), 12
     revenue, current = concave(rng, count), rng.integers(0, 15, count).astype(np.int32)
-    sure, floor = revenue * np.float32(0.7), np.zeros(count, np.int32)
-    values = Values(KNOTS, revenue, sure, 0 * revenue, current, 0.0, 1.6, 0.2)
+    scale, floor = rng.uniform(1, 1.5, count).astype(np.float32), np.zeros(count, np.int32)
+    values = Values(KNOTS, revenue, 0.7 * revenue, 1.2 * revenue, scale, current, 0.6)
     budget = int(current.sum() * rng.uniform(0.5, 1.5))
     result = allocate([Shard(lambda: values, floor, floor + TOP)], budget)
     every, change = on_every_quota(revenue, TOP), np.arange(TOP + 1) - current[:, None]
     now = every[np.arange(count), current, None]
-    table = now + np.where(change > 0, 0.7 * (every - now), 1.6 * (every - now) + 0.2 * change)
+    table = scale[:, None] * (now + np.where(change > 0, 0.7, 1.6 * 1.2) * (every - now))
     each = np.arange(count)
     best = highs_optimum(table, floor, floor + TOP, each, [(each >= 0, budget)])
     assert result.value == pytest.approx(best, rel=1e-6)

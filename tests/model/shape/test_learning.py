@@ -25,9 +25,11 @@ def split_of(folder, junk=False, chasing=0.0, varying=True, nudged=False):
         demand = rng.normal(0, 0.3, PAIRS)
         wanted = (usual * np.exp(rng.normal(0, 0.5, PAIRS) + chasing * demand)).round().clip(1, 60)
         quota = np.where(rng.random(PAIRS) < 0.5 * varying + bool(chasing), wanted, quota)
-        luck = rng.choice([-0.5, 0, 0.5], PAIRS) * nudged
-        heads, tails = (2 * usual).astype(int), np.ceil(usual / 2).astype(int)
-        quota = np.where(luck == 0, quota, np.where(luck > 0, heads, tails))
+        instrument = rng.choice([-0.5, 0, 0.5], PAIRS) * nudged
+        treated_quota, control_quota = (2 * usual).astype(int), np.ceil(usual / 2).astype(int)
+        quota = np.where(
+            instrument == 0, quota, np.where(instrument > 0, treated_quota, control_quota)
+        )
         traffic = level * np.exp(demand)
         mean = traffic * np.choose(kind, [curve(quota) / curve(4) for curve in CURVES.values()])
         rows = {
@@ -36,9 +38,9 @@ def split_of(folder, junk=False, chasing=0.0, varying=True, nudged=False):
             "photo_id": np.arange(PAIRS),
             "second_industry": np.array(list(CURVES))[kind],
             "creatives": quota,
-            "heads": heads,
-            "tails": tails,
-            "luck": luck,
+            "treated_quota": treated_quota,
+            "control_quota": control_quota,
+            "instrument": instrument,
             "revenue": 2.5 * rng.poisson(mean),
             "impressions": rng.poisson(100 * (traffic * quota**0.8 if junk else mean)),
         }
@@ -91,14 +93,14 @@ def test_the_gate_passes_a_true_shape_and_stops_a_wrong_one(tmp_path):
 def test_coins_show_the_true_shape_where_the_log_is_confounded(tmp_path):
     table = split_of(tmp_path, chasing=1.5, nudged=True).training
     rows = pd.read_parquet(tmp_path / "log.parquet").astype({"photo_id": str})
-    coins = (
+    assigned = (
         table.select(["day", "photo_id"])
         .to_pandas()
         .merge(rows.rename(columns={"date": "day"}), how="left")
     )
     without = learn_shapes(table)
-    for name in ("heads", "tails", "luck"):
-        table = table.append_column(name, [coins[name].to_numpy()])
+    for name in ("treated_quota", "control_quota", "instrument"):
+        table = table.append_column(name, [assigned[name].to_numpy()])
     shapes = learn_shapes(table)
     assert (without.evidence, shapes.evidence) == ("log", "randomised")
     assert gains_from_4_to_12(shapes, table).mean(0) == pytest.approx([2, 1, 1], rel=0.12)

@@ -1,4 +1,4 @@
-"""The plan of each version, kept under the home so that it outlives a rerun of its day."""
+"""Store each version's plan in the home, where a rerun of its day cannot overwrite it."""
 
 import hashlib
 import re
@@ -24,7 +24,7 @@ _PUBLISHED = ["account_id", "campaign_id", "unit_id", "photo_id", "quota", "arm"
 _NAME = re.compile(r"\d{8}-[0-9a-f]{8}")
 
 
-class Shelf:
+class VersionStore:
     def __init__(self, settings: Settings) -> None:
         self.root, self._mirror = settings.home / "versions", Mirror(settings)
         self._identity = settings.home / "identity" / "deployment.json"

@@ -25,8 +25,8 @@ from acq_tasks.runs.summaries import Terms
 from acq_tasks.storage.database import shard_buckets
 
 
-class Tally(Record):
-    """What the budget needs to know of a shard."""
+class ShardTotals(Record):
+    """The sums over one shard from which the day's budget is worked out."""
 
     floors: int
     control_creatives: int
@@ -37,21 +37,21 @@ class Tally(Record):
 
 
 @dataclass(frozen=True)
-class Part:
+class BoundedShard:
     shard: Shard
     bounds: Bounds
     current: Ints
     own: Ints  #: Each pair's quota under the platform's own rule
     accounts: pa.Table  #: See ``carried_over``
-    tally: Tally
+    totals: ShardTotals
 
 
-class Limits(NamedTuple):
+class LimitTables(NamedTuple):
     overrides: LimitTable
     caps: LimitTable
 
     @classmethod
-    def of(cls, settings: Settings) -> "Limits":
+    def of(cls, settings: Settings) -> "LimitTables":
         files = settings.allocation
         return cls(
             LimitTable(read_overrides(files.overrides, settings.input)),
@@ -59,7 +59,7 @@ class Limits(NamedTuple):
         )
 
 
-def limited_part(run: Run, shard: int, terms: Terms, tables: Limits) -> Part:
+def bounded_shard(run: Run, shard: int, terms: Terms, tables: LimitTables) -> BoundedShard:
     limits, experiment, unit_cap = run.settings.allocation, terms.experiment, terms.unit_cap
     overrides, caps = tables
     pairs = artifacts.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
@@ -72,7 +72,7 @@ def limited_part(run: Run, shard: int, terms: Terms, tables: Limits) -> Part:
         own = own_quotas(
             past, artifacts.partitions(run), shard_buckets(shard, run.shards), experiment, run.day
         )
-    bounds = pair_bounds(pairs, limits, overrides, control, own)
+    bounds = pair_bounds(pairs, limits, run.features.current_creatives, overrides, control, own)
     limited = Shard(
         partial(artifacts.values, run, shard, current, terms), bounds.floor, bounds.ceiling
     )
@@ -95,7 +95,7 @@ def limited_part(run: Run, shard: int, terms: Terms, tables: Limits) -> Part:
         .sort_by("account_id")
     )
     accounts, following = carried_over(run, shard, accounts)
-    tally = Tally(
+    totals = ShardTotals(
         floors=int(bounds.floor.sum()),
         control_creatives=int(own[control].sum()),
         counted=int(accounts["creatives"].to_numpy().sum()),
@@ -103,4 +103,4 @@ def limited_part(run: Run, shard: int, terms: Terms, tables: Limits) -> Part:
         following=following,
         lost=lost,
     )
-    return Part(limited, bounds, current, own, accounts, tally)
+    return BoundedShard(limited, bounds, current, own, accounts, totals)

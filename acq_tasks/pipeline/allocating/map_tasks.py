@@ -1,7 +1,8 @@
-"""The solver's two passes on other workers, and the summaries that they hand over.
+"""The solver's two passes as Airflow map tasks, and the partial results that they leave.
 
-The budget takes a histogram and a tally from each shard. The stage itself also takes each pair's
-bounds and quota, which it stores, and the curves of the few pairs at the margin.
+``count_steps`` leaves a shard's bounds, totals and histogram of slopes. From all of those,
+``take_steps`` narrows down the price, and leaves the shard's quotas and the curves of the few pairs
+that are still undecided. ``allocate_quotas`` then settles those pairs, and reads no other curve.
 """
 
 from dataclasses import replace
@@ -16,9 +17,14 @@ from acq_tasks.allocation.solver.passes import Counts, Taken
 from acq_tasks.allocation.solver.sharded import Shard, count, take
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.core.arrays import Ints
-from acq_tasks.pipeline.allocating.parts import Limits, Part, Tally, limited_part
+from acq_tasks.pipeline.allocating.bounded_shards import (
+    BoundedShard,
+    LimitTables,
+    ShardTotals,
+    bounded_shard,
+)
 from acq_tasks.pipeline.allocating.terms import day_budget, day_terms
-from acq_tasks.pipeline.handover import Handover
+from acq_tasks.pipeline.partial_results import PartialResults
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
@@ -28,10 +34,10 @@ from acq_tasks.storage.tables import read_table, write_table
 
 
 def count_steps(run: Run, shard: int) -> None:
-    terms, tables = day_terms(run), Limits.of(run.settings)
-    part = limited_part(run, shard, terms, tables)
-    with _handover(run, tables).leaving("count_steps", shard) as out:
-        write_record(out / "tally.json", part.tally.model_dump(mode="json"))
+    terms, tables = day_terms(run), LimitTables.of(run.settings)
+    part = bounded_shard(run, shard, terms, tables)
+    with _partial_results(run, tables).writing("count_steps", shard) as out:
+        write_record(out / "totals.json", part.totals.model_dump(mode="json"))
         _save(out / "counts.npz", **vars(count(part.shard, terms.creative_cost)))
         matched = {name: table.matched for name, table in tables._asdict().items()}
         _save(out / "part.npz", current=part.current, own=part.own, **vars(part.bounds), **matched)
@@ -39,23 +45,25 @@ def count_steps(run: Run, shard: int) -> None:
 
 
 def take_steps(run: Run, shard: int) -> None:
-    terms, tables = day_terms(run), Limits.of(run.settings)
-    handover = _handover(run, tables)
-    if not (folders := handover.found("count_steps", run.shards)):
+    terms, tables = day_terms(run), LimitTables.of(run.settings)
+    partial_results = _partial_results(run, tables)
+    if not (folders := partial_results.found("count_steps", run.shards)):
         return
-    budget = day_budget(run, [_tally(folder) for folder in folders])
+    budget = day_budget(run, [_totals(folder) for folder in folders])
     window = Counts.total([Counts(**_load(f / "counts.npz")) for f in folders]).window(budget)
     own = _part(run, shard, terms, tables, folders[shard]).shard
     taken = vars(take(own, terms.creative_cost, window)).copy()
     marginal = taken.pop("values_of")(np.unique(taken["rows"]))
-    with handover.leaving("take_steps", shard) as out:
+    with partial_results.writing("take_steps", shard) as out:
         _save(out / "taken.npz", **taken, **marginal._asdict())
 
 
-def handed_parts(run: Run, terms: Terms, tables: Limits) -> list[Part]:
-    """Empty unless every shard has made both passes."""
-    handover = _handover(run, tables)
-    counted, taken = (handover.found(name, run.shards) for name in ("count_steps", "take_steps"))
+def precomputed_shards(run: Run, terms: Terms, tables: LimitTables) -> list[BoundedShard]:
+    """The shards as the map tasks left them. Empty unless every shard has made both passes."""
+    partial_results = _partial_results(run, tables)
+    counted, taken = (
+        partial_results.found(name, run.shards) for name in ("count_steps", "take_steps")
+    )
     parts = []
     for shard, (first, second) in enumerate(zip(counted, taken, strict=False)):
         part = _part(run, shard, terms, tables, first)
@@ -64,23 +72,23 @@ def handed_parts(run: Run, terms: Terms, tables: Limits) -> list[Part]:
     return parts
 
 
-def _handover(run: Run, tables: Limits) -> Handover:
-    return Handover(run, "allocate_quotas", [table.rows for table in tables])
+def _partial_results(run: Run, tables: LimitTables) -> PartialResults:
+    return PartialResults(run, "allocate_quotas", [table.rows for table in tables])
 
 
-def _tally(folder: Path) -> Tally:
-    return Tally.model_validate(read_record(folder / "tally.json"))
+def _totals(folder: Path) -> ShardTotals:
+    return ShardTotals.model_validate(read_record(folder / "totals.json"))
 
 
-def _part(run: Run, shard: int, terms: Terms, tables: Limits, folder: Path) -> Part:
+def _part(run: Run, shard: int, terms: Terms, tables: LimitTables, folder: Path) -> BoundedShard:
     arrays = _load(folder / "part.npz")
     for name, table in tables._asdict().items():
         table.matched |= arrays.pop(name)
     current, own, bounds = arrays.pop("current"), arrays.pop("own"), Bounds(**arrays)
     load = partial(artifacts.values, run, shard, current, terms)
     accounts = read_table(folder / "accounts.parquet")
-    return Part(
-        Shard(load, bounds.floor, bounds.ceiling), bounds, current, own, accounts, _tally(folder)
+    return BoundedShard(
+        Shard(load, bounds.floor, bounds.ceiling), bounds, current, own, accounts, _totals(folder)
     )
 
 

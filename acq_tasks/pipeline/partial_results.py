@@ -1,7 +1,8 @@
-"""Where a stage's preludes leave their work for it.
+"""Where a stage's map tasks leave their partial results for it.
 
-A prelude is a task that does a shard of a stage's work ahead of it, on another worker. The stage
-does whatever was not handed over, so it gives the same result with or without them.
+With several shards, Airflow runs *map tasks* before some stages, each doing a shard of that stage's
+work on its own worker. The stage then does whatever they have not, so it gives the same result
+with or without them.
 """
 
 from collections.abc import Iterator
@@ -16,32 +17,37 @@ from acq_tasks.storage.fetching import file_sizes
 from acq_tasks.storage.mirror import Mirror
 
 
-class Handover:
-    """Only the same owner finds it, with the same inputs and settings and the same ``others``."""
+class PartialResults:
+    """Results are keyed by the DAG run, the earlier stages' digests, and the stage's settings.
 
-    def __init__(self, run: Run, stage: str, others: object = ()) -> None:
-        self._run, self._stage, self._others = run, stage, others
+    ``other_inputs`` is anything else that they depend on, such as the rows of a limits file. If any
+    of these changes, the old results are simply not found.
+    """
+
+    def __init__(self, run: Run, stage: str, other_inputs: object = ()) -> None:
+        self._run, self._stage, self._other_inputs = run, stage, other_inputs
         self._mirror = Mirror(run.settings)
         self._root = run.root / ".handover" / fingerprint(run.owner, stage)
 
     @cached_property
     def folder(self) -> Path | None:
-        """None in a run that has no preludes."""
+        """None outside Airflow, where no map tasks run."""
         run = self._run
         if not run.owner:
             return None
         inputs = run.checked_digests([each.name for each in stages_before(self._stage)])
         settings = run.settings.model_dump(include={*BY_NAME[self._stage].settings})
-        return self._root / fingerprint(inputs, settings, self._others)
+        return self._root / fingerprint(inputs, settings, self._other_inputs)
 
     @contextmanager
-    def leaving(self, name: str, shard: int = 0) -> Iterator[Path]:
+    def writing(self, name: str, shard: int = 0) -> Iterator[Path]:
+        """Yield the folder in which the map task ``name`` writes one shard's result."""
         assert self.folder
         with self._mirror.storing(self.folder / f"{name}.{shard}") as out:
             yield out
 
     def found(self, name: str, shards: int = 1) -> list[Path]:
-        """Every shard's folder, or none."""
+        """The folders of the map task ``name`` if every shard has finished, else an empty list."""
         folders = [self.folder / f"{name}.{each}" for each in range(shards) if self.folder]
         self._mirror.pull(*folders)
         return folders if all(map(file_sizes, folders)) else []

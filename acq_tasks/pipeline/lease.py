@@ -1,7 +1,7 @@
-"""Runs of one day on machines that share only S3 take turns, by a lock in Redis.
+"""A lease on a day, held in Redis, so that two runs on machines that share only S3 do not overlap.
 
-The lock spares them from making each other's stages stale. Safety does not rest on it: artifacts
-are replaced whole, and each stage checks what the earlier ones were made from.
+It spares them from making each other's stages stale. Safety does not rest on it: artifacts are
+replaced whole, and each stage checks what the earlier ones were made from.
 """
 
 import threading
@@ -17,17 +17,23 @@ from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import FAILURES, connect
 from acq_tasks.runs.run import Run
 
-#: How long a DAG run keeps its turn between two of its tasks
+#: How long a DAG run keeps its lease between two of its tasks
 BETWEEN_TASKS_SECONDS = 300
 
 
 class DayBusyError(UnavailableError):
-    """Another run has the day."""
+    """Another run holds the day's lease."""
 
 
 @contextmanager
-def turn(run: Run, wait: bool = True, last: bool = True) -> Iterator[None]:
-    """The turn ends with the ``last`` block of its run, or with an error that no retry mends."""
+def day_lease(run: Run, wait: bool = True, last: bool = True) -> Iterator[None]:
+    """Hold the day's lease during the block. Without S3 or a shared Redis, this does nothing.
+
+    Args:
+        wait: If another run holds the lease, wait for it. Otherwise raise ``DayBusyError``.
+        last: Release the lease afterwards. Otherwise it is kept for the run's next task, unless
+            the block fails in a way that no retry can mend.
+    """
     if not (run.settings.artifacts_url and run.settings.redis.url):
         yield
         return
@@ -41,7 +47,7 @@ def turn(run: Run, wait: bool = True, last: bool = True) -> Iterator[None]:
     except DayBusyError:
         raise
     except AcqError as error:
-        log.warning("%s Going on without a turn at the day.", error)
+        log.warning("%s Going on without a lease on the day.", error)
         yield
         return
     with target.redis:

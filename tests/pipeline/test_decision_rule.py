@@ -14,16 +14,30 @@ from tests.support import public_data
 def test_a_small_real_log_gives_small_moves_and_a_range_from_almost_nothing(name, largest, acq):
     folder = public_data(name)
     summary = acq("run", "--input", folder, "--config", folder / "acq.toml")
-    assert summary["predicted_uplift_low"] <= min(summary["predicted_uplift"], 0.1)
-    assert summary["predicted_uplift"] <= summary["predicted_uplift_high"] < 1
-    assert summary["create"] <= summary["creatives"] / 4
-    assert exported(acq).quota.max() <= 2 * largest
+    assert summary["predicted_uplift_low"] < 0.05 < summary["predicted_uplift"] < 0.25
+    assert summary["predicted_uplift"] < summary["predicted_uplift_high"] < 0.5
+    assert summary["create"] <= summary["creatives"] / 5
+    assert exported(acq).quota.max() <= largest + 1
 
 
-def test_quotas_pass_twice_the_largest_seen_only_when_the_budget_forces_it(acq, project):
-    for budget, forced in ((100, False), (900, True)):
-        assert acq("run", "--budget", budget)["creatives"] == budget
-        assert (exported(acq).quota.max() > 2 * 6) == forced
+def test_a_quota_at_most_doubles_and_the_budget_that_this_leaves_is_unspent(acq, project):
+    summary, pairs = acq("run", "--budget", 900), exported(acq)
+    assert (pairs.quota == 2 * pairs.current_quota).all()
+    assert summary["unspent_reason"] == "15 pairs are held by allocation.max_growth"
+    found = acq("explain", "a1", "p3")
+    assert found["limit"] == "allocation.max_growth"
+    assert "allocation.max_growth allows no more" in found["reason"]
+    project("allocation.max_growth = 100")
+    assert acq("run", "--budget", 900)["creatives"] == 900
+
+
+def test_each_further_slice_of_budget_adds_less_than_the_one_before(acq):
+    folder = public_data("meta_week")
+    acq("run", "--input", folder, "--config", folder / "acq.toml")
+    points = acq("whatif", "--budget", *range(380, 830, 50))["points"]
+    added = np.diff([point["predicted_revenue"] for point in points])
+    assert (np.diff(added) <= 0).all()
+    assert added[0] > added[-1] == 0
 
 
 def test_a_higher_cost_moves_less_and_never_makes_a_budget_infeasible(acq, project):
@@ -41,7 +55,8 @@ def test_every_forecast_has_a_range_and_names_its_evidence(acq, project):
     assert {summary["evidence"], other["evidence"], pair["evidence"]} == {"prior"}
     for point in (summary, *other["points"]):
         low, middle, high = (point[f"predicted_uplift{end}"] for end in ("_low", "", "_high"))
-        assert low <= middle <= high > low
+        # Strictly, since a range that missed its own forecast would be clamped to touch it.
+        assert low < middle < high
     for point in (pair, *pair["curve"]):
         assert (
             point["predicted_revenue_low"]

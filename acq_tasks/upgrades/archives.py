@@ -7,7 +7,7 @@ from pathlib import Path
 
 from acq_tasks.core.errors import UnavailableError
 from acq_tasks.storage.bucket import Bucket
-from acq_tasks.storage.fetching import changing
+from acq_tasks.storage.fetching import folder_lock
 
 SUFFIX = ".tar"
 _MARK = ".archive"
@@ -23,7 +23,7 @@ def unpack(bucket: Bucket, key: str, target: Path) -> bool:
         if remote is None:
             return False
         etag = remote.metadata()["ETag"]
-    with changing(target):
+    with folder_lock(target):
         if is_unpacked(target) and (target / _MARK).read_bytes() == etag:
             return True
         with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as name:

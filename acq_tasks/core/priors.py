@@ -1,0 +1,93 @@
+"""Every assumption that ACQ makes before it sees a log, in one place.
+
+*Elasticity* is d log(revenue) / d log(quota): 0 where creatives add nothing, and 1 where revenue
+is proportional to them. A value marked *judgement* has no outside source. It was chosen on the
+simulator's seeds 0 to 9, and the figures in the docs come from other seeds.
+"""
+
+from dataclasses import dataclass
+
+#: A discrete prior: (value, weight) pairs
+Weighted = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Priors:
+    # --- Which shapes a curve may have (model/shape/family.py) ---
+
+    #: The elasticity at a very small quota. Upworthy's headline tests show about 0.2, and
+    #: log(1 + quota) starts near 0.8. The weights are judgement.
+    initial_elasticity: Weighted = (
+        *((value, 1) for value in (0.05, 0.1, 0.17, 0.25, 0.35)),
+        *((0.5, 1.5), (0.65, 2), (0.8, 3), (1.0, 3)),
+    )
+    #: How abruptly the elasticity falls: 1 is smooth saturation, and 8 is a plateau. Judgement.
+    sharpness: Weighted = (
+        (0.5, 2),
+        (0.75, 2),
+        (1.0, 2),
+        (1.4, 1.5),
+        (2.0, 1),
+        (3.0, 0.5),
+        (8.0, 1),
+    )
+    #: The quota at which the elasticity has halved is lognormal, with this median and this standard
+    #: deviation of its logarithm. Platforms cap a unit at 15 to 50 creatives.
+    half_elasticity_quota: tuple[float, float] = (8.0, 1.3)
+    #: The probability that creatives add nothing at all. Judgement.
+    flat_probability: float = 0.08
+    #: Returns do diminish: at 100 creatives, no shape has a higher elasticity. Judgement.
+    max_elasticity_at_100: float = 0.35
+
+    # --- How groups of pairs differ (model/shape/groups.py and pooling.py) ---
+
+    #: An industry or a product needs this many samples to get a shape of its own.
+    min_group_samples: int = 100
+    #: The standard deviation of a group's elasticity around its parent's. The data choose one
+    #: value for each level of the tree. Judgement.
+    group_spread: Weighted = ((0.01, 0.2), (0.04, 0.25), (0.08, 0.3), (0.16, 0.15), (0.4, 0.1))
+
+    # --- How a log misleads (model/shape/pooling.py, proxy_bias.py and regression.py) ---
+
+    #: Advertisers add creatives when demand rises, so a log overstates the elasticity by this much.
+    #: Gordon, Moakler and Zettelmeyer found that observational estimates of ad effects often miss
+    #: by several times the truth. The values around 0 stand for the regression's own bias.
+    confounding: Weighted = (
+        *((-0.02, 0.1), (-0.01, 0.1), (0.0, 0.15), (0.01, 0.1), (0.02, 0.1)),
+        *((value, 0.045) for value in (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 0.9)),
+    )
+    #: In a log, only the family's form tells confounding from a true rise, and every group repeats
+    #: that one assumption. So the log's likelihood for confounding is raised to 1 / this power.
+    confounding_temperature: float = 8
+    #: The standard deviation of the gap between revenue's elasticity and that of impressions or
+    #: conversions. Judgement.
+    proxy_bias_spread: Weighted = ((0.0, 0.7), (0.05, 0.1), (0.15, 0.1), (0.4, 0.1))
+    #: An outcome is winsorised at this many standard deviations above its forecast.
+    outlier_deviations: float = 8
+    #: A signal with fewer positive samples than this is not used.
+    min_positive_samples: int = 30
+    #: Data is named as a run's ``evidence`` once it fixes the platform's elasticity to within this
+    #: standard error.
+    evidence_standard_error: float = 0.07
+
+    # --- The decision rule (scoring/risk.py) ---
+
+    #: A move is valued at this quantile of its posterior gain. It lies just below the median, so a
+    #: gain that is as likely as not to be nothing counts as nothing. Judgement: at 0.3, the world
+    #: `confounded` loses 0.05 of its gain captured.
+    gain_quantile: float = 0.45
+
+    # --- Forecast ranges (scoring/ranges.py) ---
+
+    #: Without randomised quotas, the probability that only a part of a predicted gain is real:
+    #: advertisers may spend a fixed sum whatever their creatives. Judgement.
+    partly_real_probability: float = 0.3
+    #: The standard deviation of log(one pair's gain / its group's). Judgement.
+    pair_gain_spread: float = 0.5
+    #: The standard deviation of log(true total gain / predicted), for errors in the model's form.
+    model_error: float = 0.22
+    #: How far a pair's level moves from one week to the next, relative to it. Judgement.
+    level_drift: float = 0.2
+
+
+PRIORS = Priors()

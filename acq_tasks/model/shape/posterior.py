@@ -1,0 +1,43 @@
+"""The posterior over each group's shape, as draws. A trained model stores it in ``shapes.npz``."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Self, cast
+
+import numpy as np
+
+from acq_tasks.core.arrays import Floats
+from acq_tasks.model.records import Evidence
+from acq_tasks.model.shape.groups import Groups
+from acq_tasks.storage.fetching import fetched
+
+FILE = "shapes.npz"
+DRAWS = 400
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """D draws for G groups at K knots. Every shape is 1 at the platform's usual quota."""
+
+    groups: Groups
+    draws: Floats  #: (D, G, K) the causal shape: what a quota would earn if ACQ set it
+    logged: Floats  #: (G, K) the confounded shape: what a quota earns when advertisers choose it
+    evidence: Evidence
+
+    @cached_property
+    def mean(self) -> Floats:
+        """(G, K) the posterior mean of the causal shape."""
+        return np.asarray(self.draws.mean(0, dtype=np.float64))
+
+    def save(self, folder: Path) -> None:
+        labels = {"paths": np.array(self.groups.paths), "evidence": np.array(self.evidence)}
+        np.savez_compressed(
+            folder / FILE, draws=self.draws, logged=self.logged, allow_pickle=False, **labels
+        )
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        with np.load(fetched(folder / FILE)) as stored:
+            groups, evidence = Groups(stored["paths"].tolist()), str(stored["evidence"])
+            return cls(groups, stored["draws"], stored["logged"], cast(Evidence, evidence))
