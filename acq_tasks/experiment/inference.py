@@ -46,7 +46,7 @@ class Effect(Interval):
 class Contrast:
     """A row for each random assignment. Column 0 holds what happened in control, and 1 in the treatment."""
 
-    outcomes: Floats  #: (N, 2) signed, so that with no effect the treated rows' residuals cancel
+    outcomes: Floats  #: (N, 2) signed, so that they cancel if there is no effect
     residuals: Floats  #: (N, 2) the same, less what the regression explains
     exposed: Floats  #: (2,) the totals that an effect works on, less what the regression absorbs
     is_treated: Mask  #: (N,)
