@@ -30,6 +30,8 @@ from acq_tasks.configuration import load_settings
 # The id, the time zone and the shards shape the DAG. Tasks load the settings again as they run.
 settings = load_settings()
 
+BACKFILL = 'In a backfill, this counts only if "Override parameters on existing runs" is ticked.'
+
 with DAG(
     settings.airflow.dag_id,
     description="Predict, allocate and publish the day's creative quotas",
@@ -54,13 +56,13 @@ with DAG(
             type=["null", "integer"],
             minimum=0,
             title="Budget",
-            description="Creatives in all. Empty: the setting, or the default budget.",
+            description=f"Creatives in all. Empty: the setting, or the default budget. {BACKFILL}",
         ),
         "dry_run": Param(
             False,
             type="boolean",
             title="Dry run",
-            description="Write the report, but publish nothing.",
+            description=f"Write the report, but publish nothing. {BACKFILL}",
         ),
     },
     default_args={

@@ -33,8 +33,12 @@ _DIALECT_PACKAGES = {
     "snowflake": "snowflake-sqlalchemy",
     "trino": "trino[sqlalchemy]",
 }
-#: Timeouts, lock waits and deadlocks: SQLSTATEs, then MySQL's and MariaDB's error numbers
-_PASSING = ("57014", "55P03", "40P01", "40001", "HYT00", 1205, 1213, 1969, 3024)
+#: Timeouts, lock waits and deadlocks: SQLSTATEs, MySQL's and MariaDB's numbers, SQLite's messages
+_PASSING = (
+    *("57014", "55P03", "40P01", "40001", "HYT00"),
+    *(1205, 1213, 1969, 3024),
+    *("database is locked", "database table is locked"),
+)
 
 
 @contextmanager

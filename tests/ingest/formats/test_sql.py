@@ -1,9 +1,13 @@
+import sqlite3
+from contextlib import closing
 from datetime import date
 
 import pytest
 import sqlalchemy
 
+from acq_tasks.configuration.settings import SqlSettings
 from acq_tasks.core.errors import UnavailableError
+from acq_tasks.ingest.formats import sql
 from tests.ingest.reading import assert_reads_as, read, refusal
 from tests.logs import delivery_log
 from tests.servers import mariadb
@@ -111,3 +115,11 @@ def test_mariadb_reads_like_the_file_and_its_timeouts_may_be_retried():
 )
 def test_a_missing_driver_is_named(url, package):
     assert f"Install {package}" in refusal(None, day=DAY, sql={"url": url, "query": QUERY})
+
+
+def test_a_locked_sqlite_database_is_worth_a_retry(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "log.db")) as loader:
+        loader.executescript("CREATE TABLE log (date); BEGIN EXCLUSIVE")
+        settings = SqlSettings(url=f"sqlite:///{tmp_path / 'log.db'}?timeout=0")
+        with sql.connect(settings) as connection, pytest.raises(ConnectionError, match="may pass"):
+            sql.query_day(connection, "SELECT * FROM log WHERE date = :day", date(2026, 3, 1))
