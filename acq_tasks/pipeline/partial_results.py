@@ -54,4 +54,4 @@ class PartialResults:
 
     def discard(self) -> None:
         if self._run.owner:
-            self._mirror.remove(self._root)
+            self._mirror.discard(self._root)

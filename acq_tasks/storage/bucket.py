@@ -1,6 +1,8 @@
 """The objects under an ``s3://`` URL, through Arrow's filesystem."""
 
+import json
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -8,10 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from acq_tasks.core.errors import InputError, UnavailableError
+from acq_tasks.core.progress import log
+from acq_tasks.storage.s3_options import abort_uploads, open_store
 
 #: Requests that wait for the network side by side
 REQUESTS_AT_ONCE = 16
 _CHUNK_BYTES = 1 << 24
+_READ_ATTEMPTS = 10
 
 
 class Bucket:
@@ -41,6 +46,22 @@ class Bucket:
         with self.opened(key) as file:
             return None if file is None else bytes(file.read())
 
+    def read_json(self, key: str) -> Any:
+        """The object's value, or None if there is no such object.
+
+        Arrow asks for an object's size, and then for that many bytes. If it is replaced in between,
+        they are only a part of it, which never parses. So it is read again.
+        """
+        for attempt in range(_READ_ATTEMPTS):
+            with suppress(ValueError):
+                content = self.read(key)
+                return None if content is None else json.loads(content)
+            time.sleep(0.02 * attempt)
+        raise UnavailableError(
+            f"{key} in {self.url} is damaged, or keeps being replaced. Try again. If it is still "
+            "so, delete it and rerun the stage that made it."
+        )
+
     def download(self, key: str, target: Path) -> bool:
         with self.opened(key) as file:
             if file is not None:
@@ -50,13 +71,13 @@ class Bucket:
             return file is not None
 
     def write(self, key: str, content: bytes) -> None:
-        with self._at(key) as (store, path), store.open_output_stream(path, None) as file:
+        with self._writing(key) as (store, path), store.open_output_stream(path, None) as file:
             file.write(content)
 
     def upload(self, source: Path, key: str) -> None:
         from pyarrow import fs
 
-        with self._at(key) as (store, path):
+        with self._writing(key) as (store, path):
             fs.copy_files(str(source.absolute()), path, destination_filesystem=store)
 
     def copy(self, source: str, key: str) -> None:
@@ -69,6 +90,15 @@ class Bucket:
             (store.delete_dir if folder else store.delete_file)(path)
 
     @contextmanager
+    def _writing(self, key: str) -> Iterator[tuple[Any, str]]:
+        with self._at(key) as (store, path):
+            try:
+                yield store, path
+            except OSError:
+                abort_uploads(self.url, path)
+                raise
+
+    @contextmanager
     def _at(self, key: str) -> Iterator[tuple[Any, str]]:
         store, prefix = _filesystem(self.url, os.getpid())
         try:
@@ -77,13 +107,22 @@ class Bucket:
             raise _unavailable(self.url, error) from None
 
 
+@contextmanager
+def cleaning_up(what: object) -> Iterator[None]:
+    """For deleting what nothing needs any more. A failure wastes space, and so only warns."""
+    try:
+        yield
+    except OSError as error:
+        log.warning("Could not clean up %s, which only wastes space. %s", what, error)
+
+
 @cache
 def _filesystem(url: str, process: int) -> Any:
     """One for each ``process``, since connections do not survive a fork."""
-    from pyarrow import ArrowInvalid, fs
+    from pyarrow import ArrowInvalid
 
     try:
-        return fs.FileSystem.from_uri(url)
+        return open_store(url)
     except ArrowInvalid as error:
         raise InputError(f"{error}. Write artifacts_url as s3://bucket/prefix.") from None
     except OSError as error:
@@ -93,5 +132,5 @@ def _filesystem(url: str, process: int) -> Any:
 def _unavailable(url: str, error: OSError) -> UnavailableError:
     return UnavailableError(
         f"Cannot exchange artifacts with {url}: {error}. Check that the bucket exists, the AWS "
-        "credentials, and the free space here."
+        "credentials, and the free space here. A store without TLS needs scheme=http in the URL."
     )

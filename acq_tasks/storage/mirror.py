@@ -4,6 +4,7 @@ S3 then holds the truth, and the home is this machine's cache of it. Without tha
 method here works on the home alone. An *artifact* is a folder that is replaced whole.
 """
 
+import json
 import os
 import shutil
 import time
@@ -13,7 +14,7 @@ from pathlib import Path
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.threads import each_of
-from acq_tasks.storage.bucket import REQUESTS_AT_ONCE, Bucket
+from acq_tasks.storage.bucket import REQUESTS_AT_ONCE, Bucket, cleaning_up
 from acq_tasks.storage.fetching import (
     INDEX,
     folder_lock,
@@ -66,9 +67,14 @@ class Mirror:
         if self.bucket:
             self._remote(path).delete()
 
+    def discard(self, path: Path) -> None:
+        """Like ``remove``, for what may as well stay if it cannot be deleted."""
+        with cleaning_up(path):
+            self.remove(path)
+
     def pull_file(self, path: Path) -> None:
         """Download a single file that belongs to no artifact, if S3 has it."""
-        if self.bucket and (content := self.bucket.read(self._key(path))) is not None:
+        if (content := self._read(path)) is not None:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing_file(path) as aside:
                 aside.write_bytes(content)
@@ -93,6 +99,15 @@ class Mirror:
                         and path.stat().st_mtime < time.time() - _CACHE_SECONDS
                     ):
                         path.unlink()
+
+    def _read(self, path: Path) -> bytes | None:
+        """Records are replaced in place, so they take the read that is never torn."""
+        if self.bucket is None:
+            return None
+        if path.suffix != ".json":
+            return self.bucket.read(self._key(path))
+        record = self.bucket.read_json(self._key(path))
+        return None if record is None else json.dumps(record).encode()
 
     def _key(self, path: Path) -> str:
         return path.relative_to(self._home).as_posix()

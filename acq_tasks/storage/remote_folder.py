@@ -14,7 +14,7 @@ from pathlib import Path, PurePath
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
 from acq_tasks.core.threads import each_of
-from acq_tasks.storage.bucket import REQUESTS_AT_ONCE, Bucket
+from acq_tasks.storage.bucket import REQUESTS_AT_ONCE, Bucket, cleaning_up
 from acq_tasks.storage.fetching import (
     Stored,
     fetched,
@@ -82,6 +82,10 @@ class RemoteFolder:
         self.bucket.write(f"{self.key}/{_INDEX}", json.dumps(index).encode())
         for inner, files in self._by_folder(index).items():
             write_index(folder / inner, files)
+        with cleaning_up(self.key):
+            self._delete_unlisted(index)
+
+    def _delete_unlisted(self, index: Json) -> None:
         listed = {f"{about['digest']}/{name}" for name, about in index["files"].items()}
         found = self.bucket.entries(self.key, deep=True)
         for name in found.keys() - {_INDEX, *listed} if _INDEX in found else ():
@@ -102,10 +106,8 @@ class RemoteFolder:
         self.bucket.delete(self.key, folder=True)
 
     def _index(self) -> Json | None:
-        if (text := self.bucket.read(f"{self.key}/{_INDEX}")) is None:
-            return None
-        index: Json = json.loads(text)
-        if index["format"] > FORMAT:
+        index: Json | None = self.bucket.read_json(f"{self.key}/{_INDEX}")
+        if index and index["format"] > FORMAT:
             raise InputError(f"{self.key} was written by a newer ACQ. Upgrade ACQ.")
         return index
 

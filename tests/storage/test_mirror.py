@@ -1,6 +1,9 @@
+import os
 import shutil
 from datetime import timedelta
+from urllib.parse import parse_qsl, urlsplit
 
+import boto3
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -13,6 +16,7 @@ from acq_tasks.storage.bucket import Bucket
 from acq_tasks.storage.database import shard_buckets
 from acq_tasks.storage.fetching import fetched, file_sizes
 from acq_tasks.storage.mirror import Mirror
+from acq_tasks.storage.s3_options import open_store
 from acq_tasks.storage.tables import read_buckets, table_writer, write_buckets
 
 
@@ -107,3 +111,51 @@ def test_a_new_machine_reads_any_history_in_a_few_requests(bucket, tmp_path, s3_
     s3_server.requests()
     assert [event.version for event in new.events()] == list(map(str, range(12)))
     assert len(s3_server.requests()) <= 3
+
+
+def test_a_record_that_is_replaced_during_a_read_is_read_again(machine, monkeypatch):
+    store(*machine("one"), x="1")
+    read, torn = Bucket.read, [20, 5]
+
+    def sometimes_torn(bucket, key):
+        return read(bucket, key)[: torn.pop() if torn else None]
+
+    monkeypatch.setattr(Bucket, "read", sometimes_torn)
+    assert content(*machine("two")) == {"x": "1"}
+    assert torn == []
+
+
+def test_a_clean_up_that_fails_does_not_fail_the_write(machine, monkeypatch):
+    def denied(*_, **__):
+        raise UnavailableError("Access denied")
+
+    store(*machine("one"), x="1")
+    monkeypatch.setattr("acq_tasks.storage.remote_folder._UPLOAD_TIME", timedelta(seconds=-1))
+    monkeypatch.setattr(Bucket, "delete", denied)
+    store(*machine("one"), x="2")
+    assert content(*machine("two")) == {"x": "2"}
+
+
+def test_a_failed_upload_leaves_no_parts(bucket, tmp_path, monkeypatch):
+    endpoint = "http://" + dict(parse_qsl(urlsplit(bucket).query))["endpoint_override"]
+    client = boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1")
+    place = {"Bucket": "quotas", "Key": f"{tmp_path.name}/large"}
+
+    def cut_off(*_, **__):
+        client.create_multipart_upload(**place)
+        raise OSError("Connection reset")
+
+    monkeypatch.setattr("pyarrow.fs.copy_files", cut_off)
+    with pytest.raises(UnavailableError, match="Connection reset"):
+        Bucket(bucket).upload(tmp_path, "large")
+    assert "Uploads" not in client.list_multipart_uploads(Bucket="quotas", Prefix=place["Key"])
+
+
+def test_another_store_can_be_addressed_by_virtual_hosts_and_gets_no_checksum_trailers(
+    bucket, monkeypatch
+):
+    monkeypatch.delenv("AWS_REQUEST_CHECKSUM_CALCULATION", raising=False)
+    store, path = open_store(f"{bucket}&force_virtual_addressing=true")
+    assert store.__reduce__()[1][0]["force_virtual_addressing"]
+    assert path.startswith("quotas/")
+    assert os.environ["AWS_REQUEST_CHECKSUM_CALCULATION"] == "WHEN_REQUIRED"

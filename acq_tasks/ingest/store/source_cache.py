@@ -35,7 +35,7 @@ class SourceCache:
         self._make(lacking, self.root)
         for name in self.mirror.names(self.root):
             if not self.listing.keeps(name):
-                self.mirror.remove(self.root / name)
+                self.mirror.discard(self.root / name)
         cached_sources = [
             CachedSource.load(self.root / source.key) for source in self.listing.sources
         ]

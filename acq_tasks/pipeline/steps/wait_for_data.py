@@ -25,7 +25,7 @@ def wait_for_data(run: Run, out: Path) -> LogSummary:
     mirror = Mirror(run.settings)
     for name in mirror.names(run.root):
         if (shard := name.partition(".")[2]).isdigit() and int(shard) >= shards:
-            mirror.remove(run.root / name)
+            mirror.discard(run.root / name)
     write_record(out / "log.json", Scope(days=found.days, shards=shards).as_json())
     return found.read
 
