@@ -1,10 +1,12 @@
 """Read live quotas with asyncio."""
 
+import asyncio
 from collections.abc import Iterable, Sequence
 from typing import Any, Self, cast
 
 from . import keys
 from .connection import FAILURES, connect_async, explanation
+from .errors import NoAnswerError
 from .lookup import MISSING, Command, Reader, Request
 from .quotas import AccountQuotas, PairQuota
 
@@ -48,11 +50,15 @@ class AsyncQuotaClient(Reader):
 
     async def _answer(self, requests: Sequence[Request]) -> list[Any]:
         lookup = self._look_up(requests)
+        # In a failover, redis-py tries one node after another, each for the whole timeout.
+        limit = self._timeout if self._can_answer_from_cache(requests) else None
         try:
             commands = next(lookup)
             while True:
                 try:
-                    replies = await self._exchange(commands)
+                    replies = await asyncio.wait_for(self._exchange(commands), limit)
+                except TimeoutError:
+                    commands = lookup.throw(NoAnswerError("Redis did not reply in time."))
                 except FAILURES as error:
                     commands = lookup.throw(explanation(error, self._url))
                 else:

@@ -1,6 +1,8 @@
 """Read live quotas."""
 
+import threading
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, wait
 from typing import Any, Self, cast
 
 import redis
@@ -52,17 +54,34 @@ class QuotaClient(Reader):
 
     def _answer(self, requests: Sequence[Request]) -> list[Any]:
         lookup = self._look_up(requests)
+        has_fallback = self._can_answer_from_cache(requests)
+        exchange = self._exchange_in_time if has_fallback else self._exchange
         try:
             commands = next(lookup)
             while True:
                 try:
-                    replies = self._exchange(commands)
+                    replies = exchange(commands)
                 except FAILURES as error:
                     commands = lookup.throw(explanation(error, self._url))
                 else:
                     commands = lookup.send(replies)
         except StopIteration as done:
             return cast(list[Any], done.value)
+
+    def _exchange_in_time(self, commands: list[Command]) -> list[Any]:
+        """Give up after ``timeout``. In a failover, redis-py tries one node after another."""
+        replies: Future[list[Any]] = Future()
+
+        def ask() -> None:
+            try:
+                replies.set_result(self._exchange(commands))
+            except Exception as error:
+                replies.set_exception(error)
+
+        threading.Thread(target=ask, daemon=True).start()
+        if not wait([replies], self._timeout).done:
+            raise redis.TimeoutError("no reply in time")
+        return replies.result()
 
     def _exchange(self, commands: list[Command]) -> list[Any]:
         if self._redis is None:

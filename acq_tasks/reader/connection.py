@@ -1,12 +1,14 @@
 """Connect to Redis, Sentinel or a cluster, and explain failures without showing the password."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
-from urllib.parse import parse_qsl, unquote, urlsplit
+from urllib.parse import unquote, urlsplit
 
 import redis
 import redis.asyncio
 import redis.asyncio.retry
+import redis.cluster
 import redis.retry
 from redis import exceptions
 from redis.backoff import NoBackoff
@@ -23,11 +25,16 @@ _BETWEEN_PRIMARIES = (
     exceptions.BusyLoadingError,
     exceptions.ClusterDownError,
     exceptions.TryAgainError,
+    exceptions.AskError,
     MasterNotFoundError,
 )
 
 
-def connect(url: str, timeout: float = 60) -> Redis:
+def connect(url: str, timeout: float = 60, other_nodes: Sequence[tuple[str, int]] = ()) -> Redis:
+    """``other_nodes`` are hosts and ports of the same cluster, in case the URL's own is down."""
+    if other_nodes:
+        nodes = [redis.cluster.ClusterNode(*node) for node in other_nodes]
+        return redis.RedisCluster.from_url(url, startup_nodes=nodes, **_options(timeout))
     client = _client(redis, url, timeout)
     # Unlike INFO, HELLO needs no permission. A proxy that does not know it is no cluster.
     with suppress(redis.ResponseError):
@@ -113,20 +120,20 @@ def _through_sentinel(library: Any, url: str, options: dict[str, Any]) -> Redis:
     parts = urlsplit(url)
     service, *database = parts.path.strip("/").split("/")
     places = [urlsplit(f"//{each}") for each in address(url).split(",")]
-    query: dict[str, Any] = dict(parse_qsl(parts.query)) | (
-        {"ssl": True} if url.startswith("rediss") else {}
-    )
     if not service:
         raise ValueError(url)
+    # redis-py gives each option its type, such as a float for socket_timeout.
+    query: dict[str, Any] = library.connection.parse_url(f"redis://sentinel?{parts.query}")
+    del query["host"]
     own = {name: query.pop(f"sentinel_{name}", None) for name in ("username", "password")}
+    login = {name: unquote(getattr(parts, name) or "") or None for name in ("username", "password")}
+    shared = options | query | ({"ssl": True} if url.startswith("rediss") else {})
     sentinels = library.Sentinel(
         [(place.hostname, place.port or 26379) for place in places],
-        sentinel_kwargs=options | query | own,
+        sentinel_kwargs=shared | own | {"db": 0},  # A sentinel has no databases.
     )
-    login = {name: unquote(getattr(parts, name) or "") or None for name in ("username", "password")}
-    return sentinels.master_for(
-        service, db=int(database[0]) if database else 0, **options, **query, **login
-    )
+    chosen = {"db": int(database[0])} if database else {}
+    return sentinels.master_for(service, **(login | chosen | shared))
 
 
 def _says_cluster(hello: Any) -> bool:

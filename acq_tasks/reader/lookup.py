@@ -58,6 +58,9 @@ class Reader:
             self._cache.get(request, MISSING) if time.monotonic() < self._trusted_until else MISSING
         )
 
+    def _can_answer_from_cache(self, requests: Sequence[Request]) -> bool:
+        return bool(self._size) and all(each in self._cache for each in requests)
+
     def _look_up(self, requests: Sequence[Request]) -> Lookup:
         """All answers come from one version."""
         with self._changing:
