@@ -10,6 +10,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError
 from acq_tasks.core.records import Record
 from acq_tasks.publishing.access import reading
+from acq_tasks.publishing.health import LOST_PART
 from acq_tasks.publishing.operations import Operations, operating
 from acq_tasks.reader import UnitQuota
 from acq_tasks.report.text import facts, table
@@ -62,18 +63,21 @@ def get(settings: Settings, arguments: Namespace) -> Result:
 
 def status(settings: Settings, arguments: Namespace) -> Result:
     with operating(settings, _user()) as operations:
-        data, text = _describe(settings, operations)
+        (data, text), problem = _describe(settings, operations), operations.problem()
         if arguments.verify and data.version:
-            data = data.model_copy(update={"whole": operations.is_whole(data.version)})
+            whole = not problem and operations.is_whole(data.version)
+            data, problem = (
+                data.model_copy(update={"whole": whole}),
+                problem or LOST_PART * (not whole),
+            )
             verdict = "every value reads back" if data.whole else "NOT whole"
             text += "\n" + facts([("Verified", verdict)])
     result = Result(
-        data, _metrics(data, settings.redis.namespace) if arguments.prometheus else text
+        data,
+        _metrics(data, not problem, settings.redis.namespace) if arguments.prometheus else text,
     )
-    if data.whole is False:
-        return replace(
-            result, problem="Redis has lost part of the live version. Run `acq restore`."
-        )
+    if problem:
+        return replace(result, problem=problem)
     age, limit = data.age_hours, arguments.max_age_hours
     if limit is None or (age is not None and age <= limit):
         return result
@@ -111,9 +115,10 @@ def adopt(settings: Settings, _: Namespace) -> Result:
         return _status(settings, operations, "This home may now publish here. Until it does: ")
 
 
-def _metrics(status: Status, namespace: str) -> str:
+def _metrics(status: Status, healthy: bool, namespace: str) -> str:
     gauges = {
         "live": ("Whether a version is live", int(status.version is not None)),
+        "live_healthy": ("Whether Redis holds all of the version that the history names", healthy),
         "live_age_seconds": (
             "Since the live day began",
             status.age_hours and 3600 * status.age_hours,

@@ -1,103 +1,71 @@
-"""What the pipeline and operators do to the live version. Each change is recorded."""
+"""What the pipeline and operators do to the live version.
 
-import time
-from collections.abc import Callable, Iterator
+The home's history is the truth about which version is live. Each change is made in Redis and then
+recorded there, and before each change, the two are brought back in line.
+"""
+
+import uuid
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, Literal
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
+from acq_tasks.publishing import health
 from acq_tasks.publishing.access import explained
 from acq_tasks.publishing.embedded import redis_url
 from acq_tasks.publishing.guard import objections
-from acq_tasks.publishing.history import History, now
+from acq_tasks.publishing.history import History, last_change, now, publication_of
+from acq_tasks.publishing.known_replicas import remember_replicas
 from acq_tasks.publishing.records import Action, Event, Publication
-from acq_tasks.publishing.version_store import VersionStore
+from acq_tasks.publishing.session import Session
+from acq_tasks.publishing.version_store import VersionStore, version_day
 from acq_tasks.publishing.webhook import notify
-from acq_tasks.publishing.writer.pointer import Pointer, Version, adopt, roll_back
+from acq_tasks.publishing.writer.pointer import Pointer, Switch, Version, adopt, roll_back
+from acq_tasks.publishing.writer.replicas import expected_replicas, wait_for_replicas
 from acq_tasks.publishing.writer.target import Target
-from acq_tasks.reader.connection import FAILURES, connect, explanation
-from acq_tasks.reader.errors import FailoverError
 
-#: Seconds before each new try, while Redis is between primaries
-FAILOVER_PAUSES = (1, 2, 4, 8, 15)
-
-T = TypeVar("T")
+_ROLLBACK_UNCONFIRMED = (
+    "The rollback is done on the primary, but a failover could undo it. Mend the replica. After "
+    "any failover, `acq status` shows whether `acq restore` is needed."
+)
 
 
 @contextmanager
 def operating(settings: Settings, actor: str) -> Iterator["Operations"]:
-    with (
-        redis_url(settings) as url,
-        explained(url),
-        closing(Operations(settings, url, actor)) as operations,
-    ):
-        yield operations
+    with redis_url(settings) as url, explained(url), closing(Session(url, settings.redis)) as redis:
+        yield Operations(settings, redis, actor)
 
 
 class Operations:
-    def __init__(self, settings: Settings, url: str, actor: str) -> None:
-        self._settings, self._url, self._actor = settings, url, actor
-        self._versions, self._target = VersionStore(settings), Target(connect(url), settings.redis)
-        self._history = History(settings)
+    """Methods import the publisher when they need it: Arrow is slow to import."""
 
-    def close(self) -> None:
-        self._target.redis.close()
+    def __init__(self, settings: Settings, redis: Session, actor: str) -> None:
+        self._settings, self._redis, self._actor = settings, redis, actor
+        self._versions, self._history = VersionStore(settings), History(settings)
 
     def pointer(self) -> Pointer:
-        return self._through_failover(Pointer.read)
+        return self._redis.run(Pointer.read)
 
-    def adopt(self) -> None:
-        """Let this home publish in the place of another deployment."""
-        adopt(self._target, self._versions.deployment())
-
-    def clear(self) -> None:
-        """Empty the namespace, if all that it holds came from this home."""
-        from acq_tasks.publishing.writer.publisher import clear
-
-        if all((self._versions.root / name).exists() for name in self.pointer().stored):
-            clear(self._target)
+    def problem(self) -> str:
+        """What is wrong with the live version, and the cure. Empty if nothing is."""
+        events, pointer = self._history.events(), self.pointer()
+        if found := health.disagreement(pointer, events):
+            return found
+        name = pointer.live and pointer.live.name
+        lacking = name and self._redis.run(lambda to: health.lacks_fields(to, name, events))
+        return health.LOST_PART if lacking else ""
 
     def is_whole(self, name: str) -> bool:
+        """Whether every value of the version reads back."""
         from acq_tasks.publishing.writer.publisher import holds_whole
 
-        return holds_whole(self._target, name, lambda: self._versions.plans(name))
-
-    def publish(self, name: str, written: dict[str, int] | None = None) -> Publication:
-        """Make a stored version live, unless it is older, rolled back, or held by the guard."""
-        if reasons := self._objections(name):
-            reason = f"the guard held it: {'; '.join(reasons)}. To publish it, run `acq release`"
-            self._record("hold", name, reason=reason)
-            return Publication(version=name, live=False, held=True, reason=reason)
-        reason = self._make_live(name, "publish", release=False, written=written)
-        return Publication(version=name, live=not reason, held=False, reason=reason)
-
-    def make_room(self, name: str) -> bool:
-        """Whether the version is worth writing, by shards, ahead of ``publish``."""
-        from acq_tasks.publishing.writer.publisher import make_room
-
-        version, owner = self._version(name), self._versions.deployment()
-        return not self._objections(name) and self._through_failover(
-            lambda target: make_room(target, version, owner)
+        return self._redis.run(
+            lambda to: holds_whole(to, name, partial(self._versions.plans, name))
         )
-
-    def write_shard(self, name: str, shard: int) -> dict[str, int] | None:
-        from acq_tasks.publishing.writer.publisher import write_shard
-
-        version, plans = self._version(name), partial(self._versions.plans, name, shard)
-        return self._through_failover(lambda target: write_shard(target, version, plans))
-
-    def release(self, name: str | None = None) -> None:
-        """Make live a version that was held or rolled back; by default the latest such."""
-        name = name or next(iter(self.releasable()), None)
-        if name is None:
-            raise InputError(
-                "No version is held back or rolled back, so there is nothing to release."
-            )
-        if reason := self._make_live(name, "release", release=True):
-            raise InputError(f"Version {name} cannot go live: {reason}.")
 
     def releasable(self) -> dict[str, Event]:
         """The event that stopped each version that could still go live, latest first."""
@@ -115,30 +83,122 @@ class Operations:
         """The live and the previous one, and those that an operator could release."""
         return {*self.pointer().stored, *self.releasable()}
 
+    def adopt(self) -> None:
+        """Let this home publish in the place of another deployment."""
+        self._redis.run(lambda target: adopt(target, self._versions.deployment()))
+
+    def clear(self) -> None:
+        """Empty the namespace, if all that it holds came from this home."""
+        from acq_tasks.publishing.writer.publisher import clear
+
+        if all((self._versions.root / name).exists() for name in self.pointer().stored):
+            self._redis.run(clear)
+
+    def publish(self, name: str, written: dict[str, int] | None = None) -> Publication:
+        """Make a stored version live, unless it is older, rolled back, or held by the guard."""
+        self._reconcile()
+        if reasons := self._objections(name):
+            reason = f"the guard held it: {'; '.join(reasons)}. To publish it, run `acq release`"
+            self._record("hold", name, reason=reason)
+            return Publication(version=name, live=False, held=True, reason=reason)
+        reason = self._make_live(name, "publish", written=written)
+        return Publication(version=name, live=not reason, held=False, reason=reason)
+
+    def make_room(self, name: str) -> bool:
+        """Whether the version is worth writing, by shards, ahead of ``publish``."""
+        from acq_tasks.publishing.writer.publisher import make_room
+
+        self._reconcile()
+        version, owner = self._version(name), self._versions.deployment()
+        return not self._objections(name) and self._redis.run(
+            lambda target: make_room(self._with_replicas(target), version, owner)
+        )
+
+    def write_shard(self, name: str, shard: int) -> dict[str, int] | None:
+        from acq_tasks.publishing.writer.publisher import write_shard
+
+        version, plans = self._version(name), partial(self._versions.plans, name, shard)
+        return self._redis.run(lambda target: write_shard(target, version, plans))
+
+    def release(self, name: str | None = None) -> None:
+        """Make live a version that was held or rolled back; by default the latest such."""
+        self._reconcile()
+        name = name or next(iter(self.releasable()), None)
+        if name is None:
+            raise InputError(
+                "No version is held back or rolled back, so there is nothing to release."
+            )
+        if reason := self._make_live(name, "release"):
+            raise InputError(f"Version {name} cannot go live: {reason}.")
+
     def roll_back(self, expected: str = "") -> str:
         """Returns the version withdrawn. With ``expected``, only if that one is still live."""
-        withdrawn = self._through_failover(lambda target: roll_back(target, expected))
-        self._record("rollback", withdrawn)
+        self._reconcile()
+        if (pointer := self.pointer()).live and not self._owns(pointer):
+            raise InputError(
+                f"The live version, {pointer.live.name}, was not published from "
+                f"{self._settings.home}, so nothing was rolled back. Check --home and "
+                "redis.namespace."
+            )
+        token = uuid.uuid4().hex
+        withdrawn = self._redis.run(lambda target: roll_back(target, expected, token))
+        self._record("rollback", withdrawn, change=token)
+
+        def confirm(target: Target) -> None:
+            replicas = expected_replicas(self._with_replicas(target))
+            wait_for_replicas(target, replicas, _ROLLBACK_UNCONFIRMED)
+
+        self._redis.run(confirm)
         return withdrawn
 
     def restore(self) -> None:
-        """Put back the previous and the live version, as they last were, after Redis lost them."""
-        last = next((event for event in self._history.events()[::-1] if event.live), None)
-        if last is None:
+        """Put back the live and the previous version, as the history has them."""
+        self._record_missed_change()
+        if (last := last_change(self._history.events())) is None:
             raise InputError(
                 f"No publication is recorded in {self._settings.home}. Check --home, or run `acq "
                 f"run`."
             )
-        self._remember_rollbacks()
         assert last.live
-        if self.pointer().live is None and last.previous:
-            self._make_live(last.previous, None, release=False)
-        if reason := self._make_live(last.live, "restore", release=False):
+        pointer, previous = self.pointer(), last.previous or ""
+        held = [version.name for version in (pointer.live, pointer.previous) if version]
+        if previous and not (previous in held and self.is_whole(previous)):
+            self._make_live(previous, "restore", recorded=False)
+        if reason := self._make_live(last.live, "restore", previous=previous):
             raise InputError(f"Version {last.live} was not restored: {reason}.")
+        withdrawn = {
+            f"withdrawn:{name}": str(version_day(name))
+            for name, event in self.releasable().items()
+            if event.action == "rollback"
+        }
+        if withdrawn:
+            self._redis.run(lambda target: target.redis.hset(target.keys.live, mapping=withdrawn))
+
+    def _reconcile(self) -> None:
+        """Record a change that the history missed, and redo those that Redis lost."""
+        self._record_missed_change()
+        events, pointer = self._history.events(), self.pointer()
+        if health.disagreement(pointer, events) and (not pointer.live or self._owns(pointer)):
+            log.warning("Redis has lost the latest change, so the live version is restored first.")
+            self.restore()
+
+    def _record_missed_change(self) -> None:
+        """A process can be killed after it changed Redis, and before it wrote the event."""
+        events, pointer = self._history.events(), self.pointer()
+        is_known = pointer.change in {"", *(event.change for event in events)}
+        if pointer.live and not (is_known or pointer.foreign) and self._owns(pointer):
+            action: Action = "rollback" if pointer.rolled_from else "publish"
+            name, reason = pointer.rolled_from or pointer.live.name, "recorded late, from Redis"
+            self._record(action, name, change=pointer.change, reason=reason)
+
+    def _owns(self, pointer: Pointer) -> bool:
+        """Whether this home published the live version, or has adopted the namespace."""
+        if pointer.owner:
+            return pointer.owner == self._versions.deployment()
+        return bool(pointer.live and publication_of(self._history.events(), pointer.live.name))
 
     def _objections(self, name: str) -> list[str]:
         plan, pointer = self._versions.about(name), self.pointer()
-        self._remember_rollbacks()
         live = None if pointer.foreign else pointer.live
         settled = live and (live.name == name or plan.day < live.day)
         return [] if settled else objections(plan, live, self._settings.guard)
@@ -147,67 +207,60 @@ class Operations:
         plan = self._versions.about(name)
         return Version(name, plan.day, plan.pairs, plan.creatives, now())
 
+    def _with_replicas(self, target: Target) -> Target:
+        return replace(target, known_replicas=remember_replicas(self._settings, target))
+
     def _make_live(
-        self, name: str, action: Action | None, release: bool, written: dict[str, int] | None = None
+        self,
+        name: str,
+        mode: Literal["publish", "release", "restore"],
+        *,
+        written: dict[str, int] | None = None,
+        previous: str = "",
+        recorded: bool = True,
     ) -> str:
-        """Returns why not, or nothing."""
-        # Arrow is slow to import, and `acq status` and `acq rollback` do without it.
+        """Returns why the version did not go live. Empty if it did."""
         from acq_tasks.publishing.writer.publisher import publish
 
-        version = self._version(name)
-        owner, plans = self._versions.deployment(), partial(self._versions.plans, name)
-        outcome = self._through_failover(
-            lambda to: publish(to, version, plans, owner, release, written)
+        version, plans = self._version(name), partial(self._versions.plans, name)
+        note = self._replacement_note(name) if mode == "publish" else ""
+
+        def record(fields: int) -> None:
+            # An attempt that follows a failover may find the switch already made and recorded.
+            if all(event.change != how.token for event in self._history.events()):
+                self._record(mode, name, change=how.token, fields=fields, reason=note)
+                if note:
+                    log.warning(note)
+
+        how = Switch(self._versions.deployment(), mode, previous, record if recorded else None)
+        return self._redis.run(
+            lambda target: publish(self._with_replicas(target), version, plans, how, written)
+        ).reason
+
+    def _replacement_note(self, name: str) -> str:
+        """Says so if the version is to replace one of its own day that had another budget."""
+        live, new = self.pointer().live, self._versions.about(name)
+        event = live and live.day == new.day and publication_of(self._history.events(), live.name)
+        old = event and event.origin
+        if not (live and old and new.origin) or old.budget == new.origin.budget:
+            return ""
+        before, after = (
+            "the default budget" if each.budget is None else f"a budget of {each.budget:,}"
+            for each in (old, new.origin)
         )
-        if outcome.live and action:
-            self._record(action, name)
-        return outcome.reason
+        return (
+            f"It replaces {live.name}, which {old.run} made with {before}. This one is from "
+            f"{new.origin.run}, with {after}."
+        )
 
-    def _through_failover(self, work: Callable[[Target], T]) -> T:
-        for pause in FAILOVER_PAUSES:
-            try:
-                return work(self._target)
-            except FAILURES as failure:
-                if not isinstance(error := explanation(failure, self._url), FailoverError):
-                    raise
-                log.info("%s Waiting %g s.", error, pause)
-            time.sleep(pause)
-            # The old connections may lead to what is now a replica.
-            self.close()
-            self._target = Target(connect(self._url), self._settings.redis)
-        return work(self._target)
-
-    def _remember_rollbacks(self) -> None:
-        """A rollback must hold even if Redis has been emptied since."""
-        if self.pointer().live is None:
-            for name, event in self.releasable().items():
-                if event.action == "rollback":
-                    self._target.redis.hset(
-                        self._target.keys.live,
-                        f"withdrawn:{name}",
-                        f"{name[:4]}-{name[4:6]}-{name[6:8]}",
-                    )
-
-    def _record(self, action: Action, name: str, **details: str) -> None:
+    def _record(self, action: Action, name: str, **details: Any) -> None:
         pointer = self.pointer()
         live, previous = (version and version.name for version in (pointer.live, pointer.previous))
-        self._history.record(
-            Event(
-                at=now(),
-                action=action,
-                actor=self._actor,
-                version=name,
-                live=live,
-                previous=previous,
-                **details,
-            )
-        )
-        about = f"Version {name}: {action} by {self._actor}. {live or 'Nothing'} is live."
-        notify(
-            self._settings,
-            action,
-            f"{about} {details.get('reason', '')}".strip(),
-            version=name,
-            live=live,
-            actor=self._actor,
-        )
+        if action not in ("rollback", "hold"):
+            stored = self._versions.about(name)
+            details |= {"decisions": stored.decisions, "origin": stored.origin}
+        about = {"action": action, "actor": self._actor, "version": name, "live": live}
+        self._history.record(Event(at=now(), previous=previous, **(about | details)))
+        text = f"Version {name}: {action} by {self._actor}. {live or 'Nothing'} is live."
+        text = f"{text} {details.get('reason', '')}".strip()
+        notify(self._settings, action, text, version=name, live=live, actor=self._actor)

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.records import Record
 
 Action = Literal["publish", "hold", "release", "rollback", "restore"]
@@ -17,9 +18,36 @@ class PlanTotals(Record):
     predicted_current_revenue: float
 
 
+class Baseline(Record):
+    """What the default budget rests on. runs/baseline_budget.py states the rule."""
+
+    day: str  #: The first day that ACQ served
+    creatives: int  #: The platform's own, before that day
+    pairs: int  #: Its pairs then
+    peak_pairs: int  #: The most pairs that it has had since
+
+
+class Decisions(Record):
+    """Facts of the deployment, which each day's run takes over from the version before it."""
+
+    baseline: Baseline
+    experiment: ExperimentSettings | None = None  #: With its start filled in
+    treated_share: float = 1  #: The share of the budget that belongs to the treated accounts
+    randomised: bool = False  #: Whether the version has random assignments to learn from
+
+
+class Origin(Record):
+    """Which run made a version, and with what."""
+
+    run: str  #: The DAG run, or "the command line"
+    budget: int | None  #: The param, flag or setting. None for the default budget.
+
+
 class StoredVersion(PlanTotals):
     day: str
     files: dict[str, int]  #: Sizes, by name
+    decisions: Decisions | None = None
+    origin: Origin | None = None
 
 
 class Publication(Record):
@@ -37,3 +65,7 @@ class Event(Record):
     live: str | None  #: After the event
     previous: str | None
     reason: str = ""
+    change: str = ""  #: The token that this event left in Redis
+    fields: int | None = None  #: How many hash fields ``version`` has in Redis
+    decisions: Decisions | None = None  #: Those of ``version``. Retention never removes an event.
+    origin: Origin | None = None

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import fingerprint
+from acq_tasks.core.records import Record, fingerprint
 from acq_tasks.publishing.records import PlanTotals, StoredVersion
 from acq_tasks.storage.fetching import file_sizes, link_or_copy, opened
-from acq_tasks.storage.files import damaged_files, locked, read_record, write_record
+from acq_tasks.storage.files import FORMAT, damaged_files, locked, read_record, write_record
 from acq_tasks.storage.mirror import Mirror
 
 if TYPE_CHECKING:
@@ -29,15 +29,19 @@ class VersionStore:
         self.root, self._mirror = settings.home / "versions", Mirror(settings)
         self._identity = settings.home / "identity" / "deployment.json"
 
-    def add(self, day: date, plans: Sequence[Path], totals: PlanTotals) -> str:
-        """Returns the version's name. It follows from the quotas, so a retry gets the same one."""
+    def add(
+        self, day: date, plans: Sequence[Path], totals: PlanTotals, **about: Record | None
+    ) -> str:
+        """Store a version, with the other fields of ``StoredVersion`` in ``about``.
+
+        Returns its name, which follows from the quotas, so a retry gets the same one.
+        """
         name = f"{day:%Y%m%d}-{_content_digest(plans)[:8]}"
         with locked(self.root / ".lock"), self._mirror.storing(self.root / name) as aside:
             for shard, plan in enumerate(plans):
                 link_or_copy(plan, aside / f"{shard:04}.parquet")
-            write_record(
-                aside / "version.json", {"day": day, **totals.as_json(), "files": file_sizes(aside)}
-            )
+            record = StoredVersion(day=str(day), files=file_sizes(aside), **dict(totals), **about)
+            write_record(aside / "version.json", record.as_json(), version=3)
         self._mirror.adopt(self.root)
         return name
 
@@ -45,7 +49,7 @@ class VersionStore:
         record = None
         if _NAME.fullmatch(name):
             self._mirror.pull(self.root / name)
-            record = read_record(self.root / name / "version.json")
+            record = read_record(self.root / name / "version.json", FORMAT)
         if record is None or damaged_files(self.root / name, record["files"]):
             raise InputError(
                 f"Version {name} is not whole in {self.root}. Check its name, or rerun its day."

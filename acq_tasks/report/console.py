@@ -39,6 +39,7 @@ def render_overview(
     try:
         with operating(settings, "page") as operations:
             pointer, stopped = operations.pointer(), operations.releasable()
+            problem = operations.problem()
     except AcqError as error:
         problem = str(error)
     days = {

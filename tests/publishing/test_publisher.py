@@ -7,7 +7,7 @@ from acq_tasks import QuotaClient
 from acq_tasks.core.errors import AcqError, InputError, UnavailableError
 from acq_tasks.publishing.access import explained
 from acq_tasks.publishing.writer import transfer
-from acq_tasks.publishing.writer.pointer import roll_back
+from acq_tasks.publishing.writer.pointer import Switch, roll_back
 from acq_tasks.publishing.writer.publisher import publish
 from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import connect
@@ -143,7 +143,7 @@ def test_a_fault_mid_publish_leaves_the_live_version_and_a_rerun_finishes(
         with monkeypatch.context() as patch:
             patch.setattr(transfer, "_exchange", faulty)
             with pytest.raises(UnavailableError), explained(server.url):
-                publish(Target(redis), version(2, 2), plans, "test")
+                publish(Target(redis), version(2, 2), plans, Switch("test"))
         server.restart()
         assert {quota(server.url, pair) for pair in PAIRS[::20]} == {1}
         assert put(redis, 2, 3).live

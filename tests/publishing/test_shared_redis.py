@@ -131,9 +131,9 @@ def test_a_failover_that_passes_is_waited_out(
 ):
     project(f'redis.url = "{server.url}"')
     redis.execute_command(*(word.format(port=server.port) for word in fault))
-    monkeypatch.setattr("acq_tasks.publishing.operations.FAILOVER_PAUSES", ())
+    monkeypatch.setattr("acq_tasks.publishing.session.FAILOVER_PAUSES", ())
     assert "failing over or short of replicas" in acq.fails("run")
-    monkeypatch.setattr("acq_tasks.publishing.operations.FAILOVER_PAUSES", (0.5,) * 20)
+    monkeypatch.setattr("acq_tasks.publishing.session.FAILOVER_PAUSES", (0.5,) * 20)
     threading.Timer(1, redis.execute_command, cure).start()
     assert acq("run", "--stage", "publish_quotas")["live"]
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pyarrow as pa
 
 from acq_tasks.configuration.settings import RedisSettings
-from acq_tasks.publishing.writer.pointer import Version
+from acq_tasks.publishing.writer.pointer import Switch, Version
 from acq_tasks.publishing.writer.publisher import publish
 from acq_tasks.publishing.writer.target import Target
 
@@ -34,7 +34,7 @@ def put(redis, day, quota, pairs=PAIRS, **settings):
         Target(redis, RedisSettings(**settings)),
         version(day, quota),
         lambda: [plan(quota, pairs)],
-        "test",
+        Switch("test"),
     )
 
 

@@ -7,10 +7,11 @@ import pyarrow as pa
 from acq_tasks.pipeline.partial_results import PartialResults
 from acq_tasks.pipeline.retention import prune
 from acq_tasks.publishing.operations import operating
-from acq_tasks.publishing.records import Publication
+from acq_tasks.publishing.records import Origin, Publication
 from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import keep
+from acq_tasks.storage.bucket import cleaning_up
 from acq_tasks.storage.files import read_record, write_record
 from acq_tasks.storage.tables import read_table, write_table
 
@@ -23,7 +24,8 @@ def publish_quotas(run: Run, out: Path) -> Publication:
         with operating(run.settings, "publish_quotas") as operations:
             outcome = operations.publish(name, _written_sizes(run))
             if outcome.live:
-                prune(run.settings, run.day, operations.versions_in_use())
+                with cleaning_up("what retention_days lets go"):
+                    prune(run.settings, run.day, operations.versions_in_use())
     write_record(out / "publication.json", outcome.as_json())
     return outcome
 
@@ -49,8 +51,14 @@ def write_quotas(run: Run, shard: int) -> None:
 
 
 def _store_version(run: Run) -> str:
+    allocated = run.manifests("allocate_quotas")[0].settings.get("allocation", {})
+    origin = Origin(run=run.owner or "the command line", budget=allocated.get("budget"))
     name = VersionStore(run.settings).add(
-        run.day, run.files("plan_creatives", "units.parquet"), run.plan
+        run.day,
+        run.files("plan_creatives", "units.parquet"),
+        run.plan,
+        decisions=run.decisions,
+        origin=origin,
     )
     keep(run, name, "plan_creatives")
     return name

@@ -12,7 +12,7 @@ from acq_tasks.publishing.records import Publication
 from acq_tasks.publishing.writer import transfer
 from acq_tasks.publishing.writer.lock import Lock
 from acq_tasks.publishing.writer.payload import Round, build_round, whole_accounts
-from acq_tasks.publishing.writer.pointer import Pointer, Version, register, switch
+from acq_tasks.publishing.writer.pointer import Pointer, Switch, Version, register, switch
 from acq_tasks.publishing.writer.replicas import expected_replicas, wait_for_replicas
 from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import FAILURES
@@ -23,24 +23,20 @@ Plans = Callable[[], Iterable[pa.Table]]
 Sizes = dict[str, int]
 
 _POINTER_WAIT_SECONDS = 2
+_NOT_MADE_LIVE = (
+    "It was not made live, since a failover could have lost part of it. Mend the replica and rerun "
+    "publish_quotas, or lower redis.replicas to go on without it."
+)
 
 
 def publish(
-    target: Target,
-    version: Version,
-    plans: Plans,
-    owner: str,
-    release: bool = False,
-    written: Sizes | None = None,
+    target: Target, version: Version, plans: Plans, how: Switch, written: Sizes | None = None
 ) -> Publication:
-    """``release`` lets a version that was rolled back go live again.
-
-    ``written`` is what ``write_shard`` returned for all shards. It is used if it is still whole.
-    """
-    with Lock(target).held() as lock:
+    """``written`` is what ``write_shard`` returned for all shards. It is used if still whole."""
+    with Lock(target, token=how.token).held() as lock:
         pointer = Pointer.read(target)
-        check_owner(target, pointer, owner)
-        outcome = _refusal(pointer, version, release)
+        check_owner(target, pointer, how.owner)
+        outcome = _refusal(pointer, version, how.mode)
         if outcome is None:
             _check_eviction(target)
             replicas = expected_replicas(target)
@@ -49,7 +45,7 @@ def publish(
             try:
                 register(target, pointer.stored.get(version.name, version))
                 sizes = kept or _store(target, version.name, plans, lock.renew)
-                wait_for_replicas(target, replicas, target.settings.replica_wait_seconds)
+                wait_for_replicas(target, replicas, _NOT_MADE_LIVE)
                 # Counted again at the end, in case Redis lost an earlier round since.
                 if sizes is None or not transfer.is_whole(target, version.name, sizes):
                     raise UnavailableError(
@@ -58,10 +54,13 @@ def publish(
                         "publish_quotas."
                     )
                 # Switch last, so that a crash leaves yesterday's quotas whole.
-                outcome = switch(target, version, lock.token, pointer.live, release, owner)
-                # If a failover loses the switch after all, the previous version serves, whole.
+                outcome = switch(target, version, pointer.live, how)
+                if outcome == "live" and how.on_switch:
+                    how.on_switch(sum(sizes.values()))
+                # If a failover loses the switch after all, the previous version serves, whole, and
+                # `acq status` fails.
                 with suppress(*FAILURES, UnavailableError):
-                    wait_for_replicas(target, replicas, _POINTER_WAIT_SECONDS)
+                    wait_for_replicas(target, replicas, "", _POINTER_WAIT_SECONDS)
             finally:
                 with suppress(*FAILURES, UnavailableError):
                     _remove_unused(target, lock)
@@ -84,7 +83,7 @@ def make_room(target: Target, version: Version, owner: str) -> bool:
     with Lock(target).held() as lock:
         pointer = Pointer.read(target)
         check_owner(target, pointer, owner)
-        if _refusal(pointer, version, release=False):
+        if _refusal(pointer, version, "publish"):
             return False
         _check_eviction(target)
         _remove_unused(target, lock)
@@ -125,11 +124,16 @@ def check_owner(target: Target, pointer: Pointer, owner: str) -> None:
         )
 
 
-def _refusal(pointer: Pointer, version: Version, release: bool) -> str | None:
+def _refusal(pointer: Pointer, version: Version, mode: str) -> str | None:
     """The switch checks these too; checking first saves writing a version in vain."""
-    if pointer.live and version.day < pointer.live.day and not pointer.foreign:
+    if (
+        pointer.live
+        and version.day < pointer.live.day
+        and not pointer.foreign
+        and mode != "restore"
+    ):
         return "older"
-    return "withdrawn" if version.name in pointer.withdrawn and not release else None
+    return "withdrawn" if version.name in pointer.withdrawn and mode == "publish" else None
 
 
 def _parts(plans: Plans) -> Iterator[pa.Table]:

@@ -1,35 +1,39 @@
-"""Have replicas confirm a version before it goes live, so that a failover loses none of it."""
+"""Have replicas confirm a change, so that a failover loses none of it."""
 
 from contextlib import suppress
-from itertools import count
 
 from redis import ResponseError
+from redis.exceptions import ClusterDownError, NoPermissionError
 
-from acq_tasks.core.errors import UnavailableError
+from acq_tasks.core.errors import InputError, UnavailableError
 from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import Redis, is_cluster
 
 
 def expected_replicas(target: Target) -> dict[Redis, int]:
-    """How many must confirm, for each primary. Ask before writing: a stalled one still counts."""
-    wanted = target.settings.replicas
+    """How many replicas must confirm, for each primary."""
+    if (wanted := target.settings.replicas) is not None:
+        return dict.fromkeys(target.primaries(), wanted)
     return {
-        each: _connected(target, each) if wanted is None else wanted for each in target.primaries()
+        primary: max(connected_replicas(target, primary), target.known_replicas.get(shard, 0))
+        for shard, primary in target.shards().items()
     }
 
 
-def wait_for_replicas(target: Target, expected: dict[Redis, int], seconds: float) -> None:
+def wait_for_replicas(
+    target: Target, expected: dict[Redis, int], consequence: str, seconds: float | None = None
+) -> None:
+    """``consequence`` ends the error's message. ``seconds`` defaults to the setting."""
+    seconds = seconds or target.settings.replica_wait_seconds
     for primary, wanted in expected.items():
         if wanted and (confirmed := _confirmed(target, primary, wanted, seconds)) < wanted:
             raise UnavailableError(
                 f"Only {confirmed} of a primary's {wanted} replica(s) confirmed the version within "
-                f"{seconds:g} s, so it was not made live: a failover could have lost part of it. "
-                "Mend the replica and rerun publish_quotas, or lower redis.replicas to go on "
-                "without it."
+                f"{seconds:g} s. {consequence}"
             )
 
 
-def _connected(target: Target, primary: Redis) -> int:
+def connected_replicas(target: Target, primary: Redis) -> int:
     with suppress(ResponseError):
         return int(primary.info("replication").get("connected_slaves", 0))
     if is_cluster(target.redis):
@@ -44,7 +48,21 @@ def _connected(target: Target, primary: Redis) -> int:
 
 def _confirmed(target: Target, primary: Redis, wanted: int, seconds: float) -> int:
     """WAIT covers its own connection's last write, and with it all that came before."""
-    names = (f"{target.keys.live}:replicated:{number}" for number in count())
-    key = next(name for name in names if target.primary_of(name) is primary)
+    # Only a key of the primary's own slots can be written there. Of so many names, one all but
+    # surely falls in any given slot, so finding none means that it has lost them all.
+    names = (f"{target.keys.live}:replicated:{number}" for number in range(20 * 16384))
+    key = next((name for name in names if target.primary_of(name) is primary), None)
+    if key is None:
+        raise ClusterDownError("a primary has changed")
     pipeline = primary.pipeline(transaction=False).set(key, 1, px=1000).unlink(key)
-    return int(pipeline.wait(wanted, max(round(1000 * seconds), 1)).execute()[-1])
+    *writes, reply = pipeline.wait(wanted, max(round(1000 * seconds), 1)).execute(False)
+    for error in (each for each in writes if isinstance(each, Exception)):
+        raise error
+    if isinstance(reply, NoPermissionError) or "unknown command" in str(reply):
+        raise InputError(
+            f"This Redis has {wanted} replica(s) but does not allow WAIT, so none can confirm a "
+            "version. Grant WAIT, or set redis.replicas = 0 to go on without their confirmation."
+        )
+    if isinstance(reply, Exception):
+        raise ClusterDownError(f"the primary became a replica: {reply}")
+    return int(reply)
