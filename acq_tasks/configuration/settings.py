@@ -169,9 +169,14 @@ class ExperimentSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.design == "crossover" and self.washout_days >= self.block_days:
+        if self.alternates and self.washout_days >= self.block_days:
             raise ValueError("washout_days leaves no day of a block; make it less than block_days")
         return self
+
+    @property
+    def alternates(self) -> bool:
+        """Whether accounts change arms from block to block."""
+        return self.design != "split"
 
     @property
     def share(self) -> float | None:

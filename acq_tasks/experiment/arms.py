@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.arrays import Floats, Mask
-from acq_tasks.core.errors import InputError
 
 
 def is_treated(accounts: pa.Array, experiment: ExperimentSettings, day: date) -> Mask:
@@ -33,12 +32,20 @@ def takes_part(accounts: pa.Array, experiment: ExperimentSettings) -> Mask:
     return _position(accounts, experiment.name) < percent
 
 
+def is_same(one: ExperimentSettings | None, other: ExperimentSettings) -> bool:
+    """Whether these are one experiment, perhaps at another ``percent``."""
+    return one is not None and (one.name, one.design) == (other.name, other.design)
+
+
+def arms_are_drawn(experiment: ExperimentSettings, day: date) -> bool:
+    """Whether ``day`` is the first of a split, or of a cycle."""
+    days = days_in(experiment, day)
+    return (days % (2 * experiment.block_days) if experiment.alternates else days) == 0
+
+
 def days_in(experiment: ExperimentSettings, day: date) -> int:
-    if experiment.start is None:
-        raise InputError(
-            "A crossover's blocks are counted from its first day. Set experiment.start, such as "
-            f"start = {day}."
-        )
+    """0 on the experiment's first day."""
+    assert experiment.start, "The run fills it in."
     return (day - experiment.start).days
 
 

@@ -44,7 +44,7 @@ class Effect(Interval):
 
 @dataclass(frozen=True)
 class Contrast:
-    """A row for each random assignment. Column 0 holds what happened in control, and 1 in the treatment."""
+    """A row for each random assignment. Column 0 is its outcome in control, and 1 in treatment."""
 
     outcomes: Floats  #: (N, 2) signed, so that they cancel if there is no effect
     residuals: Floats  #: (N, 2) the same, less what the regression explains

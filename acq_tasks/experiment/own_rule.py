@@ -1,7 +1,7 @@
-"""In a crossover, the quotas that the platform's own rule last gave."""
+"""For experiments whose arms alternate: the quotas that the platform's own rule last gave."""
 
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -23,15 +23,18 @@ def own_quotas(
     experiment: ExperimentSettings,
     day: date,
 ) -> Ints:
-    """Each pair's creatives on its account's latest day outside the treatment.
+    """Each pair's creatives on the latest day that its account spent wholly outside the treatment.
 
-    A photo that was not there then has those with which it was first seen.
+    The first day of a control block does not count: its log still lists the treatment's creatives,
+    up to the hour at which they were switched off. A photo that was not there then has those with
+    which it was first seen.
     """
     quotas, past = np.array(pairs["current_quota"]), past_quotas(pairs)
     accounts, keys = pairs["account_id"].combine_chunks(), pair_keys(pairs)
     waiting, latest = np.ones(len(pairs), bool), max(partitions)
     for earlier in sorted(partitions, reverse=True):
-        found = waiting & ~is_treated(accounts, experiment, earlier)
+        treated = [is_treated(accounts, experiment, earlier - timedelta(back)) for back in (0, 1)]
+        found = waiting & ~np.logical_or(*treated)
         if found.any() and earlier < latest:
             rows = read_buckets(partitions[earlier].pairs, buckets)
             then = (

@@ -13,7 +13,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.ingest.store.records import LogSummary
-from acq_tasks.publishing.records import PlanTotals, Publication
+from acq_tasks.publishing.records import Decisions, PlanTotals, Publication
 from acq_tasks.runs import summaries
 from acq_tasks.runs.layout import MANIFEST, SHARDED
 from acq_tasks.storage.fetching import present
@@ -79,6 +79,12 @@ class Run:
     @property
     def terms(self) -> summaries.Terms:
         return summaries.Terms(**self.record("allocate_quotas", "terms.json"))
+
+    @property
+    def decisions(self) -> Decisions | None:
+        """What the next day builds on, if the allocation recorded it."""
+        record = read_record(self.folder("allocate_quotas") / "decisions.json", FORMAT)
+        return Decisions(**record) if record else None
 
     @property
     def plan(self) -> PlanTotals:

@@ -6,6 +6,7 @@ from typing import Literal
 from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.records import Json, Record
 from acq_tasks.model.records import Check, Epochs, Evidence
+from acq_tasks.publishing.records import Decisions
 
 
 class Manifest(Record):
@@ -84,6 +85,7 @@ class Terms(Record):
     change_cost: float
     unit_cap: int | None
     experiment: ExperimentSettings | None
+    earlier: Decisions | None = None  #: What the deployment had decided before this day
 
 
 class Report(Record):

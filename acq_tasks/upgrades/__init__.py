@@ -5,6 +5,7 @@ code sees today's format alone.
 
 - ``stage_files`` derives the arrays and tables that an older stage did not write.
 - ``records`` fills in the fields that an older JSON record lacks.
+- ``decisions`` infers the baseline budget and the experiment that an older history lacks.
 - ``models`` loads a model of format 1.
 - ``archives`` reads the tar objects that format 1 kept on S3.
 """

@@ -82,9 +82,19 @@ def test_a_control_block_returns_to_the_rule_and_the_arms_keep_their_budgets(acq
     assert "Any-time interval" in Path(acq("run")["report"]).read_text()
 
 
-def test_a_crossover_needs_its_start(acq, project):
-    project('experiment.design = "crossover"')
-    assert "Set experiment.start" in acq.fails("run")
+def test_a_crossover_keeps_its_start_and_switches_no_photo_off(acq, project):
+    counted_log(accounts=10).to_csv("log.csv", index=False)
+    design = 'experiment = { design = "crossover", block_days = 1 }'
+    project(design, "allocation.min_quota = 0", "retention_days = 1")
+    for _ in range(4):
+        acq("run")
+        plan = exported(acq, "plan")
+        assert plan.quota.min() == 1
+        follow(acq)
+    pairs = exported(acq).merge(plan).query("arm == 'treatment'")
+    least = pairs.loc[pairs.predicted_revenue.idxmin()]
+    assert acq("explain", least.account_id, least.photo_id)["limit"] == "experiment.design"
+    assert [acq("experiment")[key] for key in ("start", "days")] == ["2026-03-17", 4]
 
 
 def test_the_plan_says_that_a_crossover_needs_fewer_days(acq):

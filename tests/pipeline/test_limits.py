@@ -3,7 +3,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.logs import delivery_log, exported
+from tests.logs import counted_log, delivery_log, exported
 
 PAIR = ["account_id", "photo_id"]
 
@@ -125,6 +125,7 @@ def test_whatif_predicts_what_a_run_at_that_budget_gives(acq, project):
 
 
 def test_explain_agrees_with_the_price_and_names_the_limit(acq, project):
+    counted_log().to_csv("log.csv", index=False)
     project(
         "allocation.min_quota = 2",
         "allocation.max_quota = 6",

@@ -17,11 +17,16 @@ class Limit(IntEnum):
     UNIT_BUDGET = 8
     NUDGE = 9
     MAX_GROWTH = 10
+    EXPERIMENT = 11
 
     @property
     def setting(self) -> str:
         """The setting, or the log's column, that it comes from."""
         if self in (Limit.CAMPAIGN_BUDGET, Limit.UNIT_BUDGET):
             return self.name.lower()
-        others = {Limit.CONTROL: "experiment.percent", Limit.NUDGE: "exploration.nudge_share"}
+        others = {
+            Limit.CONTROL: "experiment.percent",
+            Limit.NUDGE: "exploration.nudge_share",
+            Limit.EXPERIMENT: "experiment.design",
+        }
         return others.get(self, f"allocation.{self.name.lower()}")

@@ -1,14 +1,15 @@
 """One shard's pairs, with every limit turned into floors and ceilings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-import pyarrow as pa
 
 from acq_tasks.allocation.limits.bounds import Bounds, LimitTable, pair_bounds
 from acq_tasks.allocation.limits.caps import account_rooms, apply_caps, route
+from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.allocation.limits.spending import apply_spending
 from acq_tasks.allocation.solver.sharded import Shard
 from acq_tasks.configuration.settings import Settings
@@ -19,7 +20,6 @@ from acq_tasks.experiment.own_rule import own_quotas
 from acq_tasks.features.windows import PAST_QUOTAS
 from acq_tasks.ingest.columns.steering import read_account_caps, read_overrides
 from acq_tasks.runs import artifacts
-from acq_tasks.runs.allowances import Following, carried_over
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
 from acq_tasks.storage.database import shard_buckets
@@ -29,11 +29,15 @@ class ShardTotals(Record):
     """The sums over one shard from which the day's budget is worked out."""
 
     floors: int
-    control_creatives: int
-    counted: int  #: Creatives outside the control arm, under the platform's own rule
-    allowed: int  #: The same accounts' allowances, if yesterday's are carried over
-    following: Following
+    control: int  #: Creatives in the control arm, under the platform's own rule
+    treated: int  #: The same for all other accounts
+    was_treated: int  #: Creatives of the accounts that yesterday's split treated
+    still_treated: int  #: The part of those in accounts that are treated today, too
     lost: float  #: The most value that turning caps into ceilings can have lost
+
+    @classmethod
+    def total(cls, shards: Sequence[Self]) -> Self:
+        return cls(**{name: sum(getattr(s, name) for s in shards) for name in cls.model_fields})
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,6 @@ class BoundedShard:
     bounds: Bounds
     current: Ints
     own: Ints  #: Each pair's quota under the platform's own rule
-    accounts: pa.Table  #: See ``carried_over``
     totals: ShardTotals
 
 
@@ -64,15 +67,25 @@ def bounded_shard(run: Run, shard: int, terms: Terms, tables: LimitTables) -> Bo
     overrides, caps = tables
     pairs = artifacts.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
     own = current = pairs["current_quota"].to_numpy()
-    control = np.zeros(len(pairs), bool)
+    accounts, before = (
+        pairs["account_id"].combine_chunks(),
+        terms.earlier and terms.earlier.experiment,
+    )
+    control = was_treated = np.zeros(len(pairs), bool)
     if experiment:
-        control = ~is_treated(pairs["account_id"].combine_chunks(), experiment, run.day)
-    if experiment and experiment.design == "crossover":
+        control = ~is_treated(accounts, experiment, run.day)
+    if experiment and before and not before.alternates:
+        was_treated = is_treated(accounts, before, run.day)
+    if experiment and experiment.alternates:
         past = artifacts.candidates(run, shard, [*pairs.column_names, *PAST_QUOTAS])
         own = own_quotas(
             past, artifacts.partitions(run), shard_buckets(shard, run.shards), experiment, run.day
         )
     bounds = pair_bounds(pairs, limits, run.features.current_creatives, overrides, control, own)
+    if experiment and experiment.alternates:
+        # A photo that is switched off leaves the log, and could not come back in the next block.
+        may_stop = (bounds.floor == 0) & (bounds.ceiling > 0)
+        bounds.set_floor(may_stop, np.ones_like(bounds.floor), Limit.EXPERIMENT)
     limited = Shard(
         partial(artifacts.values, run, shard, current, terms), bounds.floor, bounds.ceiling
     )
@@ -87,20 +100,12 @@ def bounded_shard(run: Run, shard: int, terms: Terms, tables: LimitTables) -> Bo
             first_units = np.diff(pair, prepend=-1) > 0
             routes = route(pairs, units, bounds.floor[pair] * first_units, unit_cap, control)
         lost = apply_caps(limited, bounds, rooms, routes, limits.creative_cost)
-    steered = pa.table({"account_id": pairs["account_id"], "own": own}).filter(~control)
-    accounts = (
-        steered.group_by("account_id")
-        .aggregate([("own", "sum")])
-        .rename_columns(["account_id", "creatives"])
-        .sort_by("account_id")
-    )
-    accounts, following = carried_over(run, shard, accounts)
     totals = ShardTotals(
         floors=int(bounds.floor.sum()),
-        control_creatives=int(own[control].sum()),
-        counted=int(accounts["creatives"].to_numpy().sum()),
-        allowed=int(accounts["allowance"].to_numpy().sum()),
-        following=following,
+        control=int(own[control].sum()),
+        treated=int(own[~control].sum()),
+        was_treated=int(own[was_treated].sum()),
+        still_treated=int(own[was_treated & ~control].sum()),
         lost=lost,
     )
-    return BoundedShard(limited, bounds, current, own, accounts, totals)
+    return BoundedShard(limited, bounds, current, own, totals)

@@ -23,33 +23,32 @@ from acq_tasks.pipeline.allocating.bounded_shards import (
     ShardTotals,
     bounded_shard,
 )
-from acq_tasks.pipeline.allocating.terms import day_budget, day_terms
+from acq_tasks.pipeline.allocating.terms import day_budget, day_decisions, day_terms
 from acq_tasks.pipeline.partial_results import PartialResults
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
 from acq_tasks.storage.fetching import fetched
 from acq_tasks.storage.files import read_record, write_record
-from acq_tasks.storage.tables import read_table, write_table
 
 
 def count_steps(run: Run, shard: int) -> None:
     terms, tables = day_terms(run), LimitTables.of(run.settings)
     part = bounded_shard(run, shard, terms, tables)
-    with _partial_results(run, tables).writing("count_steps", shard) as out:
+    with _partial_results(run, terms, tables).writing("count_steps", shard) as out:
         write_record(out / "totals.json", part.totals.model_dump(mode="json"))
         _save(out / "counts.npz", **vars(count(part.shard, terms.creative_cost)))
         matched = {name: table.matched for name, table in tables._asdict().items()}
         _save(out / "part.npz", current=part.current, own=part.own, **vars(part.bounds), **matched)
-        write_table(part.accounts, out / "accounts.parquet")
 
 
 def take_steps(run: Run, shard: int) -> None:
     terms, tables = day_terms(run), LimitTables.of(run.settings)
-    partial_results = _partial_results(run, tables)
+    partial_results = _partial_results(run, terms, tables)
     if not (folders := partial_results.found("count_steps", run.shards)):
         return
-    budget = day_budget(run, [_totals(folder) for folder in folders])
+    totals = ShardTotals.total([_totals(folder) for folder in folders])
+    budget = day_budget(run, day_decisions(run, terms, totals), totals)
     window = Counts.total([Counts(**_load(f / "counts.npz")) for f in folders]).window(budget)
     own = _part(run, shard, terms, tables, folders[shard]).shard
     taken = vars(take(own, terms.creative_cost, window)).copy()
@@ -60,7 +59,7 @@ def take_steps(run: Run, shard: int) -> None:
 
 def precomputed_shards(run: Run, terms: Terms, tables: LimitTables) -> list[BoundedShard]:
     """The shards as the map tasks left them. Empty unless every shard has made both passes."""
-    partial_results = _partial_results(run, tables)
+    partial_results = _partial_results(run, terms, tables)
     counted, taken = (
         partial_results.found(name, run.shards) for name in ("count_steps", "take_steps")
     )
@@ -72,8 +71,8 @@ def precomputed_shards(run: Run, terms: Terms, tables: LimitTables) -> list[Boun
     return parts
 
 
-def _partial_results(run: Run, tables: LimitTables) -> PartialResults:
-    return PartialResults(run, "allocate_quotas", [table.rows for table in tables])
+def _partial_results(run: Run, terms: Terms, tables: LimitTables) -> PartialResults:
+    return PartialResults(run, "allocate_quotas", [terms, *(table.rows for table in tables)])
 
 
 def _totals(folder: Path) -> ShardTotals:
@@ -86,9 +85,8 @@ def _part(run: Run, shard: int, terms: Terms, tables: LimitTables, folder: Path)
         table.matched |= arrays.pop(name)
     current, own, bounds = arrays.pop("current"), arrays.pop("own"), Bounds(**arrays)
     load = partial(artifacts.values, run, shard, current, terms)
-    accounts = read_table(folder / "accounts.parquet")
     return BoundedShard(
-        Shard(load, bounds.floor, bounds.ceiling), bounds, current, own, accounts, _totals(folder)
+        Shard(load, bounds.floor, bounds.ceiling), bounds, current, own, _totals(folder)
     )
 
 

@@ -1,7 +1,6 @@
 """The day's randomised quotas: the experiment's arms when they are newly drawn, or else nudges."""
 
 from dataclasses import replace
-from datetime import timedelta
 
 import numpy as np
 
@@ -9,27 +8,13 @@ from acq_tasks.allocation.limits.bounds import growth_ceiling
 from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.allocation.solver.sharded import Choice, Shard, allocate, demand
 from acq_tasks.configuration.settings import ExperimentSettings
-from acq_tasks.experiment.arms import days_in, takes_part
+from acq_tasks.experiment.arms import takes_part
 from acq_tasks.experiment.assignments import Assignments, nudges
 from acq_tasks.pipeline.allocating.bounded_shards import BoundedShard
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
-from acq_tasks.runs.versions import served_run
 
 _IDS = ["account_id", "photo_id"]
-
-
-def arms_are_new(run: Run, experiment: ExperimentSettings) -> bool:
-    """Whether the arms were drawn today, so that they can serve as an instrument.
-
-    On later days, a pair's recent history already depends on its arm.
-    """
-    if experiment.design == "crossover":
-        return days_in(experiment, run.day) % (2 * experiment.block_days) == 0
-    if experiment.start:
-        return run.day == experiment.start
-    served = served_run(run.settings, run.day - timedelta(1))
-    return served is None
 
 
 def arm_assignments(

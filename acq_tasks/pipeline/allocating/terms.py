@@ -1,32 +1,61 @@
-"""The day's terms and budget, from the settings and the shards' totals."""
+"""The day's terms, decisions and budget, from the settings and what the deployment has stored."""
 
-from collections.abc import Sequence
-
+from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.pipeline.allocating.bounded_shards import ShardTotals
-from acq_tasks.runs.allowances import are_followed
+from acq_tasks.publishing.records import Decisions
+from acq_tasks.runs.baseline_budget import default_budget, todays_baseline
+from acq_tasks.runs.decisions import DecisionLog, todays_experiment
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
 
 
-def day_budget(run: Run, totals: Sequence[ShardTotals]) -> int:
-    """For both arms together. Each has its share by its own creatives, and never the other's."""
-    control, counted, allowed, floors = (
-        sum(getattr(each, name) for each in totals)
-        for name in ("control_creatives", "counted", "allowed", "floors")
-    )
-    if (given := run.settings.allocation.budget) is not None:
-        return int(control + given * counted // (control + counted)) if control else given
-    allowed = allowed if are_followed([each.following for each in totals]) else counted
-    # New photos must not make a budget that was carried over too small.
-    return int(max(control + allowed, min(floors, control + counted)))
-
-
 def day_terms(run: Run) -> Terms:
-    limits, experiment = run.settings.allocation, run.settings.experiment
+    limits, earlier = run.settings.allocation, DecisionLog(run.settings).before(run.day)
     return Terms(
         weight=run.settings.exploration.weight,
         creative_cost=limits.creative_cost,
         change_cost=limits.change_cost,
         unit_cap=limits.max_creatives_per_unit,
-        experiment=experiment if experiment.runs_on(run.day) else None,
+        experiment=todays_experiment(run.settings.experiment, earlier, run.day),
+        earlier=earlier,
     )
+
+
+def day_decisions(run: Run, terms: Terms, totals: ShardTotals) -> Decisions:
+    return Decisions(
+        baseline=todays_baseline(run, terms.earlier.baseline if terms.earlier else None),
+        experiment=terms.experiment,
+        treated_share=_treated_share(terms.experiment, terms.earlier, totals),
+    )
+
+
+def day_budget(run: Run, decisions: Decisions, totals: ShardTotals) -> int:
+    """For both arms together: the control's own creatives, and the treatment's share."""
+    given = run.settings.allocation.budget
+    whole = default_budget(decisions.baseline) if given is None else given
+    budget = totals.control + int(round(whole * decisions.treated_share, 6))
+    if given is not None:
+        return budget
+    # A default budget never makes a day infeasible that the current creatives would allow.
+    return max(budget, min(totals.floors, totals.control + totals.treated))
+
+
+def _treated_share(
+    experiment: ExperimentSettings | None, earlier: Decisions | None, totals: ShardTotals
+) -> float:
+    """The treated accounts' share of the creatives that the platform would have without ACQ."""
+    if experiment is None or not totals.control:
+        return 1.0
+    treated, everyone = float(totals.treated), float(totals.treated + totals.control)
+    before = earlier and earlier.experiment
+    if earlier and before and before.design == experiment.design == "split":
+        if (before.name, before.percent) == (experiment.name, experiment.percent):
+            return earlier.treated_share
+        # The arms have changed. Accounts that were treated count with their stored share, since
+        # their present creatives are ACQ's.
+        if totals.was_treated and earlier.treated_share < 1:
+            odds = earlier.treated_share / (1 - earlier.treated_share)
+            excess = 1 - odds * (everyone - totals.was_treated) / totals.was_treated
+            treated -= excess * totals.still_treated
+            everyone -= excess * totals.was_treated
+    return treated / everyone

@@ -8,11 +8,13 @@ from acq_tasks.allocation.solver.sharded import allocate
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.threads import each_of
+from acq_tasks.experiment.arms import arms_are_drawn
 from acq_tasks.pipeline.allocating import messages, randomisation
-from acq_tasks.pipeline.allocating.bounded_shards import LimitTables, bounded_shard
+from acq_tasks.pipeline.allocating.bounded_shards import LimitTables, ShardTotals, bounded_shard
 from acq_tasks.pipeline.allocating.map_tasks import count_steps, precomputed_shards, take_steps
-from acq_tasks.pipeline.allocating.terms import day_budget, day_terms
-from acq_tasks.runs import allowances, artifacts
+from acq_tasks.pipeline.allocating.terms import day_budget, day_decisions, day_terms
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.baseline_budget import drift_warnings
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Allocation
 from acq_tasks.storage.files import write_record
@@ -27,8 +29,9 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
         lambda shard: bounded_shard(run, shard, terms, tables), range(run.shards), shards_at_once()
     )
     warnings = [text for table in tables for text in messages.unmatched(table)]
-    budget = day_budget(run, [part.totals for part in parts])
-    control = sum(part.totals.control_creatives for part in parts)
+    totals = ShardTotals.total([part.totals for part in parts])
+    decisions, control = day_decisions(run, terms, totals), totals.control
+    budget = day_budget(run, decisions, totals)
     if limits.budget is not None and budget > limits.budget:
         warnings.append(
             f"The control arm keeps its {control:,} creatives, which is above its share of the "
@@ -36,28 +39,32 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
         )
     messages.check_floors(parts, budget, control)
     result, assignments = allocate([part.shard for part in parts], budget, limits.creative_cost), []
-    if terms.experiment and randomisation.arms_are_new(run, terms.experiment):
+    # On later days a pair's recent history depends on its arm, so the arm is no instrument.
+    if terms.experiment and arms_are_drawn(terms.experiment, run.day):
         assignments = randomisation.arm_assignments(run, parts, terms.experiment, result.price)
     elif run.settings.exploration.nudge_share:
         result, assignments = randomisation.nudged(run, parts, result, budget)
     for shard, each in enumerate(assignments):
         pairs = artifacts.candidates(run, shard, ["account_id", "photo_id"])
         write_table(each.as_table(pairs), out / f"coins.{shard}.parquet")
-    moved, followed = False, allowances.are_followed([part.totals.following for part in parts])
+    moved = False
     for shard, (part, quotas) in enumerate(zip(parts, result.quotas, strict=True)):
         choices = np.empty(len(quotas), artifacts.CHOICE)
         choices["quota"] = quotas
         for name, values in vars(part.bounds).items():
             choices[name] = np.minimum(values, MAX_QUOTA)
         np.save(out / f"quotas.{shard}.npy", choices)
-        write_table(allowances.settled(part.accounts, followed), out / allowances.file_name(shard))
         moved = moved or bool((quotas != part.current).any())
-    if not moved:
+    if not moved and totals.treated:
         warnings.append(messages.why_nothing_moves(parts, budget, limits.change_cost))
     np.save(out / "frontier.npy", list(vars(result.frontier).values()))
     write_record(out / "terms.json", terms.model_dump(mode="json"), version=3)
     creatives = sum(int(quotas.sum()) for quotas in result.quotas)
-    bound = result.upper_bound + sum(part.totals.lost for part in parts)
+    decisions = decisions.model_copy(update={"randomised": bool(assignments)})
+    write_record(out / "decisions.json", decisions.as_json(), version=3)
+    if limits.budget is None:
+        warnings += drift_warnings(run, decisions.baseline, budget, creatives)
+    bound = result.upper_bound + totals.lost
     unspent = (
         messages.why_unspent(parts, result, limits.creative_cost) if creatives < budget else ""
     )
