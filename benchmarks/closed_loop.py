@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.loop import closed_loop, new_platform
+from acq_tasks.simulation.auction_platform import new_platform
+from benchmarks.loop import closed_loop
 from benchmarks.tables import Row, print_table, resumed, spread
 
 PAIRS, HISTORY, DAYS = 5_000, 21, 30

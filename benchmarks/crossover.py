@@ -14,8 +14,9 @@ import numpy as np
 
 from acq_tasks.ingest.store.log import Log
 from acq_tasks.runs.trial import measure
+from acq_tasks.simulation.auction_platform import new_platform
 from acq_tasks.simulation.platform import FIRST_DAY
-from benchmarks.loop import closed_loop, new_platform
+from benchmarks.loop import closed_loop
 from benchmarks.power import holds
 from benchmarks.tables import print_table, resumed, spread
 

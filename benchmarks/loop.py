@@ -18,7 +18,6 @@ from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
 from acq_tasks.runs.run import Run
 from acq_tasks.simulation.platform import Platform
-from acq_tasks.simulation.worlds import WORLDS
 from acq_tasks.storage.tables import read_table
 from benchmarks.tables import Row
 
@@ -75,7 +74,7 @@ def closed_loop(
         planned[slots[slots >= 0]] = pairs["quota"].to_numpy()[slots >= 0]
         quotas = np.where(treated, planned, platform.quota)
         created = int(np.maximum(quotas - live, 0)[platform.photo == photos].sum())
-        revenues = platform.expected_revenue(quotas), twin.expected_revenue(twin.quota)
+        revenues = platform.expected_earnings(quotas), twin.expected_earnings(twin.quota)
         yield Day(
             run, pairs, slots, quotas, created, treated, revenues[0], twin.quota.copy(), revenues[1]
         )
@@ -83,10 +82,6 @@ def closed_loop(
         budget = int(twin.quota.sum()) if rules_budget else None
         _live(platform, folder, quotas, omit_idle)
         twin.live_day()
-
-
-def new_platform(world: str, pairs: int, seed: int) -> Platform:
-    return Platform(WORLDS[world], pairs, seed)
 
 
 def _plan(run: Run) -> pa.Table:

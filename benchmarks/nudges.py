@@ -10,7 +10,8 @@ import numpy as np
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.forecast import Forecast
 from acq_tasks.scoring.ranges import Moves
-from benchmarks.loop import Day, closed_loop, new_platform
+from acq_tasks.simulation.auction_platform import new_platform
+from benchmarks.loop import Day, closed_loop
 from benchmarks.tables import Row, print_table, resumed, spread
 
 PAIRS, HISTORY, DAYS = 10_000, 21, 21

@@ -21,6 +21,7 @@ from acq_tasks.pipeline.stages import stages_before
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.forecast import Forecast
 from acq_tasks.runs.run import Run
+from acq_tasks.simulation.auction_platform import new_platform
 from acq_tasks.simulation.platform import Platform, write_log
 from acq_tasks.simulation.truth import Truth
 from acq_tasks.simulation.worlds import WORLDS
@@ -37,7 +38,7 @@ def simulated_run(
     world: str, seed: int, until: str, pairs: int = PAIRS, days: int = DAYS
 ) -> Iterator[tuple[Run, Platform]]:
     with tempfile.TemporaryDirectory() as scratch:
-        folder, platform = Path(scratch), Platform(WORLDS[world], pairs, seed)
+        folder, platform = Path(scratch), new_platform(world, pairs, seed)
         write_log(platform, folder / "log", days)
         given = {"home": folder / "home", "input": {"path": folder / "log"}}
         run = Run(Settings.model_validate(given), platform.day)

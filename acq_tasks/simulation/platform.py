@@ -29,7 +29,7 @@ _LOG_LEVEL = -4.75
 _TOP_LEVEL = 7_000.0
 _DRIFT, _DRIFT_MEMORY = 0.4, 0.9
 _TIER_EDGES = (0.05, 2.0, 20.0)  # Recent revenue a day
-_WEEKDAY = np.array([1.0, 1.02, 1.03, 1.02, 1.05, 0.96, 0.92])
+WEEKDAY = np.array([1.0, 1.02, 1.03, 1.02, 1.05, 0.96, 0.92])
 
 
 class Platform:
@@ -41,7 +41,7 @@ class Platform:
         accounts = max(pairs // _PHOTOS_PER_ACCOUNT, 1)
         sizes = rng.lognormal(0, 1, accounts)
         self.account = np.sort(rng.choice(accounts, pairs, p=sizes / sizes.sum()))
-        industry = rng.integers(_INDUSTRIES, size=accounts)
+        industry = self._account_industry = rng.integers(_INDUSTRIES, size=accounts)
         self._industry = industry[self.account]
         self._product = (industry * 8 + rng.integers(8, size=accounts))[self.account]
 
@@ -87,6 +87,10 @@ class Platform:
             shape = shape - (1 - self.world.first_day_yield) * slow
         return np.asarray(self._demand()[index] * shape)
 
+    def expected_earnings(self, quotas: Ints) -> Floats:
+        """(N,) what each slot would earn today if all had these quotas."""
+        return self.expected_revenue(quotas)
+
     def expected_spend(self, demand: Floats, slots: Ints) -> tuple[float, Floats]:
         """These slots' revenue within the spending limits, and the share of more that is paid."""
         variance = demand**2 / 8 + 1.25 * demand * self._bid[slots]
@@ -128,9 +132,9 @@ class Platform:
             ("impressions", "conversions"), (impressions, conversions), moved, strict=True
         ):
             rows[name] = np.concatenate([total - part, part[second > 0]])
-        rows["revenue"] = (
-            rows["conversions"] * (revenue / np.maximum(conversions, 1))[slot]
-        ).round(2)
+        paid_for = "impressions" if self.world.bidders else "conversions"
+        count = impressions if self.world.bidders else conversions
+        rows["revenue"] = (rows[paid_for] * (revenue / np.maximum(count, 1))[slot]).round(2)
         rows["target_revenue"] = (rows["conversions"] * self._bid[slot]).round(2)
         return pa.table(rows)
 
@@ -146,9 +150,10 @@ class Platform:
         """Each slot's expected revenue at 6 creatives."""
         level = np.exp(self._level - self._fade * self._age + self._drift + self._promotion)
         # Even the best photo runs out of audience.
-        return np.asarray(level / (1 + level / _TOP_LEVEL) * _WEEKDAY[self.day.weekday()])
+        return np.asarray(level / (1 + level / _TOP_LEVEL) * WEEKDAY[self.day.weekday()])
 
-    def _deliver(self, quotas: Ints) -> tuple[Ints, Ints, Floats]:
+    def _outcomes(self, quotas: Ints) -> tuple[Ints, Ints, Floats]:
+        """Draw each slot's impressions, conversions and revenue."""
         rng, expected = self._random(2), self.expected_revenue(quotas)
         shown = self._demand() * (quotas / 6) ** 0.7 if self.world.junk else expected
         impressions = rng.poisson(shown * rng.gamma(8, 1 / 8, len(quotas)) / self._yield)
@@ -159,6 +164,14 @@ class Platform:
             paid = self._limits.throttle(self._campaign, revenue)
             impressions, revenue = rng.binomial(impressions, paid), revenue * paid
             conversions = np.ceil(conversions * paid).astype(np.int64)
+        return impressions, conversions, revenue
+
+    def _unlimited_earnings(self) -> Floats:
+        """What each slot would earn under the rule, with no spending limits."""
+        return self.expected_revenue(self.quota)
+
+    def _deliver(self, quotas: Ints) -> tuple[Ints, Ints, Floats]:
+        impressions, conversions, revenue = self._outcomes(quotas)
         settled = np.minimum(quotas, self._live - self._fresh)
         self._live, self._fresh = quotas.astype(float), (quotas - settled) / 2
         self._recent += (revenue - self._recent) / np.minimum(self._age + 1, 5)
@@ -177,9 +190,7 @@ class Platform:
         self.quota = np.where(revisit, self._rule(np.arange(size), rng), self.quota)
         self._upload(np.flatnonzero(rng.random(size) < 1 / self.world.mean_life_days), rng)
         if self.world.limited_share:
-            self._limits.review(
-                self.day.toordinal(), self._campaign, self.expected_revenue(self.quota)
-            )
+            self._limits.review(self.day.toordinal(), self._campaign, self._unlimited_earnings())
 
     def _rule(self, slots: Ints, rng: np.random.Generator) -> Ints:
         """More creatives for photos that earned more, with each advertiser's habits and whims."""
@@ -195,7 +206,9 @@ class Platform:
         size = len(slots)
         self.photo[slots] = self._photos_made + np.arange(size)
         self._photos_made += size
-        self._level[slots] = _LOG_LEVEL + self._account_level[slots] + rng.normal(0, 2.9, size)
+        self._level[slots] = (
+            _LOG_LEVEL + self._account_level[slots] + rng.normal(0, self.world.level_spread, size)
+        )
         self._reach[slots] = self.world.reach[0] * np.exp(
             self._account_reach[slots] + rng.normal(0, 0.3, size)
         )

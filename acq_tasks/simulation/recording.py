@@ -4,8 +4,8 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from acq_tasks.core.errors import InputError
+from acq_tasks.simulation.auction_platform import new_platform
 from acq_tasks.simulation.platform import FIRST_DAY, Platform, write_log
-from acq_tasks.simulation.worlds import WORLDS
 from acq_tasks.storage.files import read_record, write_record
 
 DEMO_LOG, DEMO_DAYS = "demo-log", 21
@@ -27,7 +27,7 @@ def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platfo
     for earlier in folder.glob("????-??-??.parquet"):
         earlier.unlink()
     write_record(folder / _NOTE, {"world": world, "pairs": pairs, "seed": seed})
-    platform = Platform(WORLDS[world], pairs, seed)
+    platform = new_platform(world, pairs, seed)
     write_log(platform, folder, days)
     return platform
 
@@ -49,4 +49,4 @@ def replay(folder: Path | None) -> Platform | None:
     if note is None:
         return None
     first = date.fromisoformat(note.get("first", str(FIRST_DAY)))
-    return Platform(WORLDS[note["world"]], note["pairs"], note["seed"], first)
+    return new_platform(note["world"], note["pairs"], note["seed"], first)

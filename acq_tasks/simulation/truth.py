@@ -12,7 +12,7 @@ from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.simulation.platform import Platform
 
-_ROUNDS_UNDER_LIMITS = 25
+_FRANK_WOLFE_ROUNDS = 25
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,12 @@ class Truth:
         return self.revenue(self.best_quotas(self.budget))
 
     def best_quotas(self, budget: int) -> Ints:
-        """Exact without spending limits. With them, the best of some rounds of Frank-Wolfe."""
+        """Exact where pairs are independent. Else the best of some rounds of Frank-Wolfe."""
         budget = max(budget, len(self._curves))
         rounds = [solve(self._curves[:, 1:], budget).quotas]
         demand = self._demand(rounds[0])
-        for done in range(1, _ROUNDS_UNDER_LIMITS if self._platform.world.limited_share else 0):
+        world = self._platform.world
+        for done in range(1, _FRANK_WOLFE_ROUNDS if world.limited_share or world.bidders else 0):
             paid = self._platform.expected_spend(demand, self._slots)[1]
             rounds.append(solve(self._curves[:, 1:] * paid[:, None], budget).quotas)
             demand += (self._demand(rounds[-1]) - demand) * 2 / (done + 2)

@@ -1,6 +1,6 @@
 """Simulated platforms that differ in kind. docs/simulation.md describes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -28,9 +28,12 @@ class World:
     limited_share: float = 0.0  #: Of the campaigns, those with a daily spending limit
     junk: bool = False  #: Whether impressions rise as quota^0.7, whatever revenue does
     first_day_yield: float = 1.0  #: Of a new creative. Each day halves what it still lacks.
+    level_spread: float = 2.9  #: Standard deviation of log(level) between one account's photos
+    bidders: int = 0  #: Accounts in each auction. With 0, pairs do not compete.
 
 
 _EARLY = (2.0, 1.1)
+_AUCTIONS = World("Second-price auctions of 8 bidders", level_spread=2.0, bidders=8)
 
 WORLDS = {
     "calibrated": World("Revenue distributed like the paper's data table"),
@@ -57,6 +60,14 @@ WORLDS = {
         "early",
         _EARLY,
         hidden_response=0.8,
+    ),
+    "duels": replace(_AUCTIONS, description="Second-price auctions of 2 bidders", bidders=2),
+    "auctions": _AUCTIONS,
+    "auctions-budgets": replace(
+        _AUCTIONS, description="The same, and half of the campaigns have limits", limited_share=0.5
+    ),
+    "auctions-slow": replace(
+        _AUCTIONS, description="The same, and new creatives start slowly", first_day_yield=0.4
     ),
 }
 
