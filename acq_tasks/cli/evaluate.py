@@ -61,6 +61,7 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
         (
             row.day,
             change(row.uplift),
+            change(row.square_root_uplift),
             amount(row.acq_revenue),
             amount(row.rule_revenue),
             f"{row.acq_creatives:,}",
@@ -76,7 +77,15 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
         f"{found.model} against the current quotas, with "
         f"{'true, simulated' if basis == 'true' else basis} revenue\n"
         + table(
-            ["day", "uplift", "revenue", "rule's revenue", "creatives", "rule's creatives"],
+            [
+                "day",
+                "uplift",
+                "square-root rule's",
+                "revenue",
+                "rule's revenue",
+                "creatives",
+                "rule's creatives",
+            ],
             allocation,
         ),
         facts(

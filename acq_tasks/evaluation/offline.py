@@ -17,6 +17,7 @@ from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
 from acq_tasks.evaluation.comparison import MODELS, SHAPE_ONLY, SWEEP, Contest
 from acq_tasks.evaluation.records import DayRow, Evaluation, ModelRow
+from acq_tasks.evaluation.square_root import square_root_quotas
 from acq_tasks.features.extraction import extract
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.runs import artifacts
@@ -102,13 +103,15 @@ def _allocation(
     day: date, curves: Curves, quotas: Ints, candidates: pa.Table, truth: Truth | None
 ) -> DayRow:
     current = candidates["current_quota"].to_numpy()
-    acq, rule = (
-        truth.revenue(each) if truth else float(curves.at(each).sum()) for each in (quotas, current)
+    acq, rule, by_square_root = (
+        truth.revenue(each) if truth else float(curves.at(each).sum())
+        for each in (quotas, current, square_root_quotas(candidates, int(current.sum())))
     )
     return DayRow(
         day=str(day),
         basis="true" if truth else "predicted",
         uplift=acq / rule - 1 if rule > 0 else None,
+        square_root_uplift=by_square_root / rule - 1 if rule > 0 else None,
         acq_revenue=acq,
         rule_revenue=rule,
         acq_creatives=int(quotas.sum()),

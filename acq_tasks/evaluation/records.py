@@ -42,6 +42,7 @@ class DayRow(Record):
     rule_revenue: float
     acq_creatives: int
     rule_creatives: int
+    square_root_uplift: float | None  #: Of quotas by the square root of revenue, on the same basis
 
 
 class Evaluation(Record):
