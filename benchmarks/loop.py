@@ -67,8 +67,8 @@ def closed_loop(
         allocation = changes.get("allocation", {}) | {"budget": budget}
         run = Run(Settings.model_validate(given | {"allocation": allocation}), platform.day)
         pairs = _plan(run)
-        slots, design = platform.slots(pairs["photo_id"].combine_chunks()), run.settings.experiment
-        treated = is_treated(accounts, design, run.day) | (design.share is None)
+        slots, design = platform.slots(pairs["photo_id"].combine_chunks()), run.terms.experiment
+        treated = is_treated(accounts, design, run.day) if design else np.ones(len(accounts), bool)
         # A photo uploaded today is no candidate yet, so it starts on the rule's quota.
         planned = np.where(platform.photo == photos, live, platform.quota)
         planned[slots[slots >= 0]] = pairs["quota"].to_numpy()[slots >= 0]

@@ -26,7 +26,7 @@ def over_the_rule(day: Day, true: float) -> list[float]:
     found = Forecast(run.training.evidence, curves.at(rule).sum(), moves).uplift(
         curves.at(quotas).sum()
     )
-    return [true, *found.as_json().values()]
+    return [true, found.predicted_uplift, found.predicted_uplift_low, found.predicted_uplift_high]
 
 
 def one_loop(share: float, seed: int) -> Row:

@@ -17,6 +17,7 @@ from acq_tasks.experiment.arms import is_treated
 from acq_tasks.experiment.designs import Trial
 from acq_tasks.experiment.inference import Interval
 from acq_tasks.experiment.panel import Panel
+from acq_tasks.experiment.switchback import cycle_deviation, detectable_effect
 from acq_tasks.ingest.store.log import Log
 from benchmarks.tables import print_table
 
@@ -24,6 +25,7 @@ EFFECT = 0.062
 DESIGNS = {
     "Split": {"design": "split"},
     **{f"Crossover, {n} days": {"design": "crossover", "block_days": n} for n in (7, 3, 2)},
+    "Switchback, 1 day": {"design": "switchback", "block_days": 1},
 }
 
 
@@ -35,8 +37,7 @@ def one_name(panel: Panel, design: ExperimentSettings) -> list[float]:
     plain = Trial(panel, design, design.start).compare("revenue")
     # Arms change only between blocks.
     blocks = {
-        day: max((day - design.start).days, -1)
-        // (design.block_days if design.design == "crossover" else 999)
+        day: max((day - design.start).days, -1) // (design.block_days if design.alternates else 999)
         for day in panel.days
     }
     arms = {
@@ -50,6 +51,9 @@ def one_name(panel: Panel, design: ExperimentSettings) -> list[float]:
         "revenue"
     )
     null, found = plain.whole.effect(), real.whole.effect()
+    if design.design == "switchback":
+        detectable = detectable_effect(cycle_deviation(plain.whole), len(plain.whole.outcomes))
+        null = null.model_copy(update={"detectable": detectable})
     return [
         null.detectable,
         not holds(null, 0),

@@ -56,7 +56,7 @@ def own_row(world: str, seed: int) -> Row:
     with simulated_run(world, seed, "publish_quotas") as (run, platform):
         pairs = read_table(run.folder("plan_creatives") / "pairs.parquet")
         quotas, current = (pairs[name].to_numpy() for name in ("quota", "current_quota"))
-        forecast = Forecast.of(run).uplift(run.plan.predicted_revenue).as_json()
+        forecast = Forecast.of(run, None).uplift(run.plan.predicted_revenue).as_json()
         gate = {"passed": all(check.passed for check in run.training.checks)}
         return measured(Truth(platform, pairs), quotas, current) | forecast | gate
 

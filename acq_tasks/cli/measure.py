@@ -4,13 +4,14 @@ from argparse import Namespace
 from datetime import date
 
 from acq_tasks.cli.result import Result
-from acq_tasks.configuration.settings import Settings
+from acq_tasks.configuration.settings import ExperimentSettings, Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.experiment.analysis import Analysis
 from acq_tasks.experiment.panel import Panel
 from acq_tasks.experiment.sizing import Sizing, size
 from acq_tasks.ingest.store.log import Log
 from acq_tasks.pipeline.runner import scratch_home
+from acq_tasks.report.experiment_words import headline
 from acq_tasks.report.pages import amount, change, interval, share
 from acq_tasks.report.text import facts, table
 from acq_tasks.runs import track as tracking
@@ -82,8 +83,8 @@ def _bar(day: tracking.TrackedDay, top: float) -> str:
 def experiment(settings: Settings, arguments: Namespace) -> Result:
     if settings.experiment.share is None and not arguments.plan:
         raise InputError(
-            "No experiment is set. Under [experiment] in acq.toml, set percent, the share of "
-            "accounts that get ACQ's quotas; then run some days. To size one first, add --plan."
+            "No experiment is set. Under [experiment] in acq.toml, set percent for a split, or "
+            'design = "switchback"; then run some days. To choose one first, add --plan.'
         )
     with scratch_home(settings) as apart:
         log = Log(apart)
@@ -92,28 +93,44 @@ def experiment(settings: Settings, arguments: Namespace) -> Result:
             sizing = size(
                 Panel.read(log.current(end, _PLANNING_DAYS)), settings.experiment, arguments.effect
             )
-            return Result(sizing, _describe_plan(sizing))
+            return Result(sizing, _describe_plan(sizing, settings.experiment))
         found = measure(settings, log.current, end, arguments.start)
     return Result(found, _describe(found))
 
 
-def _describe_plan(found: Sizing) -> str:
+def _describe_plan(found: Sizing, given: ExperimentSettings) -> str:
     rows = [
         (
-            option.design + (f", blocks of {option.block_days} days" if option.block_days else ""),
+            option.design + (f", {option.block_days}-day blocks" if option.block_days else ""),
+            "a launch" if option.measures == "launch" else "a gap between accounts",
             option.days or f"over {option.measured_days}",
             f"{change(option.detectable).replace('+', '±')} in {option.measured_days} days",
         )
         for option in found.designs
     ]
-    return (
-        f"Days to find an effect of {found.effect:.1%} on revenue 80% of the time, with "
-        f"{found.percent:g}% of {found.accounts:,} accounts treated\n"
-        f"{table(['design', 'days needed', 'detectable on this log'], rows)}\n"
-        "A split's noise hardly falls with time, so it is not projected beyond the log. Short "
-        "blocks "
-        "understate an effect that takes days to build: see experiment.washout_days."
-    )
+    hints = [
+        (
+            "Traffic",
+            not given.traffic
+            and "If quotas cannot change your total of impressions, set experiment.traffic = "
+            '"impressions" and plan again: a switchback is then usually far shorter.',
+        ),
+        (
+            "Washout",
+            not given.washout_days
+            and "If new creatives start slowly, short blocks understate the effect. Set "
+            "experiment.washout_days = 2 and plan again.",
+        ),
+    ]
+    parts = [
+        f"Days to find an effect of {found.effect:.1%} on revenue 80% of the time, on a log of "
+        f"{found.accounts:,} account(s)\n"
+        + table(["design", "measures", "days needed", "detectable on this log"], rows),
+        facts(hints),
+        f"{found.recommendation} Add this to acq.toml:",
+        found.settings,
+    ]
+    return "\n\n".join(filter(None, parts))
 
 
 def _describe(found: Analysis) -> str:
@@ -129,7 +146,7 @@ def _describe(found: Analysis) -> str:
         )
         for name, figure in found.figures.items()
     ]
-    accounts, ratio = found.accounts, found.sample_ratio
+    accounts, ratio, by_account = found.accounts, found.sample_ratio, found.measures == "arms"
     notes = [
         (
             "Intervals",
@@ -138,21 +155,23 @@ def _describe(found: Analysis) -> str:
         ),
         (
             "Accounts",
-            f"{accounts.treatment:,} treated, {accounts.control:,} in control; the "
+            by_account
+            and f"{accounts.treatment:,} treated, {accounts.control:,} in control; the "
             f"sample-ratio check {'passed' if ratio.passed else 'failed'} (p = "
             f"{ratio.p_value:.2g})",
         ),
         (
             "Adjusted",
             "by earlier days and any stored forecasts, which explain "
-            f"{found.figures['revenue'].variance_reduction:.0%} of revenue's variance",
+            f"{found.figures['revenue'].variance_reduction:.0%} of revenue's variance"
+            if by_account
+            else "for the weekday, and revenue also for experiment.traffic if that is set",
         ),
-        ("Limit", "Advertisers share one audience, so such a test can overstate a full launch."),
         *(("Warning", text) for text in found.warnings),
     ]
     header = ["", "control", "treatment", "effect", "fixed end", "any time", "detectable"]
     return (
-        f"Experiment {found.name!r} ({found.design}), {found.start} to {found.end}: totals per "
-        "account\n"
+        f"Experiment {found.name!r} ({found.design}), {found.start} to "
+        f"{found.end}\n{headline(found)}\n\nTotals per {'account' if by_account else 'day'}\n"
         f"{table(header, rows)}\n\n{facts(notes)}"
     )

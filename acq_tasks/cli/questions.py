@@ -6,9 +6,10 @@ from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.publishing.history import History
-from acq_tasks.report.pages import amount, change, count, named, span
+from acq_tasks.report.pages import amount, basis, change, count, named, span
 from acq_tasks.report.text import facts, table
-from acq_tasks.runs.forecast import NOTES
+from acq_tasks.runs.forecast import NOTES, Forecast
+from acq_tasks.runs.launch import launch_of
 from acq_tasks.runs.questions import diff as differences
 from acq_tasks.runs.questions.explain import CurvePoint, Explanation
 from acq_tasks.runs.questions.explain import explain as explain_pair
@@ -63,14 +64,24 @@ def _range(point: CurvePoint | Explanation) -> str:
 
 def whatif(settings: Settings, arguments: Namespace) -> Result:
     with chosen_run(settings, arguments.date, arguments.version).finished() as run:
-        found = what_if(run, arguments.budgets or ())
+        found = what_if(run, Forecast.of(run, launch_of(run)), arguments.budgets or ())
+    measured = found.points[0].launch_uplift is not None
+    header = [
+        "budget",
+        "creatives",
+        *["launch"] * measured,
+        "platform's 90% range",
+        "pairs' own gains",
+        "pairs' revenue",
+    ]
     rows = [
         (
             f"{point.budget:,}" + " (this run)" * (point.budget == found.budget),
             f"{point.creatives:,}",
-            amount(point.predicted_revenue),
-            change(point.predicted_uplift),
+            *[change(point.launch_uplift)] * measured,
             span(point),
+            change(point.predicted_uplift),
+            amount(point.predicted_revenue),
         )
         for point in found.points
     ]
@@ -83,10 +94,10 @@ def whatif(settings: Settings, arguments: Namespace) -> Result:
     return Result(
         found,
         f"Predicted revenue by budget for {run.day} ({named(found.version)})\n"
-        f"{table(['budget', 'creatives', 'revenue', 'against today', '90% range'], rows)}\n"
+        f"{table(header, rows)}\n"
         f"Today's {found.current_creatives:,} creatives are predicted to earn "
         f"{amount(found.predicted_current_revenue)}. {keeps}\n"
-        f"Evidence: {found.evidence}. {NOTES[found.evidence]}",
+        f"Evidence: {basis(found.points[0], found.evidence, found.realised_share)}",
     )
 
 

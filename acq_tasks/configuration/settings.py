@@ -163,9 +163,10 @@ class ExperimentSettings(Section):
     percent: Annotated[float, Field(ge=0, le=100)] | None = None
     name: str = "acq"
     start: date | None = None
-    design: Literal["split", "crossover"] = "split"
+    design: Literal["split", "crossover", "switchback"] = "split"
     block_days: Annotated[int, Field(ge=1, le=14)] = 3
     washout_days: Annotated[int, Field(ge=0)] = 0
+    traffic: Literal["impressions", "conversions", "target_revenue"] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -180,7 +181,9 @@ class ExperimentSettings(Section):
 
     @property
     def share(self) -> float | None:
-        """Of the accounts, those treated on any one day. None if there is no experiment."""
+        """The chance that an account is treated on a given day. None if there is no experiment."""
+        if self.design == "switchback":
+            return 0.5
         if self.design == "crossover":
             return min(50 if self.percent is None else self.percent, 50) / 100
         return None if self.percent is None else self.percent / 100

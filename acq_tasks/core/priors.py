@@ -82,10 +82,17 @@ class Priors:
     #: Without randomised quotas, the probability that only a part of a predicted gain is real:
     #: advertisers may spend a fixed sum whatever their creatives. Judgement.
     partly_real_probability: float = 0.3
+    #: The probability that the platform's advertisers compete for one audience. Judgement.
+    competition_probability: float = 0.5
+    #: If they do, the platform gets a share of the pairs' own gains that is uniform from this to 1.
+    #: The paper measured a third of its forecast, and a launch at eBay gave half of its split test
+    #: (Blake and Coey, 2014). Simulated auctions of 8 bidders give about a quarter.
+    least_share_under_competition: float = 0.1
     #: The standard deviation of log(one pair's gain / its group's). Judgement.
     pair_gain_spread: float = 0.5
     #: The standard deviation of log(true total gain / predicted), for errors in the model's form.
-    model_error: float = 0.22
+    #: Judgement.
+    model_error: float = 0.35
     #: How far a pair's level moves from one week to the next, relative to it. Judgement.
     level_drift: float = 0.2
 

@@ -11,21 +11,26 @@ from acq_tasks.core.arrays import Floats, Mask
 
 
 def is_treated(accounts: pa.Array, experiment: ExperimentSettings, day: date) -> Mask:
-    """By stable hashes, so raising the percentage only adds accounts.
+    """Arms follow from stable hashes, so raising the percentage only adds accounts.
 
-    In a crossover, a *cycle* is two blocks. An account that takes part is treated in one of them.
+    In a crossover or a switchback, a *cycle* is two blocks. An account that takes part is treated
+    in one of them.
     """
     if not experiment.runs_on(day):
         return np.zeros(len(accounts), bool)
     if experiment.design == "split":
         return takes_part(accounts, experiment)
     cycle, second = divmod(days_in(experiment, day) // experiment.block_days, 2)
-    first = _position(accounts, f"{experiment.name}:{experiment.start}:{cycle}") < 50
+    # In a switchback, one draw is made for the whole platform, as if it were an account with no id.
+    drawn_for = pa.array([""]) if experiment.design == "switchback" else accounts
+    first = _position(drawn_for, f"{experiment.name}:{experiment.start}:{cycle}") < 50
     return np.asarray(takes_part(accounts, experiment) & (first != bool(second)))
 
 
 def takes_part(accounts: pa.Array, experiment: ExperimentSettings) -> Mask:
     """The accounts that are ever treated."""
+    if experiment.design == "switchback":
+        return np.ones(len(accounts), bool)
     percent = (
         experiment.percent or 0 if experiment.design == "split" else 200 * (experiment.share or 0)
     )
@@ -50,7 +55,7 @@ def days_in(experiment: ExperimentSettings, day: date) -> int:
 
 
 def _position(accounts: pa.Array, salt: str) -> Floats:
-    """From 0 to 100."""
+    """A stable, uniform number from 0 to 100 for each account."""
     encoded = accounts.dictionary_encode()
     digests = (
         hashlib.sha256(f"{salt}:{account}".encode()).digest()[:4]

@@ -9,11 +9,13 @@ import numpy as np
 
 from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.arrays import Floats, Mask
+from acq_tasks.experiment import switchback
 from acq_tasks.experiment.arms import is_treated, takes_part
 from acq_tasks.experiment.inference import Contrast, Interval
 from acq_tasks.experiment.panel import Panel
 
-PRE_PERIOD_DAYS = 14
+#: The days before its start that each design's analysis reads
+PRE_PERIOD_DAYS = {"split": 14, "crossover": 14, "switchback": 28}
 _RECENT_DAYS = 3
 
 #: ACQ's forecast of each account's revenue for a day, at its current quotas; None if it made none
@@ -35,6 +37,8 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Trial:
+    """An experiment's design, applied to a panel of accounts and days."""
+
     panel: Panel
     experiment: ExperimentSettings
     start: date  #: The first day that may count
@@ -42,7 +46,7 @@ class Trial:
 
     @cached_property
     def cycles(self) -> list[date]:
-        """The first day of each whole cycle of a crossover."""
+        """The first day of each whole cycle."""
         first, length = self.experiment.start or self.start, 2 * self.experiment.block_days
         count = ((self.panel.days[-1] - first).days + 1) // length
         return [day for at in range(count) if (day := first + timedelta(at * length)) >= self.start]
@@ -56,10 +60,30 @@ class Trial:
         return [is_treated(self.panel.accounts, self.experiment, day) for day in self.cycles]
 
     def compare(self, figure: str) -> Comparison:
-        return self._split(figure) if self.experiment.design == "split" else self._crossover(figure)
+        designs = {"split": self._split, "crossover": self._crossover}
+        return designs.get(self.experiment.design, self._switchback)(figure)
+
+    @cached_property
+    def switchback_cycles(self) -> list[switchback.Cycle]:
+        return switchback.whole_cycles(self.panel, self.experiment, self.cycles)
+
+    def _switchback(self, figure: str) -> Comparison:
+        cycles, traffic = self.switchback_cycles, self.experiment.traffic
+        values = switchback.daily_values(
+            self.panel, figure, traffic if figure == "revenue" else None, self.cycles[0]
+        )
+        so_far = [switchback.contrast(values, cycles[:n]) for n in range(1, len(cycles) + 1)]
+        looks = [
+            Look(day=cycle.end, **dict(each.after_cycles(so_far[0])))
+            for cycle, each in zip(cycles, so_far, strict=True)
+        ]
+        return Comparison(so_far[-1], looks, sum(len(c.control + c.treated) for c in cycles))
 
     def _split(self, figure: str) -> Comparison:
-        before, looks = self._before(figure, self.start, [_RECENT_DAYS, PRE_PERIOD_DAYS]), []
+        before, looks = (
+            self._before(figure, self.start, [_RECENT_DAYS, PRE_PERIOD_DAYS["split"]]),
+            [],
+        )
         for number, day in enumerate((day for day in self.panel.days if day >= self.start), 1):
             totals = self.panel.total(figure, self.start, (day - self.start).days + 1)
             whole = Contrast.split(totals, before, self.taking_part, self.experiment.share or 0)

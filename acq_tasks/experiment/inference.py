@@ -17,6 +17,7 @@ from acq_tasks.core.records import Record
 
 _ALPHA = 0.05
 _DRAWS = 1999
+_MOST_ENUMERATED = 12
 _DRAWN_AT_ONCE = 20_000_000
 #: Ratios of treatment to control: dense near 1, and reaching 100 times either way.
 _RATIOS = np.exp(np.sinh(np.linspace(-8, 8, 1601)) / np.sinh(8) * np.log(100))
@@ -99,7 +100,8 @@ class Contrast:
 
     @property
     def observed(self) -> Floats:
-        return np.asarray(self.is_treated @ self.residuals)
+        """(2,) the test statistic's parts from control and from treatment."""
+        return np.asarray((self.is_treated - self.probability) @ self.residuals)
 
     @property
     def ratio(self) -> float | None:
@@ -107,14 +109,11 @@ class Contrast:
         return float(-treatment / control) if control * treatment < 0 else None
 
     def effect(self) -> Effect:
-        drawn = np.concatenate(
-            [
-                coins @ self.residuals
-                for coins in _redrawn_arms(len(self.is_treated), self.probability)
-            ]
-        )
+        redrawn = _other_assignments(self.is_treated, self.probability)
+        centre = self.probability * self.residuals.sum(0)
+        drawn = np.concatenate([arms @ self.residuals - centre for arms in redrawn])
         as_extreme = np.abs(drawn @ _UNSCALE) >= np.abs(self.observed @ _UNSCALE) - self._slack
-        p_values = (1 + as_extreme.sum(0)) / (1 + _DRAWS)
+        p_values = (1 + as_extreme.sum(0)) / (1 + len(drawn))
         at_estimate = np.array([1, 1 / (self.ratio or 1)])
         noise = float(np.quantile(np.abs(drawn @ at_estimate), 1 - _ALPHA))
         signal = self.probability * (1 - self.probability) * float(self.exposed @ at_estimate)
@@ -165,7 +164,13 @@ class Contrast:
         )
 
 
-def _redrawn_arms(count: int, probability: float) -> Iterator[Mask]:
+def _other_assignments(actual: Mask, probability: float) -> Iterator[Mask]:
+    """Batches of ways in which the arms could have fallen: all others if few, else random ones."""
+    count = len(actual)
+    if probability == 0.5 and count <= _MOST_ENUMERATED:
+        flips = np.arange(1, 2**count)[:, None] >> np.arange(count) & 1
+        yield actual ^ flips.astype(bool)
+        return
     rng, rows = np.random.default_rng(0), max(_DRAWN_AT_ONCE // count, 1)
     for start in range(0, _DRAWS, rows):
         yield rng.random((min(rows, _DRAWS - start), count), np.float32) < probability

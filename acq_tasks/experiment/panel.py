@@ -1,4 +1,4 @@
-"""The paper's five figures for each account and day."""
+"""The paper's five figures, and the traffic, for each account and day."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +15,9 @@ from acq_tasks.storage.database import Database, open_database, parquet
 
 #: Active means that it earned on the day.
 FIGURES = ("revenue", "creatives", "active_creatives", "photos", "active_photos")
+#: The columns that ``experiment.traffic`` may name
+_TRAFFIC = ("impressions", "conversions", "target_revenue")
+_COLUMNS = (*FIGURES, *_TRAFFIC)
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Panel:
             tables = [_day_totals(database, partitions[day]) for day in days]
         accounts = pa.concat_tables(tables)["account_id"].unique().sort()
         figures: dict[str, Floats] = {
-            name: np.zeros((len(days), len(accounts)), np.float32) for name in FIGURES
+            name: np.zeros((len(days), len(accounts)), np.float32) for name in _COLUMNS
         }
         for at, table in enumerate(tables):
             own = pc.index_in(table["account_id"], accounts).to_numpy()
@@ -53,11 +56,12 @@ def _day_totals(database: Database, partition: Partition) -> pa.Table:
     # Without creative ids, all creatives of a row that earned count as active.
     by_id = database.sql(f"FROM {parquet(partition.creatives)} LIMIT 1").fetchall()
     return database.sql(f"""
-        SELECT account_id, {", ".join(f"coalesce({name}, 0)::FLOAT AS {name}" for name in FIGURES)}
+        SELECT account_id, {", ".join(f"coalesce({name}, 0)::FLOAT AS {name}" for name in _COLUMNS)}
         FROM (
             SELECT account_id, sum(revenue) AS revenue, sum(creatives) AS creatives,
                    count(*) FILTER (creatives > 0) AS photos,
-                   count(*) FILTER (revenue > 0) AS active_photos
+                   count(*) FILTER (revenue > 0) AS active_photos,
+                   {", ".join(f"sum({name}) AS {name}" for name in _TRAFFIC)}
             FROM {parquet(partition.pairs)} GROUP BY 1)
         LEFT JOIN (
             SELECT account_id, {"count(*)" if by_id else "sum(creatives)"} AS active_creatives

@@ -42,7 +42,7 @@ def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
     # The analysis reads the experiment's log, and its forecasts for the days when arms were drawn.
     analysed: set[str] = set()
     if (experiment := decisions.latest_experiment()) and experiment.start:
-        for version in decisions.published():
+        for version in decisions.published() if experiment.design != "switchback" else ():
             decided, day = decisions.of(version), version_day(version)
             if (
                 decided
@@ -53,7 +53,8 @@ def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
         # Today's report still reads an experiment whose last day was yesterday.
         latest = (decisions.before(today + timedelta(ahead)) for ahead in (0, 1))
         if any(each and each.experiment for each in latest):
-            oldest_read = min(oldest_read, experiment.start - timedelta(PRE_PERIOD_DAYS))
+            before = timedelta(PRE_PERIOD_DAYS[experiment.design])
+            oldest_read = min(oldest_read, experiment.start - before)
 
     mirror = Mirror(settings)
     for folder, limit, spared in (

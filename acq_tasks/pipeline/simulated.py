@@ -14,7 +14,7 @@ from acq_tasks.storage.files import locked, read_record, write_record
 from acq_tasks.storage.mirror import Mirror
 from acq_tasks.upgrades.records import is_unmarked_demo
 
-_HISTORY = ("track", "kept", "history", "days", "versions")
+_HISTORY = ("track", "kept", "history", "days", "versions", "identity/launch.json")
 
 
 def keep_apart(run: Run) -> None:

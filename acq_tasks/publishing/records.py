@@ -34,6 +34,8 @@ class Decisions(Record):
     experiment: ExperimentSettings | None = None  #: With its start filled in
     treated_share: float = 1  #: The share of the budget that belongs to the treated accounts
     randomised: bool = False  #: Whether the version has random assignments to learn from
+    #: In a switchback: the pairs' predicted gain over the rule's quotas, as a share of revenue
+    predicted_gain: float | None = None
 
 
 class Origin(Record):

@@ -16,6 +16,8 @@ from acq_tasks.report.pages import render
 from acq_tasks.report.pair_chart import pair_chart
 from acq_tasks.report.results import results_sections
 from acq_tasks.report.run_report import budget_section
+from acq_tasks.runs.forecast import Forecast
+from acq_tasks.runs.launch import launch_of
 from acq_tasks.runs.overview import Overview, stored_overview
 from acq_tasks.runs.questions.account import Order, account
 from acq_tasks.runs.questions.diff import diff
@@ -54,7 +56,7 @@ def render_overview(
                 "version": version_of(run),
                 "model": run.training,
                 "checks": run.expectations,
-                "budget": budget_section(run),
+                "budget": budget_section(run, Forecast.of(run, launch_of(run))),
             }
             shown = stored_overview(run) if run.version else None
     except AcqError as error:
@@ -90,6 +92,7 @@ def render_overview(
         trend=planned
         and charts.bars("Day", "Predicted revenue a day", [row.day[5:] for row in planned], series),
         latest=latest,
+        shown=shown,
         results=results,
         sections=results and results_sections(results),
         events=History(settings).events()[::-1][:_EVENTS_SHOWN],

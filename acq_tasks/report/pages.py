@@ -2,6 +2,7 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from acq_tasks.model.records import Evidence
 from acq_tasks.runs.forecast import NOTES, Uplift
 
 
@@ -36,6 +37,17 @@ def share(value: float | None) -> str:
     return "–" if value is None else f"{value:.0%}"
 
 
+def basis(uplift: Uplift, evidence: Evidence, realised_share: float | None) -> str:
+    """What a forecast's range rests on."""
+    if uplift.launch_uplift is not None:
+        return (
+            f"In this home's switchback, the platform got {share(realised_share)} of the pairs' "
+            "own predicted gains. The launch's estimate and range are that share of this forecast."
+        )
+    short = " The switchback so far is too short to give a range." * (realised_share is not None)
+    return f"{evidence}. {NOTES[evidence]}{short}"
+
+
 def named(version: str | None) -> str:
     return f"version {version}" if version else "not stored as a version"
 
@@ -53,7 +65,8 @@ def render(template: str, **values: object) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        each.__name__: each for each in (amount, count, change, span, interval, share, named, fixed)
+        each.__name__: each
+        for each in (amount, count, change, span, interval, share, named, fixed, basis)
     }
     environment.globals["notes"] = NOTES
     return environment.get_template(template).render(values)

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from acq_tasks.experiment.designs import Look
 from acq_tasks.report.charts import INK, SERIES, chart, shade
+from acq_tasks.report.experiment_words import headline
 from acq_tasks.report.pages import render
 from acq_tasks.runs.results import Results
 from acq_tasks.runs.track import TrackedDay
@@ -25,6 +26,7 @@ def results_sections(results: Results) -> Markup:
             "results.html",
             results=results,
             track_charts=[_revenue(days), _followed(days)] if days else [],
+            headline=experiment and headline(experiment, any_time=True),
             looks=experiment and _looks(experiment.looks),
         )
     )

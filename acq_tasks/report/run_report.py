@@ -30,7 +30,7 @@ _BINS = {
 }
 
 
-def render_run(run: Run, summary: Overview, results: Results) -> str:
+def render_run(run: Run, summary: Overview, forecast: Forecast, results: Results) -> str:
     with open_database() as database:
         database.execute(
             "CREATE TEMP VIEW pairs AS FROM "
@@ -49,20 +49,20 @@ def render_run(run: Run, summary: Overview, results: Results) -> str:
         checks=sorted(run.expectations, key=lambda result: result.status == "pass"),
         histogram=histogram,
         curves=_sample_curves(run),
-        budget=budget_section(run),
+        budget=budget_section(run, forecast),
         moves=moves.to_pylist(),
     )
 
 
-def budget_section(run: Run) -> tuple[WhatIf, Markup]:
-    found, frontier = what_if(run), artifacts.frontier(run)
+def budget_section(run: Run, forecast: Forecast) -> tuple[WhatIf, Markup]:
+    found, frontier = what_if(run, forecast), artifacts.frontier(run)
     budgets = np.linspace(frontier.budgets[0], 2 * max(found.budget, found.current_creatives), 200)
     marks = [
         (0, found.current_creatives, found.predicted_current_revenue, False),
         (0, found.budget, frontier.revenue(found.budget), True),
     ]
     series = {"ACQ": (budgets, [frontier.revenue(budget) for budget in budgets])}
-    forecast, band = Forecast.of(run), None
+    band = None
     if found.points[0].predicted_uplift_low is not None:
         ranges = [forecast.uplift(frontier.revenue(b), frontier.gain_of_raises(b)) for b in budgets]
         ends = np.array([(r.predicted_uplift_low, r.predicted_uplift_high) for r in ranges], float)

@@ -1,9 +1,8 @@
 """A run in words, for the terminal and for Airflow's task logs."""
 
 from acq_tasks.ingest.store.records import LogTotals
-from acq_tasks.report.pages import amount, span
+from acq_tasks.report.pages import amount, basis, change, span
 from acq_tasks.report.text import facts
-from acq_tasks.runs.forecast import NOTES
 from acq_tasks.runs.overview import Overview, stored_overview
 from acq_tasks.runs.run import Run
 
@@ -44,7 +43,7 @@ def describe_run(summary: Overview, brief: bool = False) -> str:
         f"{amount(summary.predicted_current_revenue)} at current quotas, "
         f"{amount(summary.predicted_revenue)} at the new"
     )
-    uplift = "" if summary.predicted_uplift is None else f" ({summary.predicted_uplift:+.1%})"
+    measured = summary.launch_uplift is not None
     rows = [
         *input_facts(summary.input, skipped=3)[: 1 if brief else None],
         ("Model", summary.model.model),
@@ -60,9 +59,24 @@ def describe_run(summary: Overview, brief: bool = False) -> str:
             and f"at most {summary.gap:.3%} short of the best that the limits allow",
         ),
         ("Changes", f"create {summary.create:,}, deactivate {summary.deactivate:,}"),
-        ("Predicted", f"revenue of {revenue}{uplift}"),
-        ("90% range", summary.predicted_uplift_low is not None and span(summary)),
-        ("Evidence", f"{summary.evidence}. {NOTES[summary.evidence]}"),
+        (
+            "Launch",
+            measured
+            and f"{change(summary.launch_uplift)} for the platform (90% range {span(summary)})",
+        ),
+        ("Predicted", f"revenue of {revenue}"),
+        (
+            "Own gains",
+            summary.predicted_uplift is not None
+            and f"{change(summary.predicted_uplift)}, summed over the pairs",
+        ),
+        (
+            "90% range",
+            not measured
+            and summary.predicted_uplift is not None
+            and f"{span(summary)} for the platform",
+        ),
+        ("Evidence", basis(summary, summary.evidence, summary.realised_share)),
         *(("Warning", text) for text in summary.warnings),
         ("Report", not brief and summary.report),
     ]

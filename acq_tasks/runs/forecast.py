@@ -1,4 +1,4 @@
-"""How sure a run's forecasts are."""
+"""A run's forecast: the sum of the pairs' own gains, and a range for the platform's."""
 
 import math
 from dataclasses import dataclass
@@ -7,28 +7,34 @@ from typing import Self
 from acq_tasks.core.records import Record
 from acq_tasks.model.records import Evidence
 from acq_tasks.runs import artifacts
+from acq_tasks.runs.launch import Launch
 from acq_tasks.runs.run import Run
 from acq_tasks.scoring.ranges import Moves
 
-_NARROW = "Random nudges (exploration.nudge_share) or an experiment would narrow it."
-#: Why the range is as wide as it is
+_COMPETITION = (
+    "Where advertisers compete, the platform gains less than its pairs do. A switchback would "
+    "narrow it."
+)
+#: Why the range is as wide as it is, until a switchback has measured it
 NOTES: dict[Evidence, str] = {
     "prior": "The curves rest on a prior, not on changes of quota in this log, so the range "
-    f"reaches down to almost no effect. {_NARROW}",
+    f"reaches down to almost no effect. {_COMPETITION}",
     "log": "A log cannot rule out that advertisers added creatives when demand rose, or that they "
-    f"spend a fixed sum, so the range reaches down to almost no effect. {_NARROW}",
-    "randomised": "The curves rest on quotas that were set at random. Advertisers share one "
-    "audience, so the whole platform can still gain less than its pairs do.",
+    f"spend a fixed sum, so the range reaches down to almost no effect. {_COMPETITION}",
+    "randomised": "The curves rest on quotas that were set at random, which show each pair's own "
+    f"gain but leave the range wide. {_COMPETITION}",
 }
 
 
 class Uplift(Record):
-    """Revenue over that at the current quotas, less 1. None where those earn nothing."""
+    """Changes relative to the revenue at the current quotas. None where those earn nothing."""
 
-    predicted_uplift: float | None
-    #: A 90% range
+    predicted_uplift: float | None  #: The sum of the pairs' own gains
+    #: A 90% range for the platform's gain. After a switchback, it may lie wholly below that sum.
     predicted_uplift_low: float | None = None
     predicted_uplift_high: float | None = None
+    #: The estimate of the platform's gain, once a switchback is long enough to give a range
+    launch_uplift: float | None = None
 
 
 @dataclass(frozen=True)
@@ -36,25 +42,33 @@ class Forecast:
     evidence: Evidence
     current_revenue: float
     moves: Moves
+    launch: Launch | None = None
 
     @classmethod
-    def of(cls, run: Run) -> Self:
-        return cls(run.training.evidence, run.plan.predicted_current_revenue, artifacts.moves(run))
+    def of(cls, run: Run, launch: Launch | None) -> Self:
+        revenue = run.plan.predicted_current_revenue
+        return cls(run.training.evidence, revenue, artifacts.moves(run), launch)
+
+    @property
+    def realised_share(self) -> float | None:
+        return self.launch.realised_share if self.launch else None
 
     def uplift(self, revenue: float, gained: float | None = None) -> Uplift:
         """``gained`` is the part of ``revenue`` that raises add; by default, the run's own."""
-        before, low, high = self.current_revenue, None, None
-        if before > 0:
+        if (before := self.current_revenue) <= 0:
+            return Uplift(**dict.fromkeys(Uplift.model_fields))
+        own, launch = revenue / before - 1, None
+        if self.launch and self.launch.share_range:
+            launch = own * self.launch.realised_share
+            ends = [own * share for share in self.launch.share_range]
+        else:
             gained = float(self.moves.expected[0]) if gained is None else gained
-            ends = self.moves.change_range(
-                gained, gained + before - revenue, self.evidence == "randomised"
-            )
-            # Outward to the tenth of a point that is shown, so "+0.0%" does include no effect.
-            low, high = (
-                max(outward(round(1000 * end / before, 6)) / 1000, -1)
-                for outward, end in zip((math.floor, math.ceil), ends, strict=True)
-            )
-        uplift = revenue / before - 1 if before > 0 else None
-        if uplift is not None and low is not None and high is not None:
-            low, high = min(low, uplift), max(high, uplift)
-        return Uplift(predicted_uplift=uplift, predicted_uplift_low=low, predicted_uplift_high=high)
+            lost, randomised = gained + before - revenue, self.evidence == "randomised"
+            ends = [own, *(x / before for x in self.moves.change_range(gained, lost, randomised))]
+        # Outward to the tenth of a point that is shown, so "+0.0%" does include no effect.
+        return Uplift(
+            predicted_uplift=own,
+            predicted_uplift_low=max(math.floor(round(1000 * min(ends), 6)) / 1000, -1),
+            predicted_uplift_high=math.ceil(round(1000 * max(ends), 6)) / 1000,
+            launch_uplift=launch,
+        )

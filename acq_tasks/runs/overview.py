@@ -11,6 +11,7 @@ from acq_tasks.runs.summaries import ServingModel
 class Overview(Uplift, PlanTotals, Publication):
     day: str
     evidence: Evidence
+    realised_share: float | None = None  #: See ``Launch``
     budget: int
     price: float
     gap: float
@@ -21,15 +22,15 @@ class Overview(Uplift, PlanTotals, Publication):
     report: str
 
 
-def summarise(run: Run) -> Overview:
+def summarise(run: Run, forecast: Forecast) -> Overview:
     read, training, allocation, plan = run.read, run.training, run.allocation, run.plan
-    forecast = Forecast.of(run)
     return Overview(
         day=str(run.day),
         **dict(run.publication),
         **dict(plan),
         **dict(forecast.uplift(plan.predicted_revenue)),
         evidence=forecast.evidence,
+        realised_share=forecast.realised_share,
         budget=allocation.budget,
         price=allocation.price,
         gap=allocation.gap,

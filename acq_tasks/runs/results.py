@@ -22,7 +22,9 @@ class Results(Record):
     @classmethod
     def of(cls, run: Run) -> Self:
         found, pending = None, ""
-        if design := run.terms.experiment:
+        earlier = run.terms.earlier
+        # The log of an experiment's last day arrives on the day after it has ended.
+        if design := run.terms.experiment or (earlier.experiment if earlier else None):
             try:
                 settings = run.settings.model_copy(update={"experiment": design})
                 found = measure(settings, Log(settings).stored, run.day)

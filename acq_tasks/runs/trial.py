@@ -42,7 +42,7 @@ def measure(settings: Settings, read: Days, end: date, start: date | None = None
             f"The log has no day of the experiment yet: it began on {start}. Wait for that day's "
             "log."
         )
-    panel = Panel.read(read(end, (end - start).days + PRE_PERIOD_DAYS))
+    panel = Panel.read(read(end, (end - start).days + PRE_PERIOD_DAYS[design.design]))
 
     @cache
     def forecasts(day: date) -> Floats | None:
@@ -82,7 +82,5 @@ def _is_off_schedule(design: ExperimentSettings, day: date, version: str, used: 
 
 
 def _arms(design: ExperimentSettings) -> str:
-    blocks = f" in blocks of {design.block_days} days from {design.start}" * (
-        design.design == "crossover"
-    )
+    blocks = f" in blocks of {design.block_days} days from {design.start}" * design.alternates
     return f"{100 * (design.share or 0):g}% of the accounts{blocks}"

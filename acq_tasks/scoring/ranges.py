@@ -64,7 +64,7 @@ class Moves:
         return np.vstack([self.expected, self.squares, self.drawn])
 
     def change_range(self, gained: float, lost: float, randomised: bool) -> tuple[float, float]:
-        """The 90% range of the net gain of a plan with these predicted totals.
+        """The 90% range of the platform's net gain from a plan with these predicted totals.
 
         Its raises and cuts are taken to be as uncertain, relative to their size, as this plan's.
         """
@@ -76,7 +76,8 @@ class Moves:
             / expected
             * rng.normal(size=factors.shape)
         )
-        changes = factors @ [gained, -lost] * _realised(len(factors), randomised, rng)
+        own_gains = factors @ [gained, -lost] * _realised(len(factors), randomised, rng)
+        changes = own_gains * _platform_share(len(factors), rng)
         low, high = np.quantile(changes, _ENDS)
         return float(low), float(high)
 
@@ -133,3 +134,10 @@ def _realised(count: int, randomised: bool, rng: np.random.Generator) -> Floats:
     places = (rng.permutation(count) + 0.5) / count
     real = 1 if randomised else np.minimum(places / PRIORS.partly_real_probability, 1)
     return np.asarray(real * np.exp(PRIORS.model_error * rng.normal(size=count)))
+
+
+def _platform_share(count: int, rng: np.random.Generator) -> Floats:
+    """Draws of the platform's gain / the sum of the pairs' own. Only a switchback narrows this."""
+    places = (rng.permutation(count) + 0.5) / count
+    least = PRIORS.least_share_under_competition
+    return np.asarray(np.interp(places, [0, PRIORS.competition_probability], [least, 1]))

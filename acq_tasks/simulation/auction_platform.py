@@ -46,8 +46,8 @@ class AuctionPlatform(Platform):
         unpaced[slots[slots >= 0]] = demand[slots >= 0]
         strength = self._paced(unpaced)
         marginal = self.market.marginal_revenue(self._by_account(strength))[self.account]
-        # Pacing cancels any strength that a campaign at its limit gains.
-        return float(self._earnings(strength).sum()), (marginal * (strength == unpaced))[slots]
+        pace = strength / np.maximum(unpaced, 1e-300)
+        return float(self._earnings(strength).sum()), (marginal * pace)[slots]
 
     def _unlimited_earnings(self) -> Floats:
         return self._earnings(self.expected_revenue(self.quota))
@@ -72,7 +72,7 @@ class AuctionPlatform(Platform):
 
     def _auctions(self) -> int:
         traffic = WEEKDAY[self.day.weekday()] ** 3 * self._random(4).lognormal(0, _TRAFFIC_NOISE)
-        return round(_AUCTIONS_PER_PAIR * len(self.photo) * traffic)
+        return int(_AUCTIONS_PER_PAIR * len(self.photo) * traffic)
 
     def _by_account(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.account, values, len(self._account_industry)) + 1e-300)

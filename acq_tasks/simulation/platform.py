@@ -74,7 +74,7 @@ class Platform:
         self._upload(np.arange(pairs), rng)
         self._age = rng.exponential(world.mean_life_days, pairs).astype(np.int64)
         for _ in range(_BURN_IN_DAYS):
-            self._deliver(self.quota)
+            self.deliver(self.quota)
 
     def expected_revenue(self, quotas: Ints, slots: Ints | slice = slice(None)) -> Floats:
         """Today's truth before spending limits: (N,) for each slot, or (N, M) for (1, M) quotas."""
@@ -126,7 +126,7 @@ class Platform:
         if self.world.limited_share:
             rows["campaign_budget"] = self._limits.limit[self._campaign[slot]]
         rng, share = self._random(1), second / np.maximum(quotas, 1)
-        impressions, conversions, revenue = self._deliver(quotas)
+        impressions, conversions, revenue = self.deliver(quotas)
         moved = rng.binomial(impressions, share), rng.binomial(conversions, share)
         for name, total, part in zip(
             ("impressions", "conversions"), (impressions, conversions), moved, strict=True
@@ -170,7 +170,8 @@ class Platform:
         """What each slot would earn under the rule, with no spending limits."""
         return self.expected_revenue(self.quota)
 
-    def _deliver(self, quotas: Ints) -> tuple[Ints, Ints, Floats]:
+    def deliver(self, quotas: Ints) -> tuple[Ints, Ints, Floats]:
+        """Live today, and return each slot's impressions, conversions and revenue."""
         impressions, conversions, revenue = self._outcomes(quotas)
         settled = np.minimum(quotas, self._live - self._fresh)
         self._live, self._fresh = quotas.astype(float), (quotas - settled) / 2

@@ -94,5 +94,5 @@ def test_the_demo_runs_from_a_wheel_as_a_manual_run_with_no_logical_date(tmp_pat
     assert demo["live"]
     assert demo["true_uplift"] > 0.18
     assert len(demo["quotas"]) == 5
-    assert "Predicted uplift" in Path(demo["report"]).read_text()
+    assert "own predicted gains" in Path(demo["report"]).read_text()
     assert (tmp_path / "site/acq_tasks/airflow_adapter/plugins/acq_plugin.py").exists()

@@ -78,6 +78,11 @@ def test_a_control_block_returns_to_the_rule_and_the_arms_keep_their_budgets(acq
     assert treated[0] ^ treated[1] == set(rows.account_id)
     found = acq("experiment")
     assert (found["design"], found["days"], found["end"]) == ("crossover", 2, "2026-03-18")
+    assert (found["measures"], found["control_against_forecast"]) == (
+        "arms",
+        pytest.approx(0, abs=1e-5),
+    )
+    assert "not what a launch would give" in acq.text("experiment")
     assert "any time" in acq.text("experiment")
     assert "Any-time interval" in Path(acq("run")["report"]).read_text()
 
@@ -104,7 +109,7 @@ def test_the_plan_says_that_a_crossover_needs_fewer_days(acq):
     small, large = (
         acq("experiment", "--plan", "--input", "log.csv", "--effect", x) for x in ("2%", "0.2")
     )
-    assert [option["block_days"] for option in small["designs"]] == [None, 2, 3, 7]
+    assert [option["block_days"] for option in small["designs"]] == [None, 2, 3, 7, 1, 2, 3]
     assert small["designs"][0]["days"] is None
     assert small["designs"][1]["days"] > 16
     assert large["designs"][1]["days"] == 4

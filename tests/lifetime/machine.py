@@ -16,7 +16,7 @@ from tests import crashes
 from tests.lifetime.deployment import HOMES, RETENTION_DAYS, Twins
 from tests.lifetime.platform import HABITS, SmallPlatform
 
-DESIGNS = ["split", "crossover"]
+DESIGNS = ["split", "crossover", "switchback"]
 ACTIONS = []
 
 

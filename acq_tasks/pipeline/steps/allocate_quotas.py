@@ -40,8 +40,10 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
     messages.check_floors(parts, budget, control)
     result, assignments = allocate([part.shard for part in parts], budget, limits.creative_cost), []
     # On later days a pair's recent history depends on its arm, so the arm is no instrument.
-    if terms.experiment and arms_are_drawn(terms.experiment, run.day):
-        assignments = randomisation.arm_assignments(run, parts, terms.experiment, result.price)
+    # A switchback's never is: it cannot be told from the day's own effect.
+    experiment = terms.experiment
+    if experiment and experiment.design != "switchback" and arms_are_drawn(experiment, run.day):
+        assignments = randomisation.arm_assignments(run, parts, experiment, result.price)
     elif run.settings.exploration.nudge_share:
         result, assignments = randomisation.nudged(run, parts, result, budget)
     for shard, each in enumerate(assignments):
@@ -54,6 +56,8 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
         for name, values in vars(part.bounds).items():
             choices[name] = np.minimum(values, MAX_QUOTA)
         np.save(out / f"quotas.{shard}.npy", choices)
+        if experiment and experiment.design == "switchback":
+            np.save(out / f"rule_quotas.{shard}.npy", part.own.astype(np.int32))
         moved = moved or bool((quotas != part.current).any())
     if not moved and totals.treated:
         warnings.append(messages.why_nothing_moves(parts, budget, limits.change_cost))

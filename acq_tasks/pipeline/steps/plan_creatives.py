@@ -29,6 +29,10 @@ def plan_creatives(run: Run, out: Path, shard: int) -> PlanTotals:
     own = artifacts.groups(run, shard), pairs["current_quota"].to_numpy(), quotas
     moves = Moves.of(artifacts.shapes(run).draws, *own, curves)
     np.save(out / "moves.npy", moves.as_array())
+    if terms.experiment and terms.experiment.design == "switchback":
+        rule = artifacts.files(run).array("allocate_quotas", f"rule_quotas.{shard}.npy")
+        np.save(out / "rule_revenue.npy", curves.at(rule).sum())
+
     pair, current = units["pair"].to_numpy(), units["current_quota"].to_numpy()
     split = split_quotas(quotas, pair, units["revenue"].to_numpy(), current)
     # Reshuffling the units of a pair whose quota stays would be churn with no predicted gain.

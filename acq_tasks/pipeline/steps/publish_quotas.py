@@ -2,16 +2,18 @@
 
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from acq_tasks.pipeline.partial_results import PartialResults
 from acq_tasks.pipeline.retention import prune
 from acq_tasks.publishing.operations import operating
-from acq_tasks.publishing.records import Origin, Publication
+from acq_tasks.publishing.records import Decisions, Origin, Publication
 from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import keep
 from acq_tasks.storage.bucket import cleaning_up
+from acq_tasks.storage.fetching import fetched
 from acq_tasks.storage.files import read_record, write_record
 from acq_tasks.storage.tables import read_table, write_table
 
@@ -57,11 +59,22 @@ def _store_version(run: Run) -> str:
         run.day,
         run.files("plan_creatives", "units.parquet"),
         run.plan,
-        decisions=run.decisions,
+        decisions=_with_predicted_gain(run),
         origin=origin,
     )
     keep(run, name, "plan_creatives")
     return name
+
+
+def _with_predicted_gain(run: Run) -> Decisions | None:
+    """A switchback's effect is later set against this forecast, which must outlast retention."""
+    decisions = run.decisions
+    if not (decisions and decisions.experiment and decisions.experiment.design == "switchback"):
+        return decisions
+    files = run.files("plan_creatives", "rule_revenue.npy")
+    under_rule = sum(float(np.load(fetched(file))) for file in files)
+    gain = run.plan.predicted_revenue / under_rule - 1 if under_rule > 0 else None
+    return decisions.model_copy(update={"predicted_gain": gain})
 
 
 def _named_version(run: Run) -> tuple[str, bool]:

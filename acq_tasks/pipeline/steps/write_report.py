@@ -5,6 +5,9 @@ from pathlib import Path
 from acq_tasks.publishing.webhook import notify
 from acq_tasks.report.run_report import render_run
 from acq_tasks.runs import results
+from acq_tasks.runs.forecast import Forecast
+from acq_tasks.runs.launch import FILE as LAUNCH_FILE
+from acq_tasks.runs.launch import latest_launch, measured_launch
 from acq_tasks.runs.overview import summarise
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Report
@@ -12,9 +15,17 @@ from acq_tasks.storage.files import write_record
 
 
 def write_report(run: Run, out: Path) -> Report:
-    found, summary = results.Results.of(run), summarise(run)
+    found = results.Results.of(run)
+    switchback = (
+        found.experiment if found.experiment and found.experiment.measures == "launch" else None
+    )
+    launch = latest_launch(run, measured_launch(run.settings, switchback) if switchback else None)
+    if launch:
+        write_record(out / LAUNCH_FILE, launch.as_json(), version=3)
+    forecast = Forecast.of(run, launch)
+    summary = summarise(run, forecast)
     summary.warnings.extend(found.track.warnings)
-    (out / run.report.name).write_text(render_run(run, summary, found), encoding="utf-8")
+    (out / run.report.name).write_text(render_run(run, summary, forecast, found), encoding="utf-8")
     write_record(out / "summary.json", summary.as_json())
     write_record(out / results.FILE, found.as_json())
     # A backfill or a dry run would only repeat old news.

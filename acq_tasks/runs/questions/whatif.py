@@ -28,10 +28,11 @@ class WhatIf(Record):
     smallest_budget: int | None  #: That keeps the current revenue
     largest_useful_budget: int
     evidence: Evidence
+    realised_share: float | None
     points: list[BudgetPoint]
 
 
-def what_if(run: Run, budgets: Sequence[int] = ()) -> WhatIf:
+def what_if(run: Run, forecast: Forecast, budgets: Sequence[int] = ()) -> WhatIf:
     """Predicted revenue at each budget, under the run's curves and limits."""
     frontier, plan = artifacts.frontier(run), run.plan
     budget, today = run.allocation.budget, plan.predicted_current_revenue
@@ -45,7 +46,6 @@ def what_if(run: Run, budgets: Sequence[int] = ()) -> WhatIf:
     revenues = [
         plan.predicted_revenue if each == budget else frontier.revenue(each) for each in wanted
     ]
-    forecast = Forecast.of(run)
     return WhatIf(
         day=str(run.day),
         version=version_of(run),
@@ -55,6 +55,7 @@ def what_if(run: Run, budgets: Sequence[int] = ()) -> WhatIf:
         smallest_budget=frontier.smallest_budget(today),
         largest_useful_budget=most,
         evidence=forecast.evidence,
+        realised_share=forecast.realised_share,
         points=[
             BudgetPoint(
                 budget=each,

@@ -1,0 +1,73 @@
+"""What the home's latest switchback says of a launch: the share of a forecast that comes true."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.records import Record
+from acq_tasks.experiment.analysis import Analysis
+from acq_tasks.experiment.arms import days_in
+from acq_tasks.runs.decisions import DecisionLog
+from acq_tasks.runs.run import Run
+from acq_tasks.storage.files import FORMAT, read_record, write_record
+from acq_tasks.storage.mirror import Mirror
+
+FILE = "launch.json"
+
+
+class Launch(Record):
+    experiment: str
+    end: date  #: The last day that was measured
+    realised_share: float  #: The measured effect over the forecast for the treated days
+    #: Its 90% range. None while the switchback is too short to give one.
+    share_range: tuple[float, float] | None
+
+
+def measured_launch(settings: Settings, found: Analysis) -> Launch | None:
+    """None if the treated days had no forecast gain to compare with."""
+    days = (found.start + timedelta(at) for at in range((found.end - found.start).days + 1))
+    gains = [
+        each.predicted_gain
+        for day, (_, each) in DecisionLog(settings).served(days).items()
+        if (design := each.experiment)
+        and each.treated_share
+        and each.predicted_gain is not None
+        and days_in(design, day) % design.block_days >= design.washout_days
+    ]
+    revenue = found.figures["revenue"]
+    if not gains or (forecast := float(np.mean(gains))) <= 0 or revenue.estimate is None:
+        return None
+    ends = None
+    if revenue.high is not None:
+        # From 95% to the 90% of every other forecast, as for a normal distribution.
+        low, high = revenue.estimate + 1.645 / 1.96 * (
+            np.array([revenue.low, revenue.high]) - revenue.estimate
+        )
+        ends = low / forecast, high / forecast
+    share = revenue.estimate / forecast
+    return Launch(experiment=found.name, end=found.end, realised_share=share, share_range=ends)
+
+
+def latest_launch(run: Run, measured: Launch | None) -> Launch | None:
+    """Store what this run ``measured``, or else recall what an earlier day's did."""
+    path, mirror = run.settings.home / "identity" / FILE, Mirror(run.settings)
+    mirror.pull_file(path)
+    stored = _read(path)
+    if measured is None:
+        return stored if stored and stored.end < run.day else None
+    if not run.dry_run and (stored is None or stored.end <= measured.end):
+        write_record(path, measured.as_json(), version=3)
+        mirror.push_file(path)
+    return measured
+
+
+def launch_of(run: Run) -> Launch | None:
+    """As the run's report knew it."""
+    return _read(run.folder("write_report") / FILE)
+
+
+def _read(path: Path) -> Launch | None:
+    record = read_record(path, FORMAT)
+    return Launch(**record) if record else None
