@@ -36,8 +36,8 @@ CASES: dict[str, tuple[str, float, int, Row]] = {
     "2 bidders": ("duels", 1, 16, SWITCHBACK),
     "8 bidders": ("auctions", 1, 16, SWITCHBACK),
     "8, with limits": ("auctions-budgets", 1, 16, SWITCHBACK),
-    "8, a small effect": ("auctions", 0.36, 16, SWITCHBACK),
-    "The same, traffic unknown": ("auctions", 0.36, 16, SWITCHBACK | {"traffic": None}),
+    "8, a small effect": ("auctions", 0.42, 16, SWITCHBACK),
+    "The same, traffic unknown": ("auctions", 0.42, 16, SWITCHBACK | {"traffic": None}),
     "8, split": ("auctions", 1, 12, {"design": "split", "percent": 50}),
     "8, crossover": ("auctions", 1, 12, {"design": "crossover"}),
     **{
@@ -60,6 +60,7 @@ class Logged:
         self.accounts = pa.array([f"a{at}" for at in range(self.platform.account.max() + 1)])
         self.days: list[date] = []
         self.totals: dict[str, list[np.ndarray]] = {"revenue": [], "impressions": []}
+        self._baseline = self.platform.quota.copy()
         self._recent, self._age = np.zeros((2, PAIRS))
 
     def live(self, days: int, treated: Callable[[date], Mask]) -> float:
@@ -68,6 +69,8 @@ class Logged:
         for _ in range(days):
             quotas, photos = self._quotas(treated(platform.day)), platform.photo.copy()
             expected += platform.expected_earnings(quotas).sum()
+            if len(self.days) < HISTORY:
+                self._baseline = quotas
             self.days.append(platform.day)
             impressions, _, revenue = platform.deliver(quotas)
             for name, values in {"revenue": revenue, "impressions": impressions}.items():
@@ -77,14 +80,14 @@ class Logged:
         return expected
 
     def _quotas(self, treated: Mask) -> np.ndarray:
-        """The treated accounts' older photos share their own creatives anew."""
+        """The treated accounts' older photos share a budget that is fixed, as ACQ's is."""
         quotas, steered = (
             self.platform.quota.copy(),
             treated[self.platform.account] & (self._age > 0),
         )
         if steered.any():
             weight = np.sqrt(self._recent[steered])
-            spare = quotas[steered].sum() - steered.sum()
+            spare = (self._baseline[steered] - 1).sum()
             quotas[steered] = np.minimum(1 + (spare * weight / weight.sum()).round(), 200)
         return quotas
 

@@ -92,7 +92,7 @@ class Priors:
     pair_gain_spread: float = 0.5
     #: The standard deviation of log(true total gain / predicted), for errors in the model's form.
     #: Judgement.
-    model_error: float = 0.35
+    model_error: float = 0.22
     #: How far a pair's level moves from one week to the next, relative to it. Judgement.
     level_drift: float = 0.2
 

@@ -8,12 +8,7 @@ from pathlib import Path
 import pytest
 
 #: Worked out anew for any stored run: the age by the clock, and the others by today's method.
-RESTATED = {
-    "age_hours",
-    "reason",
-    "warnings",
-    *(f"predicted_{name}_{end}" for name in ("uplift", "revenue") for end in ("low", "high")),
-}
+RESTATED = {"age_hours", "reason", "warnings", "predicted_uplift_low", "predicted_uplift_high"}
 
 
 @dataclass(frozen=True)
