@@ -28,7 +28,8 @@ def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
     model_day = [day for day in stored_days(settings) if day < today][-1:]
     days_in_use = {*map(version_day, in_use), *model_day}
     oldest_run = min([first, *days_in_use])
-    oldest_read = oldest_run - training - timedelta(LOOKBACK)
+    # An experiment that starts tomorrow will read the weeks before it, too.
+    oldest_read = oldest_run - timedelta(max(training.days + LOOKBACK, *PRE_PERIOD_DAYS.values()))
 
     decisions = DecisionLog(settings)
     # Training reads these versions' random assignments.

@@ -275,7 +275,7 @@ class Lifetime:
         else:
             assert plan.quota.min() >= 1, "a photo was switched off for a block"
         pruned, whole = (self.reported_experiment(home, day) for home in HOMES)
-        assert pruned == whole
+        assert pruned == whole, (self.done[-5:], pruned, whole)
 
     def reported_experiment(self, home, day):
         path = self.twins.folder / home / "days" / str(day) / "write_report" / "results.json"
