@@ -35,12 +35,12 @@ PAIRS, DAYS, SEEDS = 30_000, 28, range(101, 105)
 
 @contextmanager
 def simulated_run(
-    world: str, seed: int, until: str, pairs: int = PAIRS, days: int = DAYS
+    world: str, seed: int, until: str, pairs: int = PAIRS, days: int = DAYS, **changes: Row
 ) -> Iterator[tuple[Run, Platform]]:
     with tempfile.TemporaryDirectory() as scratch:
         folder, platform = Path(scratch), new_platform(world, pairs, seed)
         write_log(platform, folder / "log", days)
-        given = {"home": folder / "home", "input": {"path": folder / "log"}}
+        given = {"home": folder / "home", "input": {"path": folder / "log"}, **changes}
         run = Run(Settings.model_validate(given), platform.day)
         run_stages(run, stages_before(until))
         yield run, platform

@@ -45,7 +45,7 @@ def build_parser() -> ArgumentParser:
         return sub
 
     def log_flags(sub: ArgumentParser, day: str = "day to serve") -> ArgumentParser:
-        sub.add_argument("--input", metavar="PATH", help="the delivery log: a file, folder or glob")
+        sub.add_argument("--input", metavar="PATH", help="the log: a file, folder, glob or S3 URL")
         sub.add_argument(
             "--date", type=_day, metavar="D", help=f"{day} (default: after the log's last)"
         )
@@ -66,7 +66,7 @@ def build_parser() -> ArgumentParser:
         "demo", "demo", "Simulate a log, run the DAG through Airflow, and read the quotas back."
     )
     sub = command("init", "init", "Look at a delivery log and write a commented acq.toml.")
-    sub.add_argument("path", type=Path, metavar="PATH", help="a file, folder or glob")
+    sub.add_argument("path", metavar="PATH", help="a file, folder, glob or s3:// URL")
     log_flags(
         command("check", "run", "Read and validate a log, without training or storing anything.")
     )

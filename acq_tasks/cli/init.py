@@ -11,9 +11,9 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.ingest.columns import mapping
 from acq_tasks.ingest.columns.cells.dates import needs_order, possible_orders
-from acq_tasks.ingest.columns.guessing import Survey, guess_account, guess_photo
+from acq_tasks.ingest.columns.guessing import Survey, guess_account, guess_lookup, guess_photo
 from acq_tasks.ingest.columns.mapping import toml
-from acq_tasks.ingest.formats.files import find_files
+from acq_tasks.ingest.formats.locations import Location, find_files
 from acq_tasks.pipeline.runner import trial_run
 from acq_tasks.report.text import facts
 
@@ -40,14 +40,21 @@ def init(settings: Settings, arguments: Namespace) -> Result:
         raise InputError(
             f"{target} exists, and was left as it is. Move it, or name a new file with --config."
         )
-    files, _ = find_files(arguments.path.absolute(), settings.own_paths())
-    surveys = [
-        each for name, path in files.items() if (each := Survey.of(path, name, settings.input))
-    ]
+    given: str = arguments.path
+    place: Location = given if given.startswith("s3://") else Path(given).absolute()
+    files = find_files(place, settings.own_paths()).tables
+    found = {name: Survey.of(file, name, settings.input) for name, file in files.items()}
+    lookup = guess_lookup({name: each for name, each in found.items() if each})
+    surveys = [each for name, each in found.items() if each and name != lookup]
     if not surveys:
         raise InputError(f"{arguments.path} has no header and no rows. Export it again.")
     table, columns = surveys[0].table, surveys[0].columns
-    lines, open_points = _column_lines(surveys)
+    lines, open_points = _column_lines(surveys, found[lookup] if lookup else None)
+    lookup_line = '# lookup = "ads.csv"  # Adds columns to the log, joined on the ids of both.'
+    if lookup:
+        path = files[lookup].path
+        own = Path(path) if isinstance(place, Path) else f"s3://{path}{_options(given)}"
+        lookup_line = f"lookup = {toml(_as_setting(own, given, target))}"
     date_lines = ['# date_order = "dmy"  # Needed only for dates such as 01/03/2026.']
     dates = sorted(set[str]().union(*(each.dates for each in surveys)))
     if any(map(needs_order, dates)):
@@ -56,14 +63,14 @@ def init(settings: Settings, arguments: Namespace) -> Result:
         open_points += [f"Choose date_order: {dates[0]!r} can be read in more than one way."] * (
             len(orders) > 1
         )
-    location = os.path.relpath(arguments.path.absolute(), target.absolute().parent)
     text = [
         f"# ACQ's settings, written from {toml(table.name)} ({table.form}). Try them with `acq "
         f"check`.",
         '# timezone = "Asia/Shanghai"  # Where a day begins. Default: UTC.',
         "",
         "[input]",
-        f"path = {toml(str(arguments.path) if arguments.path.is_absolute() else location)}",
+        f"path = {toml(_as_setting(place, given, target))}",
+        lookup_line,
         '# inventory = "live_creatives.csv"  # Counts the creatives that got no traffic.',
         *date_lines,
         "",
@@ -87,7 +94,18 @@ def init(settings: Settings, arguments: Namespace) -> Result:
     )
 
 
-def _column_lines(surveys: list[Survey]) -> tuple[list[str], list[str]]:
+def _as_setting(place: Location, given: str, config: Path) -> str:
+    """A path that was typed as a relative one is written relative to the settings file."""
+    if isinstance(place, str) or Path(given).is_absolute():
+        return str(place)
+    return os.path.relpath(place, config.absolute().parent)
+
+
+def _options(url: str) -> str:
+    return "".join(url.partition("?")[1:])
+
+
+def _column_lines(surveys: list[Survey], lookup: Survey | None) -> tuple[list[str], list[str]]:
     table, columns = surveys[0].table, surveys[0].columns
     # Known headers stay comments: pinned, they would refuse an export that spells them otherwise.
     lines = [
@@ -96,7 +114,11 @@ def _column_lines(surveys: list[Survey]) -> tuple[list[str], list[str]]:
     ]
     open_points = []
     for name in mapping.missing_columns(columns.sources, mapping.LOG_COLUMNS):
-        guess = _GUESSES[name](surveys) if name in _GUESSES else None
+        if lookup and name in lookup.columns.sources:
+            lines.append(f"# {name} comes from input.lookup.")
+            continue
+        asked = [lookup] if lookup and name == "photo_id" else surveys
+        guess = _GUESSES[name](asked) if name in _GUESSES else None
         others = [
             o for o in mapping.suggestions(name, table.headers) if o.partition("  #")[0] != guess
         ]

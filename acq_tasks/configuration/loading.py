@@ -1,5 +1,6 @@
 """Gather the settings: ``acq.toml``, then ``ACQ_*`` variables, then flags."""
 
+import copy
 import difflib
 import json
 import os
@@ -36,6 +37,22 @@ def load_settings(
     given = {key: value for key, value in (flags or {}).items() if value is not None}
     for key, value in {**_read_variables(), **given}.items():
         _put(tree, key, value)
+    return _validated(tree)
+
+
+def settings_from(given: Mapping[str, object] | Path) -> Settings:
+    """From one file, or from nested or dotted keys. No variable and no other file counts."""
+    if isinstance(given, Path):
+        tree = _read_file(given)
+        _anchor_paths(tree, given.absolute().parent)
+    else:
+        tree = {}
+        for key, value in copy.deepcopy(dict(given)).items():
+            _put(tree, key, value)
+    return _validated(tree)
+
+
+def _validated(tree: dict[str, Any]) -> Settings:
     tree.setdefault("home", ".acq")
     _cache_remote_home(tree)
     _anchor_paths(tree, Path.cwd())
@@ -141,7 +158,10 @@ def _anchor_paths(tree: dict[str, Any], base: Path) -> None:
     kinds = setting_keys()
     for key, value in list(_flatten(tree)):
         if Path in (kinds[key], *get_args(kinds[key])) and isinstance(value, str | Path):
-            _put(tree, key, base / Path(value).expanduser())
+            if not str(value).startswith("s3://"):
+                _put(tree, key, base / Path(value).expanduser())
+            elif "@" in str(value):
+                raise InputError(f"{key} has an @. Give credentials in AWS's variables, not here.")
 
 
 def _describe(problem: Mapping[str, Any]) -> str:

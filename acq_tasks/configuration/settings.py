@@ -18,10 +18,13 @@ from pydantic import (
 )
 
 from acq_tasks.core.curves import MAX_QUOTA
+from acq_tasks.core.own_features import DENSE_PREFIX, SPARSE_PREFIX, own_column
 
 Positive = Annotated[int, Field(ge=1)]
 Weight = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
+
+S3Url = Annotated[str, Field(pattern="^s3://[^@]+$")]
 
 ColumnName = Literal[
     "date",
@@ -84,8 +87,9 @@ class SqlSettings(Section):
 
 
 class InputSettings(Section):
-    path: Path | None = None
-    inventory: Path | None = None
+    path: S3Url | Path | None = None
+    inventory: S3Url | Path | None = None
+    lookup: S3Url | Path | None = None
     columns: dict[ColumnName, ColumnRule] = {}
     encoding: str | None = None
     sheet: str | None = None
@@ -111,6 +115,25 @@ class FeatureSettings(Section):
     candidate_days: Annotated[int, Field(ge=1, le=14)] = 3
     training_days: Annotated[int, Field(ge=2)] = 28
     max_samples: Annotated[int, Field(ge=1000)] = 400_000
+    dense: tuple[str, ...] = ()
+    sparse: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = [*self.dense, *self.sparse]
+        for name in (name for name in names if names.count(name) > 1):
+            raise ValueError(f"{name!r} is listed twice; list it once, as dense or as sparse")
+        return self
+
+    @property
+    def own_columns(self) -> dict[str, str]:
+        """The header of each of the user's own features, by its column in ACQ's tables."""
+        kinds = {DENSE_PREFIX: self.dense, SPARSE_PREFIX: self.sparse}
+        return dict(
+            sorted(
+                (own_column(kind, name), name) for kind, names in kinds.items() for name in names
+            )
+        )
 
 
 class ValidationSettings(Section):
@@ -146,8 +169,8 @@ class AllocationSettings(Section):
     max_quota: Annotated[int, Field(ge=1, le=MAX_QUOTA)] = MAX_QUOTA
     max_daily_change: Annotated[int, Field(ge=0, le=10**9)] | None = None
     max_growth: Annotated[float, Field(ge=1, le=10**6)] | None = None
-    overrides: Path | None = None
-    account_caps: Path | None = None
+    overrides: S3Url | Path | None = None
+    account_caps: S3Url | Path | None = None
     max_creatives_per_unit: Annotated[int, Field(ge=1, le=10**9)] | None = None
     creative_cost: Weight = 0.0
     change_cost: Annotated[float, Field(ge=0, le=1e6)] = 0.6
@@ -208,15 +231,25 @@ class RedisSettings(Section):
 
 class AirflowSettings(Section):
     dag_id: Annotated[str, Field(pattern=r"^[\w.-]{1,200}$")] = "acq_daily"
+    schedule: str = "0 0 * * *"
     wait_hours: Weight = 6
     retry_seconds: Weight = 120
     task_timeout_minutes: Positive = 120
     webhook_url: SecretStr | None = None
 
+    @field_validator("schedule")
+    @classmethod
+    def _is_cron(cls, text: str) -> str:
+        from croniter import croniter
+
+        if not croniter.is_valid(text):
+            raise ValueError('not a cron string; write "30 2 * * *" for 02:30 each day')
+        return text
+
 
 class Settings(Section):
     home: Path = Path(".acq")
-    artifacts_url: Annotated[str, Field(pattern="^s3://[^@]+$")] | None = None
+    artifacts_url: S3Url | None = None
     retention_days: Positive | None = None
     timezone: str | None = None
     shards: Annotated[int, Field(ge=1, le=1024)] | None = None
@@ -248,10 +281,14 @@ class Settings(Section):
     def today(self) -> date:
         return datetime.now(self.zone).date()
 
-    def own_paths(self) -> list[Path]:
+    def own_paths(self) -> list[Path | str]:
         """ACQ's other files, which are not part of the log even if they lie in its folder."""
-        files = self.input.inventory, self.allocation.overrides, self.allocation.account_caps
+        limits = self.allocation.overrides, self.allocation.account_caps
+        files = self.input.inventory, self.input.lookup, *limits
         return [path for path in (self.home, self._real_home, *files) if path]
+
+    def with_columns(self, rules: dict[ColumnName, ColumnRule]) -> Self:
+        return self.model_copy(update={"input": self.input.model_copy(update={"columns": rules})})
 
     def in_home(self, scratch: Path) -> Self:
         """The same settings for work that must leave the real home alone."""

@@ -39,13 +39,18 @@ class Priors:
     #: Returns do diminish: at 100 creatives, no shape has a higher elasticity. Judgement.
     max_elasticity_at_100: float = 0.35
 
-    # --- How groups of pairs differ (model/shape/groups.py and pooling.py) ---
+    # --- How groups of pairs differ (model/shape/groups.py, selection.py and pooling.py) ---
 
     #: An industry or a product needs this many samples to get a shape of its own.
     min_group_samples: int = 100
     #: The standard deviation of a group's elasticity around its parent's. The data choose one
     #: value for each level of the tree. Judgement.
     group_spread: Weighted = ((0.01, 0.2), (0.04, 0.25), (0.08, 0.3), (0.16, 0.15), (0.4, 0.1))
+    #: A number of the user's is cut into this many bins when it splits a group. Judgement.
+    feature_bins: int = 5
+    #: The odds against a split, for each column that is tried. 20 is the usual bar for "strong"
+    #: evidence (Kass and Raftery, 1995).
+    feature_odds: float = 20
 
     # --- How a log misleads (model/shape/pooling.py, proxy_bias.py and regression.py) ---
 

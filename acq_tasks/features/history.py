@@ -1,6 +1,6 @@
 """One shard's recent days as arrays, so that any window is a slice."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.core.columns import METRICS, SPARSE
 from acq_tasks.core.grouping import Grouping
+from acq_tasks.core.own_features import own_dense, own_sparse
 from acq_tasks.storage.database import Database
 from acq_tasks.storage.tables import read_buckets
 
@@ -31,17 +32,24 @@ class History:
     metrics: dict[str, Floats]  #: (T, N) each: creatives and the dense metrics, never negative
     labels: dict[str, Ints]  #: (T, N) each: index into ``names``; 0 for none
     names: list[str | None]
+    numbers: dict[str, Floats]  #: (T, N) each: the user's own dense features; NaN for none
 
     def index(self, day: date) -> int:
         return (day - self.first_day).days
 
 
 def load_history(
-    database: Database, pairs: Mapping[date, Path], first: date, last: date, buckets: range
+    database: Database,
+    pairs: Mapping[date, Path],
+    first: date,
+    last: date,
+    buckets: range,
+    own_columns: Collection[str],
 ) -> History:
     """``pairs`` has the pair table of each logged day; ``buckets`` is the shard."""
+    categories = [*SPARSE, *own_sparse(own_columns)]
     tables = {
-        day: read_buckets(path, buckets, dictionaries=["account_id", *SPARSE])
+        day: read_buckets(path, buckets, dictionaries=["account_id", *categories])
         for day, path in pairs.items()
         if first <= day <= last
     }
@@ -51,7 +59,8 @@ def load_history(
     metrics: dict[str, Floats] = {
         name: np.zeros(shape, np.float32) for name in ("creatives", *METRICS)
     }
-    labels: dict[str, Ints] = {name: np.zeros(shape, np.int32) for name in SPARSE}
+    labels: dict[str, Ints] = {name: np.zeros(shape, np.int32) for name in categories}
+    own: dict[str, Floats] = {n: np.full(shape, np.nan, np.float32) for n in own_dense(own_columns)}
     live: dict[int, tuple[Ints, Ints]] = {}
     codes: dict[str | None, int] = {None: 0}
     for (day, rows), pair in zip(tables.items(), numbers, strict=True):
@@ -65,6 +74,8 @@ def load_history(
         for name, values in metrics.items():
             # A refund can outweigh a day's revenue. Validation reports it; here it counts as none.
             values[at][pair] = np.maximum(rows[name].to_numpy(), 0)
+        for name, values in own.items():
+            values[at][pair] = rows[name].to_numpy()
         for name, indices in labels.items():
             if rows[name].null_count < len(rows):
                 encoded = rows[name].combine_chunks()
@@ -81,6 +92,7 @@ def load_history(
         metrics,
         labels,
         list(codes),
+        own,
     )
 
 

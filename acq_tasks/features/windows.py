@@ -41,7 +41,7 @@ def pair_features(history: History, day: date, rows: Ints) -> pa.Table:
 
     ``revenue_7`` is the sum over the 7 days before ``day``, and ``days_7`` counts those on which
     the pair was seen. ``exposure`` sums log(1 + creatives). ``quota_2`` is the creative count two
-    days before ``day``.
+    days before ``day``. A label or one of the user's own features has its latest known value.
     """
     end = history.index(day)
     past = slice(end - LOOKBACK, end)
@@ -80,6 +80,9 @@ def pair_features(history: History, day: date, rows: Ints) -> pa.Table:
         columns[name] = pa.array(history.names, pa.string()).take(
             codes[(codes > 0).argmax(0), each]
         )
+    for name, numbers in history.numbers.items():
+        known = newest_first(numbers)
+        columns[name] = known[np.isfinite(known).argmax(0), each]
     columns["weekday"] = np.full(len(rows), day.weekday(), np.int8)
     ids = history.ids.take(rows)
     return pa.table({"account_id": ids["account_id"], "photo_id": ids["photo_id"], **columns})

@@ -1,6 +1,6 @@
 """From feature tables to the arrays that a model reads, free of currency units."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Self
 
 import numpy as np
@@ -9,24 +9,26 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.columns import METRICS, SPARSE
+from acq_tasks.core.own_features import own_dense, own_sparse
 from acq_tasks.features.windows import WINDOWS
 
 LABELS = (*SPARSE, "weekday")
 
 _MIN_LABEL_SAMPLES = 30
 _MAX_LABELS = 5_000
+_QUANTILES = 200
 _FLOOR = 0.02  # Of the platform's mean, added before taking logarithms
 
 
 @dataclass(frozen=True)
 class Inputs:
     dense: Floats  #: (N, F) standardised
-    labels: Ints  #: (N, 4); 0 for a value that is missing, rare or unseen
+    labels: Ints  #: (N, L); 0 for a value that is missing, rare or unseen
     base: Floats  #: (N,) the no-model forecast at the anchor, in units of the mean revenue
     anchor: Floats  #: (N,) the pair's recent quota, at which its level is known
 
     def take(self, rows: Ints) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return type(self)(*(getattr(self, each.name)[rows] for each in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Encoder:
     centre: list[float]  #: Each dense feature's mean
     spread: list[float]  #: 1 / its standard deviation
     vocabulary: dict[str, list[str]]
+    #: Evenly spaced quantiles of each of the user's own numbers, which enter by their rank
+    quantiles: dict[str, list[float]] = field(default_factory=dict)
 
     @classmethod
     def fit(cls, samples: pa.Table) -> Self:
@@ -46,12 +50,23 @@ class Encoder:
         units["revenue"] = (
             units["revenue"] or float(np.average(column(samples, "revenue"), weights=weight)) or 1.0
         )
-        raw = cls(units, [], [], {})._raw(samples)[0]
+        quantiles = {
+            name: _quantiles(column(samples, name)) for name in own_dense(samples.column_names)
+        }
+        raw = cls(units, [], [], {}, quantiles)._raw(samples)[0]
         centre, spread = raw.mean(0, dtype=np.float64), raw.std(0, dtype=np.float64)
         # A feature that never varied in training has untrained weights: keep it at zero.
         spread = np.where(spread > 1e-4, 1 / np.maximum(spread, 0.2), 0)
-        vocabulary = {name: _common_labels(samples, name) for name in LABELS}
-        return cls(units, centre.tolist(), spread.tolist(), vocabulary)
+        vocabulary = {
+            name: _common_labels(samples, name)
+            for name in (*LABELS, *own_sparse(samples.column_names))
+        }
+        return cls(units, centre.tolist(), spread.tolist(), vocabulary, quantiles)
+
+    @property
+    def own_columns(self) -> set[str]:
+        """The user's own features that it reads."""
+        return {*self.quantiles, *own_sparse(self.vocabulary)}
 
     def encode(self, table: pa.Table) -> Inputs:
         raw, base, anchor = self._raw(table)
@@ -111,11 +126,25 @@ class Encoder:
             np.log1p(get("account_creatives_7") / account_days),
         ]
         features += [np.log(account_days), get("account_earning_days_7") / account_days]
+        for name, quantiles in self.quantiles.items():
+            values = get(name)
+            # Tied values share the middle of their ranks. A blank is average, and flagged.
+            ranks = sum(np.searchsorted(quantiles, values, side) for side in ("left", "right"))
+            features += [
+                np.where(np.isnan(values), 0, ranks / (len(quantiles) + 1) - 1),
+                np.isnan(values),
+            ]
         return np.stack(features, 1, dtype=np.float32), base, anchor
 
 
 def column(table: pa.Table, name: str) -> Floats:
     return np.asarray(table[name].to_numpy(), np.float64)
+
+
+def _quantiles(values: Floats) -> list[float]:
+    known = values[np.isfinite(values)]
+    shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+    return np.quantile(known, shares, method="nearest").tolist() if len(known) else []
 
 
 def _common_labels(samples: pa.Table, name: str) -> list[str]:

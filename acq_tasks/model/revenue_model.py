@@ -95,7 +95,7 @@ class RevenueModel:
             "logit_shift": self.logit_shift,
             "blueprint": self.network and asdict(self.network.blueprint),
         }
-        write_record(folder / "model.json", record, version=2)
+        write_record(folder / "model.json", record, version=3)
         self.shapes.save(folder)
         if self.network:
             torch.save(self.network.state_dict(), folder / "weights.pt")

@@ -83,6 +83,11 @@ def describe_run(summary: Overview, brief: bool = False) -> str:
     return f"The quotas for {summary.day} {state}.\n{facts(rows)}"
 
 
+def _some(headers: list[str], most: int | None) -> str:
+    more = len(headers) - len(headers[:most])
+    return ", ".join(headers[:most]) + f" and {more} more" * bool(more)
+
+
 def input_facts(read: LogTotals, skipped: int | None) -> list[tuple[str, object]]:
     pairs = "" if read.pairs is None else f"{read.pairs:,} pairs, "
     rows: list[tuple[str, object]] = [
@@ -102,6 +107,7 @@ def input_facts(read: LogTotals, skipped: int | None) -> list[tuple[str, object]
             f"{mapping.source}{more} ({mapping.form})",
             *renamed,
             *([f"  as named: {same}"] if same else []),
+            *([f"  not used: {_some(mapping.unused, skipped)}"] if mapping.unused else []),
         ]
         rows.append(("Columns", "\n".join(lines)))
     shown = read.skipped[:skipped]

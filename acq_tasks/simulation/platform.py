@@ -17,6 +17,7 @@ from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.progress import track
 from acq_tasks.simulation.spending import SpendingLimits
+from acq_tasks.simulation.traits import Traits
 from acq_tasks.simulation.worlds import World, response
 
 #: Long ago, so that simulated quotas can never replace a real day's in Redis.
@@ -70,7 +71,7 @@ class Platform:
             self._promotion,
             self._recent,
         ) = np.zeros((7, pairs))
-        self._photos_made = 0
+        self._photos_made, self._traits = 0, Traits(pairs if world.traits else 0)
         self._upload(np.arange(pairs), rng)
         self._age = rng.exponential(world.mean_life_days, pairs).astype(np.int64)
         for _ in range(_BURN_IN_DAYS):
@@ -125,6 +126,7 @@ class Platform:
         }
         if self.world.limited_share:
             rows["campaign_budget"] = self._limits.limit[self._campaign[slot]]
+        traits = self._traits.columns(slot) if self.world.traits else {}
         rng, share = self._random(1), second / np.maximum(quotas, 1)
         impressions, conversions, revenue = self.deliver(quotas)
         moved = rng.binomial(impressions, share), rng.binomial(conversions, share)
@@ -136,7 +138,7 @@ class Platform:
         count = impressions if self.world.bidders else conversions
         rows["revenue"] = (rows[paid_for] * (revenue / np.maximum(count, 1))[slot]).round(2)
         rows["target_revenue"] = (rows["conversions"] * self._bid[slot]).round(2)
-        return pa.table(rows)
+        return pa.table(rows | traits)
 
     def _random(self, purpose: int) -> np.random.Generator:
         """A stream per day and purpose, so that every policy meets the same photos."""
@@ -207,12 +209,15 @@ class Platform:
         size = len(slots)
         self.photo[slots] = self._photos_made + np.arange(size)
         self._photos_made += size
-        self._level[slots] = (
-            _LOG_LEVEL + self._account_level[slots] + rng.normal(0, self.world.level_spread, size)
-        )
+        own_level = rng.normal(0, self.world.level_spread, size)
+        self._level[slots] = _LOG_LEVEL + self._account_level[slots] + own_level
         self._reach[slots] = self.world.reach[0] * np.exp(
             self._account_reach[slots] + rng.normal(0, 0.3, size)
         )
+        if self.world.traits:
+            self._traits.draw(slots, own_level, self._random(4 + self._photos_made))
+        if self.world.traits == "shape":
+            self._reach[slots] *= np.exp(self._traits.log_reach(slots))
         self._fade[slots] = 0.025 * rng.lognormal(0, 0.6, size)
         self._yield[slots] = 0.02 * np.exp(self._account_yield[slots] + rng.normal(0, 0.5, size))
         self._drift[slots] = rng.normal(0, _DRIFT, size)

@@ -13,9 +13,9 @@ DEMO_DAY = FIRST_DAY + timedelta(DEMO_DAYS)
 _NOTE = ".simulation.json"
 
 
-def is_simulated(path: Path | None, home: Path) -> bool:
+def is_simulated(path: Path | str | None, home: Path) -> bool:
     """Whether ``path`` is a simulated log's folder, or a file or a pattern in one."""
-    folders = (path, path.parent) if path else ()
+    folders = (path, path.parent) if isinstance(path, Path) else ()
     return any(each == home / DEMO_LOG or (each / _NOTE).exists() for each in folders)
 
 
@@ -43,9 +43,9 @@ def record_until(folder: Path, today: date) -> None:
     write_log(platform, folder, (today - first).days)
 
 
-def replay(folder: Path | None) -> Platform | None:
+def replay(folder: Path | str | None) -> Platform | None:
     """The platform on its first day, if ``folder`` holds a simulated log."""
-    note = read_record(folder / _NOTE) if folder and folder.is_dir() else None
+    note = read_record(folder / _NOTE) if isinstance(folder, Path) and folder.is_dir() else None
     if note is None:
         return None
     first = date.fromisoformat(note.get("first", str(FIRST_DAY)))

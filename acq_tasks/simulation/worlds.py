@@ -30,6 +30,8 @@ class World:
     first_day_yield: float = 1.0  #: Of a new creative. Each day halves what it still lacks.
     level_spread: float = 2.9  #: Standard deviation of log(level) between one account's photos
     bidders: int = 0  #: Accounts in each auction. With 0, pairs do not compete.
+    #: Whether the log has the columns of ``Traits``, and what a user would find in them
+    traits: Literal["shape", "level"] | None = None
 
 
 _EARLY = (2.0, 1.1)
@@ -60,6 +62,14 @@ WORLDS = {
         "early",
         _EARLY,
         hidden_response=0.8,
+    ),
+    "formats": World(
+        "Curves follow a photo's format and audience size", "early", (2.5, 0), traits="shape"
+    ),
+    "content": World(
+        "Mostly new photos, whose level a content score predicts",
+        mean_life_days=4.0,
+        traits="level",
     ),
     "duels": replace(_AUCTIONS, description="Second-price auctions of 2 bidders", bidders=2),
     "auctions": _AUCTIONS,

@@ -1,6 +1,7 @@
 """Connect to Amazon S3 or a compatible store, by the options in an ``s3://`` URL."""
 
 import os
+from functools import cache
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
@@ -33,25 +34,38 @@ def abort_uploads(url: str, path: str) -> None:
 
     Arrow has no call for this. It follows a failure, so its own failure only warns.
     """
-    import boto3
-    from botocore.config import Config
     from botocore.exceptions import BotoCoreError, ClientError
 
-    options, (bucket, _, key) = _options(url), path.partition("/")
-    endpoint = options.get("endpoint_override")
-    if endpoint and "://" not in endpoint:
-        endpoint = f"{options.get('scheme', 'https')}://{endpoint}"
-    style = "virtual" if _is_true(options.get(_VIRTUAL_HOSTS, "")) else "path"
-    config = Config(s3={"addressing_style": style}, connect_timeout=5, retries={"max_attempts": 1})
+    bucket, _, key = path.partition("/")
     try:
-        client = boto3.Session().client(
-            "s3", region_name=options.get("region"), endpoint_url=endpoint, config=config
-        )
+        client = boto_client(url, os.getpid())
         for upload in client.list_multipart_uploads(Bucket=bucket, Prefix=key).get("Uploads", []):
             if upload["Key"] == key:
                 client.abort_multipart_upload(Bucket=bucket, Key=key, UploadId=upload["UploadId"])
     except (BotoCoreError, ClientError) as error:
         log.warning("The failed upload to %s could not be aborted: %s", path, error)
+
+
+@cache
+def boto_client(url: str, process: int) -> Any:
+    """For what Arrow cannot do. One for each ``process``: connections do not survive a fork."""
+    import boto3
+    from botocore.config import Config
+
+    options = _options(url)
+    endpoint = options.get("endpoint_override")
+    if endpoint and "://" not in endpoint:
+        endpoint = f"{options.get('scheme', 'https')}://{endpoint}"
+    by_path = endpoint and not _is_true(options.get(_VIRTUAL_HOSTS, ""))
+    config = Config(
+        s3={"addressing_style": "path" if by_path else "virtual"},
+        connect_timeout=5,
+        retries={"max_attempts": 2},
+        response_checksum_validation="when_required",
+    )
+    return boto3.Session().client(
+        "s3", region_name=options.get("region"), endpoint_url=endpoint, config=config
+    )
 
 
 def _options(url: str) -> dict[str, str]:

@@ -23,6 +23,11 @@ def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         return file.read(columns)
 
 
+def column_names(path: Path) -> list[str]:
+    with opened(path) as source, pq.ParquetFile(source) as file:
+        return list(file.schema.names)
+
+
 def table_writer(
     path: Path, schema: pa.Schema, dictionaries: Sequence[str] = ()
 ) -> pq.ParquetWriter:

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, field
 from itertools import combinations
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -15,6 +14,7 @@ from acq_tasks.ingest.columns.cells.ids import clean_ids
 from acq_tasks.ingest.columns.mapping import ColumnMap, toml
 from acq_tasks.ingest.columns.other_rows import other_rows
 from acq_tasks.ingest.formats.files import open_table
+from acq_tasks.ingest.formats.locations import InputFile
 from acq_tasks.ingest.formats.table import RawTable
 
 _PHOTO_IN_NAME = r"(?i)(?:image|video|photo|img|vid)[ _-]*\d+"
@@ -33,10 +33,10 @@ class Survey:
     lacks_assets: bool = False  #: Whether some row has no image or video id
 
     @classmethod
-    def of(cls, path: Path, name: str, settings: InputSettings) -> Self | None:
+    def of(cls, file: InputFile, name: str, settings: InputSettings) -> Self | None:
         """None for a file with no table."""
         score = mapping.header_score(settings)
-        with open_table(path, name, settings, score) as table:
+        with open_table(file, name, settings, score) as table:
             if not table.headers or (name.lower().endswith(".json") and score(table.headers) < 3):
                 return None
             survey = cls(table, mapping.recognise(table, settings))
@@ -67,6 +67,24 @@ class Survey:
             if assets:
                 either = pc.coalesce(*(clean_ids(rows.columns[at], trim=True) for at in assets))
                 self.lacks_assets |= either.null_count > 0
+
+
+def guess_lookup(surveys: dict[str, Survey]) -> str | None:
+    """The name of the one file that has no revenue, but the photos of the other files' ads."""
+
+    def has_photos(survey: Survey) -> bool:
+        headers = survey.table.headers
+        return "photo_id" in survey.columns.sources or bool(mapping.asset_headers(headers))
+
+    logs = [each for each in surveys.values() if "revenue" in each.columns.sources]
+    if not logs or any(map(has_photos, logs)):
+        return None
+    names = [
+        name
+        for name, each in surveys.items()
+        if has_photos(each) and "creative_id" in each.columns.sources
+    ]
+    return names[0] if len(names) == 1 else None
 
 
 def guess_photo(surveys: list[Survey]) -> str | None:

@@ -9,7 +9,7 @@ from typing import Literal, get_args
 
 import pyarrow as pa
 
-from acq_tasks.configuration.settings import ColumnName, ColumnRule, InputSettings
+from acq_tasks.configuration.settings import ColumnName, ColumnRule, FeatureSettings, InputSettings
 from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.columns.cells.dates import needs_order, parse_moment
 from acq_tasks.ingest.columns.cells.ids import as_text
@@ -107,6 +107,28 @@ def recognise(table: RawTable, settings: InputSettings) -> ColumnMap:
         if at not in mapped and (normal(header) in named or is_breakdown(header))
     )
     return ColumnMap(sources, breakdown)
+
+
+def rules_that_apply(table: RawTable, settings: InputSettings) -> dict[ColumnName, ColumnRule]:
+    """The log's rules that a table beside it can follow, unless it has the canonical column."""
+    return {
+        name: rule
+        for name, rule in settings.columns.items()
+        if not positions(table.headers, [normal(name)])
+        and (not rule.column or positions(table.headers, map(normal, rule.column)))
+    }
+
+
+def feature_positions(headers: Sequence[str], features: FeatureSettings) -> dict[str, int]:
+    """Where each of the user's own features stands, of those that the table has."""
+    return {
+        column: found[0]
+        for column, header in features.own_columns.items()
+        if (
+            found := [at for at, cell in enumerate(headers) if cell == header]
+            or positions(headers, [normal(header)])
+        )
+    }
 
 
 def require(table: RawTable, columns: ColumnMap, needed: Sequence[str]) -> None:

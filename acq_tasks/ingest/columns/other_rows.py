@@ -59,6 +59,12 @@ def other_rows(table: RawTable, columns: ColumnMap, batch: Batch) -> dict[str, M
     }
 
 
+def is_delivery(table: RawTable, columns: ColumnMap, batch: Batch) -> Mask:
+    """The rows that ``other_rows`` does not name."""
+    passed = other_rows(table, columns, batch).values()
+    return np.asarray(~np.any([np.zeros(len(batch.lines), bool), *passed], axis=0))
+
+
 def cut_short(batch: Batch, needed: list[pa.Array]) -> Mask:
     """Of the rows with too few cells, those that were cut off and not merely trimmed."""
     assert batch.short is not None

@@ -1,6 +1,6 @@
 """Turn a table's cells into canonical rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import cached_property
 
@@ -12,13 +12,14 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.arrays import Ints, Mask
 from acq_tasks.core.columns import AMOUNTS, DEFAULT_ID, IDS, LIMITS, METRICS, ROWS, SPARSE
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.own_features import own_dense
 from acq_tasks.ingest.columns.cells import ids, numbers, states
 from acq_tasks.ingest.columns.cells.currencies import header_currency
 from acq_tasks.ingest.columns.cells.day_column import DayColumn
 from acq_tasks.ingest.columns.duplicate_names import Details
 from acq_tasks.ingest.columns.findings import Findings
 from acq_tasks.ingest.columns.headers import normal
-from acq_tasks.ingest.columns.mapping import ColumnMap
+from acq_tasks.ingest.columns.mapping import ColumnMap, feature_positions
 from acq_tasks.ingest.columns.other_rows import cut_short, other_rows
 from acq_tasks.ingest.formats.table import Batch, RawTable, distinct, matches
 from acq_tasks.storage.database import Database
@@ -41,6 +42,12 @@ class RowReader:
         ]
         # Padding around the headers shows that the whole file is padded.
         self._trim = settings.input.trim_ids or any(h != h.strip() for h in table.headers)
+        self._own_features = settings.features.own_columns
+        self.features = feature_positions(table.headers, settings.features)
+        kinds = {name: pa.float64() for name in own_dense(self._own_features)}
+        self.schema = pa.schema(
+            [*ROWS, *((n, kinds.get(n, pa.string())) for n in self._own_features)]
+        )
         self.findings = Findings()
         self.days = DayColumn(
             lambda: (self._cells(batch, "date") for batch in self._deliveries(columns.positions)),
@@ -51,8 +58,17 @@ class RowReader:
 
     def read(self) -> Iterator[pa.Table]:
         wanted = {*self._columns.positions, *self._columns.breakdown, *self.details.positions}
-        for batch in self._deliveries(wanted, count=True):
+        for batch in self._deliveries(wanted | set(self.features.values()), count=True):
             yield self._convert(batch)
+
+    def keys(self, batch: Batch, names: Sequence[str]) -> dict[str, pa.Array]:
+        """Some of the batch's id columns, and its ``date``, as ``read`` would give them."""
+        return {
+            name: self.days.read(self._cells(batch, name), None, batch.lines)[0]
+            if name == "date"
+            else ids.clean_ids(self._cells(batch, name), self._trim)
+            for name in names
+        }
 
     def _deliveries(self, wanted: set[int], count: bool = False) -> Iterator[Batch]:
         for batch in self._table.batches(wanted):
@@ -112,7 +128,29 @@ class RowReader:
             )
             out["variant"] = pc.binary_join_element_wise(*texts, ", ")
         self.findings.count(*(np.asarray(out[name]) for name in ("revenue", "impressions")))
-        return pa.table({name: out[name] for name in ROWS.names}, ROWS)
+        out |= {name: self._own_feature(batch, name, days) for name in self._own_features}
+        return pa.table({name: out[name] for name in self.schema.names}, self.schema)
+
+    def _own_feature(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
+        """Null where a cell is blank, or the table lacks the column."""
+        kind = self.schema.field(name).type
+        if name not in self.features:
+            return pa.nulls(len(days), kind)
+        cells = batch.columns[self.features[name]]
+        if kind == pa.string():
+            return ids.clean_ids(cells, trim=True)
+        values, bad = numbers.read_measurements(
+            cells, self._settings.decimal, lambda: self._decimal
+        )
+        for row in _first_of_each_day(days, bad):
+            header = self._own_features[name]
+            self.findings.faults.setdefault(
+                str(days[row]),
+                f"{self._table.locate(batch.lines[row], header)}: {str(cells[row])[:60]!r} is not "
+                "a finite number. Correct it, or move the column from features.dense to "
+                "features.sparse.",
+            )
+        return pa.array(values, from_pandas=True)
 
     def _states(self, batch: Batch) -> dict[str, pa.Array]:
         size = len(batch.lines)

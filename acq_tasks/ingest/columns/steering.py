@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 
 import pyarrow as pa
 
@@ -14,6 +13,7 @@ from acq_tasks.ingest.columns.cells import ids
 from acq_tasks.ingest.columns.cells.numbers import parse_number
 from acq_tasks.ingest.columns.headers import ALIASES, bare, positions
 from acq_tasks.ingest.formats.files import open_table
+from acq_tasks.ingest.formats.locations import Location, finished_files
 from acq_tasks.ingest.formats.table import Batch, RawTable
 
 _HEADERS = {
@@ -27,28 +27,29 @@ _MOST_CREATIVES = 10**12
 _NONE = re.compile(r"\s*(-{0,3}|–|—|n/?a|null|nan|none)\s*", re.IGNORECASE)
 
 
-def read_overrides(path: Path | None, settings: InputSettings) -> list[LimitRow]:
+def read_overrides(path: Location | None, settings: InputSettings) -> list[LimitRow]:
     columns = ("account_id", "photo_id", "min_quota", "max_quota")
     return _read(path, "allocation.overrides", columns, settings)
 
 
-def read_account_caps(path: Path | None, settings: InputSettings) -> list[LimitRow]:
+def read_account_caps(path: Location | None, settings: InputSettings) -> list[LimitRow]:
     return _read(path, "allocation.account_caps", ("account_id", "max_creatives"), settings)
 
 
 def _read(
-    path: Path | None, setting: str, columns: Sequence[str], settings: InputSettings
+    path: Location | None, setting: str, columns: Sequence[str], settings: InputSettings
 ) -> list[LimitRow]:
     if path is None:
         return []
-    if not path.is_file():
-        raise InputError(f"{path} is not a file. Check {setting}.")
+    (name, file), *others = finished_files(path, setting).items()
+    if others:
+        raise InputError(f"{path} holds {len(others) + 1} tables. Name one file in {setting}.")
 
     def score(cells: Sequence[str]) -> int:
         return sum(any(bare(cell) in _HEADERS[name] for cell in cells) for name in columns)
 
     found: dict[tuple[str, str | None], LimitRow] = {}
-    with open_table(path, path.name, settings.model_copy(update={"sheet": None}), score) as table:
+    with open_table(file, name, settings.model_copy(update={"sheet": None}), score) as table:
         if not table.headers:
             return []
         places = _find_columns(table, columns, setting)

@@ -1,12 +1,11 @@
-"""Find the input files, and open each by what it holds."""
+"""Open an input file by what it holds, whatever its name says."""
 
-import glob
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePath
 from urllib.parse import unquote
 
 import numpy as np
@@ -14,42 +13,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from acq_tasks.configuration.settings import InputSettings
-from acq_tasks.core.errors import InputError, MissingDayError
+from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.formats.delimited import open_delimited
 from acq_tasks.ingest.formats.encoding import JSON_START, as_utf8
 from acq_tasks.ingest.formats.json_records import open_json
+from acq_tasks.ingest.formats.locations import InputFile
 from acq_tasks.ingest.formats.table import BATCH_ROWS, Batch, HeaderScore, RawTable
 from acq_tasks.ingest.formats.workbook import open_workbook
 
-_TABLES = re.compile(r"\.(csv|tsv|jsonl?|ndjson)(\.gz)?$|\.(parquet|pq|xlsx)$", re.IGNORECASE)
 _EXTENSIONS = re.compile(r"(\.snappy|\.zstd)?\.[a-z]\w{1,6}(\.gz)?$", re.IGNORECASE)
 
 
-def find_files(pattern: Path, ignored: Sequence[Path] = ()) -> tuple[dict[str, Path], list[str]]:
-    """Tables under a file, folder or glob, by their name in messages; and names passed over."""
-    if pattern.is_file():
-        return {pattern.name: pattern}, []
-    base = next(folder for folder in (pattern, *pattern.parents) if folder.is_dir())
-    found = glob.glob(str(pattern.relative_to(base)), root_dir=base, recursive=True)  # noqa: PTH207
-    if not found:
-        raise MissingDayError(f"Nothing matches {pattern}. Check --input, or input.path.")
-    skip = [path.resolve() for path in ignored if not base.resolve().is_relative_to(path.resolve())]
-    tables, others = {}, []
-    for path in sorted({file for match in found for file in _walk(base / match, skip)}):
-        name = str(path.relative_to(base))
-        if _TABLES.search(name) or (not path.suffix and _start(path) == b"PAR1"):
-            tables[name] = path
-        else:
-            others.append(name)
-    if not tables:
-        raise MissingDayError(
-            f"{pattern} holds no .csv, .tsv, .parquet, .xlsx, .json or .jsonl file. Point --input "
-            "at the export, or at the folder that holds it."
-        )
-    return tables, others
-
-
-def folder_columns(path: Path) -> dict[str, str]:
+def folder_columns(path: PurePath) -> dict[str, str]:
     """Columns that Hive keeps in the names of the enclosing folders: ``dt=20260301``."""
     columns = {}
     for folder in path.parents:
@@ -64,10 +39,10 @@ def folder_columns(path: Path) -> dict[str, str]:
 
 @contextmanager
 def open_table(
-    path: Path, name: str, settings: InputSettings, score: HeaderScore
+    source: InputFile, name: str, settings: InputSettings, score: HeaderScore
 ) -> Iterator[RawTable]:
-    start = _start(path)
-    with tempfile.TemporaryDirectory(prefix="acq-") as scratch:
+    with source.local() as path, tempfile.TemporaryDirectory(prefix="acq-") as scratch:
+        start = _start(path)
         if start == b"PAR1" or path.suffix.lower() == ".parquet":
             table = _open_parquet(path, name)
         elif start == b"PK\x03\x04":
@@ -86,18 +61,6 @@ def open_table(
         yield _with_columns(
             replace(table, stem=_EXTENSIONS.sub("", path.name)), folder_columns(path)
         )
-
-
-def _walk(path: Path, skip: list[Path]) -> Iterator[Path]:
-    if path.resolve() in skip:
-        return
-    if path.is_file():
-        yield path
-    elif path.is_dir():
-        for child in path.iterdir():
-            # Hidden files, Spark's markers and scratch folder, and Excel's lock files.
-            if not re.match(r"\.|~\$|_(SUCCESS|temporary|delta_log|metadata|_MACOSX)", child.name):
-                yield from _walk(child, [*skip, path.resolve()])
 
 
 def _start(path: Path) -> bytes:

@@ -43,6 +43,8 @@ class RawTable:
     usual_decimal: str | None = None
     typed: frozenset[int] = frozenset()  #: Positions known not to hold text
     notes: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)  #: By topic. Complete once it is read.
+    unused: list[str] = field(default_factory=list)  #: Headers that were left out of ``headers``
 
     def __post_init__(self) -> None:
         if len(self.headers) > MAX_COLUMNS:

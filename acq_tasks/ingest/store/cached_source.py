@@ -1,7 +1,7 @@
 """One source's canonical rows, kept so that an unchanged source is read only once."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.columns import IDS, ROWS, SPARSE
+from acq_tasks.core.columns import IDS, SPARSE
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.core.threads import ahead
@@ -43,6 +43,10 @@ class CachedSource:
     faults: dict[str, str]
     currencies: dict[str, dict[str, str]]
     identity: Identity = "none"
+    features: list[str] = field(
+        default_factory=list
+    )  #: The columns of the own features that it has
+    unused: list[str] = field(default_factory=list)  #: Headers
 
     @property
     def rows(self) -> Path:
@@ -67,13 +71,19 @@ def write_cached_source(
     if table.headers:
         require(table, columns, needed)
     reader = RowReader(table, columns, settings, database)
-    filled = _write_rows(database, reader.read(), folder / "rows.parquet")
+    filled = _write_rows(database, reader.read(), reader.schema, folder / "rows.parquet")
     days = _day_totals(database, folder / "rows.parquet", filled)
     _check_daily(table, sorted(map(date.fromisoformat, days)))
     found = reader.findings
     skipped = found.passed_over(table.place)
-    warnings = [*found.warnings.values(), *table_warnings(table, columns, reader, settings)]
+    warnings = [
+        *table.warnings.values(),
+        *found.warnings.values(),
+        *table_warnings(table, columns, reader, settings),
+    ]
     breakdown = sorted(normal(table.headers[at]) for at in columns.breakdown)
+    used = {*columns.positions, *columns.breakdown, *reader.features.values()}
+    used.update(reader.details.distinguishing_columns)
     cached = CachedSource(
         folder,
         table.name,
@@ -99,22 +109,26 @@ def write_cached_source(
         found.faults,
         found.currencies,
         columns.identity,
+        list(reader.features),
+        [*(h for at, h in enumerate(table.headers) if at not in used and h.strip()), *table.unused],
     )
     record = {key: value for key, value in asdict(cached).items() if key != "folder"}
     write_record(folder / "source.json", {**record, "files": file_sizes(folder)})
     return cached
 
 
-def _write_rows(database: Database, batches: Iterable[pa.Table], path: Path) -> list[str]:
+def _write_rows(
+    database: Database, batches: Iterable[pa.Table], columns: pa.Schema, path: Path
+) -> list[str]:
     """Each batch is sorted, so that one day or one range of buckets can be read by itself.
 
     Returns the columns that have a value.
     """
     filled = {"date", "account_id"}
-    schema = ROWS.append(pa.field("bucket", pa.int16()))
+    schema = columns.append(pa.field("bucket", pa.int16()))
 
     def with_buckets(rows: pa.Table) -> pa.Table:
-        filled.update(name for name in ROWS.names if rows[name].null_count < len(rows))
+        filled.update(name for name in columns.names if rows[name].null_count < len(rows))
         accounts = rows["account_id"].combine_chunks().fill_null("").dictionary_encode()
         names = database.from_arrow(pa.table({"account_id": accounts.dictionary}))
         buckets = names.project(f"{BUCKET_SQL} AS b").fetchnumpy()["b"]
@@ -128,7 +142,7 @@ def _write_rows(database: Database, batches: Iterable[pa.Table], path: Path) -> 
         # One batch is written while the next is read.
         for _ in ahead(write, map(with_buckets, batches), threads=1):
             pass
-    return [name for name in ROWS.names if name in filled]
+    return [name for name in columns.names if name in filled]
 
 
 def _day_totals(database: Database, rows: Path, filled: Sequence[str]) -> dict[str, Json]:

@@ -1,5 +1,6 @@
 """Whether the days that a run needs are there, and their rows usable."""
 
+import difflib
 from collections.abc import Sequence
 from datetime import date, timedelta
 
@@ -47,6 +48,25 @@ def check_history(found: Sequence[date], day: date, used: Sequence[str]) -> None
             f"The log has {len(used)} recent day(s) before {day} ({', '.join(used)}); "
             f"{MIN_HISTORY_DAYS} are needed. Export a longer period, by day."
         )
+
+
+def check_features(settings: Settings, sources: Sequence[CachedSource]) -> None:
+    """A file may lack one of the user's own features, but not every file."""
+    for column, header in settings.features.own_columns.items():
+        if not any(column in source.features for source in sources):
+            unused = [name for source in sources for name in source.unused]
+            close = difflib.get_close_matches(
+                header, [n.partition(" (input")[0] for n in unused], 1
+            )
+            raise InputError(
+                f"features.{column.partition('_')[0]} names {header!r}, but neither the log nor "
+                "input.lookup has that column. "
+                + (
+                    f"Did you mean {close[0]!r}?"
+                    if close
+                    else "Add it, or remove it from the list."
+                )
+            )
 
 
 def check_rows(days: Sequence[Recipe]) -> None:

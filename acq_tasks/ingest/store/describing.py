@@ -44,6 +44,7 @@ def describe(
             "source": source.name,
             "form": source.form,
             "columns": source.mapping,
+            "unused": source.unused,
             "sources": 0,
         }
         mappings.setdefault(str((source.form, source.mapping)), entry)["sources"] += 1

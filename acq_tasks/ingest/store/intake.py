@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,7 +13,12 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.progress import track
 from acq_tasks.core.records import fingerprint
 from acq_tasks.ingest.store.cached_source import CachedSource
-from acq_tasks.ingest.store.completeness import check_history, check_rows, days_found
+from acq_tasks.ingest.store.completeness import (
+    check_features,
+    check_history,
+    check_rows,
+    days_found,
+)
 from acq_tasks.ingest.store.days.overlap import rank_exports
 from acq_tasks.ingest.store.days.partition import Partition, Recipe
 from acq_tasks.ingest.store.days.renames import find_renames, may_rename
@@ -76,6 +82,7 @@ class Intake:
                 inventory = self._inventory(cache.update(), day)
                 inventory.keep_snapshot()
                 listed = inventory.by_day()
+            check_features(self._settings, [*sources, *chain(*listed.values())])
             recipes = self._recipes(sources, listed, day)
             check_rows([recipes[name] for name in used])
             for name in self._mirror.names(root) & set(map(str, window)) - set(used):

@@ -7,6 +7,7 @@ class ColumnSources(Record):
     source: str  #: The first of the files that have these columns
     form: str
     columns: dict[str, str]
+    unused: list[str] = []  # noqa: RUF012
     sources: int
 
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache, partial
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.columns import LIMITS, METRICS
@@ -13,14 +13,26 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import fingerprint
 from acq_tasks.ingest.columns.cells.dates import parse_moment
 from acq_tasks.ingest.columns.headers import ALIASES, normal, positions
-from acq_tasks.ingest.columns.mapping import INVENTORY_COLUMNS, LOG_COLUMNS, header_score
-from acq_tasks.ingest.formats.files import find_files, folder_columns, open_table
+from acq_tasks.ingest.columns.lookup import Lookup
+from acq_tasks.ingest.columns.mapping import (
+    INVENTORY_COLUMNS,
+    LOG_COLUMNS,
+    header_score,
+    rules_that_apply,
+)
+from acq_tasks.ingest.formats.files import folder_columns, open_table
+from acq_tasks.ingest.formats.locations import (
+    InputFile,
+    StillWrittenError,
+    find_files,
+    finished_files,
+)
 from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.ingest.store.cached_source import CachedSource, write_cached_source
 from acq_tasks.storage.database import Database
 
 #: Raise this when a source would be read differently, so that cached ones are read again.
-_READING = 3
+_READING = 4
 
 
 @dataclass(frozen=True)
@@ -63,14 +75,17 @@ def file_listing(settings: Settings, first: date, last: date) -> Listing:
     """A folder named after a day outside ``first..last`` is not read."""
     if settings.input.path is None:
         raise InputError("No input is set. Give --input PATH, or set input.path in acq.toml.")
-    files, others = find_files(settings.input.path, settings.own_paths())
-    days = {name: _folder_day(path, settings) for name, path in files.items()}
-    sources = _file_sources(files, settings, inventory=False)
+    found = find_files(settings.input.path, settings.own_paths())
+    for folder in found.unfinished:
+        if first <= (_folder_day(folder / "_SUCCESS", settings) or last) <= last:
+            raise StillWrittenError(folder)
+    days = {name: _folder_day(file.path, settings) for name, file in found.tables.items()}
+    sources = _file_sources(found.tables, settings, inventory=False)
     outside = {name: day for name, day in days.items() if day and not first <= day <= last}
     return Listing(
         [source for name, source in sources.items() if name not in outside],
         {source.key for source in sources.values()}.__contains__,
-        passed_over=others,
+        passed_over=found.passed_over,
         other_days=list(outside.values()),
     )
 
@@ -78,12 +93,7 @@ def file_listing(settings: Settings, first: date, last: date) -> Listing:
 def inventory_listing(settings: Settings) -> Listing | None:
     if settings.input.inventory is None:
         return None
-    try:
-        files, _ = find_files(settings.input.inventory)
-    except InputError:
-        raise InputError(
-            f"No table is at {settings.input.inventory}. Check input.inventory."
-        ) from None
+    files = finished_files(settings.input.inventory, "input.inventory")
     sources = list(_file_sources(files, settings, inventory=True).values())
     return Listing(sources, {source.key for source in sources}.__contains__)
 
@@ -92,8 +102,8 @@ def latest_folder_day(settings: Settings) -> date | None:
     """The log's last day, if the folders' names tell it without reading any file."""
     if settings.input.path is None:
         return None
-    files, _ = find_files(settings.input.path, settings.own_paths())
-    days = [_folder_day(path, settings) for path in files.values()]
+    files = find_files(settings.input.path, settings.own_paths()).tables
+    days = [_folder_day(file.path, settings) for file in files.values()]
     return max(day for day in days if day) if all(days) else None
 
 
@@ -105,10 +115,12 @@ def _query_listing(settings: Settings, days: Sequence[date], stack: ExitStack) -
     sql = settings.input.sql
     url = sql.url and sql.url.get_secret_value()
     connection = cache(lambda: stack.enter_context(connect(sql)))
+    lookup = Lookup(settings)
+    # A query's settled days are not asked for again, so they keep the lookup of their own time.
     prefix = fingerprint(_reading_settings(settings), sql.query, url)
 
     def write(day: date, folder: Path, database: Database) -> None:
-        table = query_day(connection(), sql.query or "", day)
+        table = lookup.join(query_day(connection(), sql.query or "", day), database)
         cached = write_cached_source(
             folder, table, LOG_COLUMNS, settings, database, days[-1].toordinal()
         )
@@ -127,22 +139,25 @@ def _query_listing(settings: Settings, days: Sequence[date], stack: ExitStack) -
     return Listing(sources, lambda name: name.startswith(prefix), is_query=True)
 
 
-def _file_sources(files: dict[str, Path], settings: Settings, inventory: bool) -> dict[str, Source]:
-    reading, score = _reading_settings(settings), header_score(settings.input)
+def _file_sources(
+    files: dict[str, InputFile], settings: Settings, inventory: bool
+) -> dict[str, Source]:
+    lookup, score = Lookup(settings), header_score(settings.input)
+    reading = _reading_settings(settings), lookup.version
 
     def write(name: str, modified: float, folder: Path, database: Database) -> None:
         with open_table(files[name], name, settings.input, score) as table:
             if name.lower().endswith(".json") and len(files) > 1 and score(table.headers) < 3:
                 table = RawTable(name, [], lambda _: iter(()), "empty", notes=["not a table"])
             needed = INVENTORY_COLUMNS if inventory else LOG_COLUMNS
+            table = lookup.join(table, database)
             fitted = _for_inventory(settings, table) if inventory else settings
             write_cached_source(folder, table, needed, fitted, database, modified)
 
     sources = {}
-    for name, path in files.items():
-        stat = path.stat()
-        key = fingerprint(reading, name, path, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
-        sources[name] = Source(key, partial(write, name, stat.st_mtime))
+    for name, file in files.items():
+        key = fingerprint(reading, name, file.path, file.version)
+        sources[name] = Source(key, partial(write, name, file.modified))
     return sources
 
 
@@ -150,23 +165,18 @@ def _for_inventory(settings: Settings, table: RawTable) -> Settings:
     """The log's column rules, where the inventory has their columns and no canonical one."""
     rules = {
         name: rule
-        for name, rule in settings.input.columns.items()
-        if name not in (*METRICS, *LIMITS)
-        and not (name == "date" and not rule.column)
-        and not positions(table.headers, [normal(name)])
-        and (not rule.column or positions(table.headers, map(normal, rule.column)))
+        for name, rule in rules_that_apply(table, settings.input).items()
+        if name not in (*METRICS, *LIMITS) and not (name == "date" and not rule.column)
     }
-    return settings.model_copy(
-        update={"input": settings.input.model_copy(update={"columns": rules})}
-    )
+    return settings.with_columns(rules)
 
 
 def _reading_settings(settings: Settings) -> object:
     given = settings.input.model_dump(exclude={"path", "inventory", "sql"})
-    return _READING, given, settings.timezone
+    return _READING, given, settings.timezone, settings.features.own_columns
 
 
-def _folder_day(path: Path, settings: Settings) -> date | None:
+def _folder_day(path: PurePath, settings: Settings) -> date | None:
     columns = folder_columns(path)
     rule = settings.input.columns.get("date")
     found = positions(list(columns), map(normal, rule.column) if rule else ALIASES["date"])

@@ -1,8 +1,9 @@
-"""The tree that shapes are pooled over: platform, first industry, second industry, product."""
+"""The tree that shapes are pooled over. Its root is the platform, and each level splits it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -11,38 +12,56 @@ import pyarrow.compute as pc
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.priors import PRIORS
 
-LEVELS = ("first_industry", "second_industry", "product_name")
-
 #: Bounds the time that pooling takes.
 _MAX_GROUPS_A_LEVEL = 200
 _SEPARATOR = "\x1f"
 
 
+class Level(NamedTuple):
+    """Splits each group by a column: by its labels, or a number by its bins."""
+
+    column: str
+    bin_edges: Sequence[float] | None = None
+
+    def labels(self, table: pa.Table) -> pa.Array:
+        """Each row's label, which is empty for a blank."""
+        cells = table[self.column].combine_chunks()
+        if self.bin_edges is not None:
+            values = np.asarray(cells.to_numpy(zero_copy_only=False), float)
+            cells = pa.array(np.searchsorted(self.bin_edges, values), mask=np.isnan(values))
+        return cells.cast(pa.string()).fill_null("")
+
+
+#: The levels, unless the user's own features tell shapes apart
+INDUSTRY_LEVELS = (Level("first_industry"), Level("second_industry"), Level("product_name"))
+
+
 @dataclass(frozen=True)
 class Groups:
-    #: Each group's labels from the root down, each followed by a separator. The root is the whole
-    #: platform, and its path is empty. A parent comes before its children.
+    #: Each group's labels from the root down, each followed by a separator. The root's path is
+    #: empty. A parent comes before its children.
     paths: list[str]
+    levels: Sequence[Level] = INDUSTRY_LEVELS
 
     @classmethod
-    def of(cls, samples: pa.Table) -> Self:
+    def of(cls, samples: pa.Table, levels: Sequence[Level]) -> Self:
         """The groups that have enough samples. A level with only one label is left out."""
         paths = [""]
-        for level, labels in zip(LEVELS, _paths(samples), strict=True):
+        for level, labels in zip(levels, _paths(samples, levels), strict=True):
             counts = sorted(
                 (-row["counts"], row["values"]) for row in labels.value_counts().to_pylist()
             )
-            if len(samples[level].unique()) > 1:
+            if len(samples[level.column].unique()) > 1:
                 common = counts[:_MAX_GROUPS_A_LEVEL]
                 paths += sorted(
                     path for count, path in common if -count >= PRIORS.min_group_samples
                 )
-        return cls(paths)
+        return cls(paths, levels)
 
     def find(self, table: pa.Table) -> Ints:
         """The index of the deepest group that each row belongs to."""
         found, known = np.zeros(len(table), np.int32), pa.array(self.paths)
-        for labels in _paths(table) if len(self.paths) > 1 else ():
+        for labels in _paths(table, self.levels) if len(self.paths) > 1 else ():
             found = np.maximum(found, pc.index_in(labels, known).fill_null(0).to_numpy())
         return found
 
@@ -62,14 +81,14 @@ class Groups:
 
     @cached_property
     def industry(self) -> Ints:
-        """Each group's industry number. A product takes its parent's; others have their own."""
-        joined = (self.depth == len(LEVELS)) & (self.parent > 0)
+        """Numbers the groups of the upper two levels. A group of the third takes its parent's."""
+        joined = (self.depth == len(INDUSTRY_LEVELS)) & (self.parent > 0)
         own = np.where(joined, self.parent, np.arange(len(self.paths)))
         return np.unique(own, return_inverse=True)[1]
 
 
-def _paths(table: pa.Table) -> list[pa.Array]:
-    labels = [table[name].combine_chunks().cast(pa.string()).fill_null("") for name in LEVELS]
+def _paths(table: pa.Table, levels: Sequence[Level]) -> list[pa.Array]:
+    labels = [level.labels(table) for level in levels]
     return [
-        pc.binary_join_element_wise(*labels[: at + 1], "", _SEPARATOR) for at in range(len(LEVELS))
+        pc.binary_join_element_wise(*labels[: at + 1], "", _SEPARATOR) for at in range(len(levels))
     ]

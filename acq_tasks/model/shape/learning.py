@@ -17,49 +17,76 @@ from acq_tasks.core.priors import PRIORS
 from acq_tasks.model.encoder import column
 from acq_tasks.model.records import Evidence
 from acq_tasks.model.shape.family import LOG_KNOTS
-from acq_tasks.model.shape.groups import Groups
+from acq_tasks.model.shape.groups import INDUSTRY_LEVELS, Groups, Level
 from acq_tasks.model.shape.likelihood import Likelihood, knot_weights
 from acq_tasks.model.shape.pooling import HierarchicalModel, prior_shapes
 from acq_tasks.model.shape.posterior import DRAWS, Shapes
 from acq_tasks.model.shape.proxy_bias import ProxyBias, estimate_proxy_bias
 from acq_tasks.model.shape.regression import Fit, WithinPairRegression
+from acq_tasks.model.shape.selection import choose_levels, own_levels
 
 #: Bounds the regression's time and memory.
 _MAX_SAMPLES = 120_000
+_ROUGH_DRAWS = DRAWS // 10
 
 
 def learn_shapes(samples: pa.Table) -> Shapes:
     """``samples`` are pairs that ran on their day. With too little revenue, returns the prior."""
     samples = _regression_samples(samples)
-    groups = Groups.of(samples)
+    groups = Groups.of(samples, _levels(samples))
     group = groups.find(samples)
     order = np.argsort(group, kind="stable")
-    samples, group = samples.take(order).combine_chunks(), group[order]
-    regression, model = WithinPairRegression(samples), HierarchicalModel(groups)
-    shapes = prior_shapes()
-    estimate = np.log(shapes.logged).repeat(len(groups.paths), 0)
-    pair = pair_keys(samples).dictionary_encode().indices.to_numpy()
-    instrument = _instrument(samples)
-    is_randomised = instrument.any(1)
-    for draws in (DRAWS // 10, DRAWS):
-        fits = regression.fit(estimate, group)
+    rounds = _Rounds(samples.take(order).combine_chunks(), groups, group[order])
+    rounds.run(_ROUGH_DRAWS)
+    return rounds.run(DRAWS)
+
+
+def _levels(samples: pa.Table) -> tuple[Level, ...]:
+    if not (own := own_levels(samples)):
+        return INDUSTRY_LEVELS
+    platform = _Rounds(samples, Groups([""]), np.zeros(len(samples), np.int32))
+    platform.run(_ROUGH_DRAWS)
+    if not (combiner := platform.combiner()):
+        return INDUSTRY_LEVELS
+    return choose_levels(samples, own, platform.pair, *combiner.scores(combiner.fits))
+
+
+class _Rounds:
+    """Each round starts from the last one's estimate. ``group`` is each sample's, ascending."""
+
+    def __init__(self, samples: pa.Table, groups: Groups, group: Ints) -> None:
+        self._samples, self._groups, self._group = samples, groups, group
+        self._regression, self._model = WithinPairRegression(samples), HierarchicalModel(groups)
+        self._estimate = np.log(prior_shapes().logged).repeat(len(groups.paths), 0)
+        self._instrument = _instrument(samples)
+        self.pair = pair_keys(samples).dictionary_encode().indices.to_numpy()
+
+    def combiner(self) -> "_SignalCombiner | None":
+        """The regressions at the current estimate. None with too little revenue."""
+        fits = self._regression.fit(self._estimate, self._group)
         if "revenue" not in fits:
-            break
-        combiner = _SignalCombiner(estimate, group, groups.industry, pair, fits)
+            return None
+        return _SignalCombiner(self._estimate, self._group, self._groups.industry, self.pair, fits)
+
+    def run(self, draws: int) -> Shapes:
+        if not (combiner := self.combiner()):
+            return prior_shapes()
+        fits, is_randomised = combiner.fits, self._instrument.any(1)
         observational = combiner.likelihood(
             {name: replace(fit, weight=fit.weight * ~is_randomised) for name, fit in fits.items()}
         )
-        randomised = Likelihood.flat(len(estimate))
+        randomised = Likelihood.flat(len(self._estimate))
         if is_randomised.any():
             randomised = combiner.likelihood(
-                {name: _instrumented(fit, instrument) for name, fit in fits.items()}
+                {name: _instrumented(fit, self._instrument) for name, fit in fits.items()}
             )
-        log_quota = np.average(np.log(column(samples, "quota")), weights=fits["revenue"].weight)
-        shapes = model.draw(observational, randomised, draws).shapes(
-            groups, np.exp(log_quota), _strongest_evidence(observational, randomised)
+        quotas = column(self._samples, "quota")
+        usual_quota = np.exp(np.average(np.log(quotas), weights=fits["revenue"].weight))
+        shapes = self._model.draw(observational, randomised, draws).shapes(
+            self._groups, usual_quota, _strongest_evidence(observational, randomised)
         )
-        estimate = np.log(shapes.logged)
-    return shapes
+        self._estimate = np.log(shapes.logged)
+        return shapes
 
 
 def _regression_samples(samples: pa.Table) -> pa.Table:
@@ -98,6 +125,7 @@ class _SignalCombiner:
         self, estimate: Floats, group: Ints, industry: Ints, pair: Ints, fits: dict[str, Fit]
     ) -> None:
         self._estimate, self._group, self._industry, self._pair = estimate, group, industry, pair
+        self.fits = fits
         proxies = {name: self._of_signal(fit) for name, fit in fits.items()}
         revenue = proxies.pop("revenue")
         self._biases = {
@@ -107,17 +135,25 @@ class _SignalCombiner:
         self._biases["revenue"] = ProxyBias(0 * LOG_KNOTS, 0)
 
     def likelihood(self, fits: dict[str, Fit]) -> Likelihood:
-        total, scores = Likelihood.flat(len(self._estimate)), np.zeros(len(self._group))
+        total = Likelihood.flat(len(self._estimate))
         for name, fit in fits.items():
-            own = self._of_signal(fit)
-            weight = self._biases[name].weight(own, self._industry)
-            total += own.debiased(self._biases[name].bias).scaled(weight)
-            scores += weight[self._group] * fit.weight * fit.residual * (fit.gradient @ LOG_KNOTS)
+            own, bias = self._of_signal(fit), self._biases[name]
+            total += own.debiased(bias.bias).scaled(bias.weight(own, self._industry))
         # One pair's days and signals are correlated. The design effect, from the variance of the
         # scores clustered by pair, says how many times too much information their sum claims.
-        clustered_variance = (np.bincount(self._pair, scores) ** 2).sum()
+        clustered_variance = (np.bincount(self._pair, self.scores(fits)[0]) ** 2).sum()
         design_effect = clustered_variance / max(total.information.sum(), 1e-12)
         return total.scaled(1 / max(design_effect, 1))
+
+    def scores(self, fits: dict[str, Fit]) -> tuple[Floats, Floats]:
+        """(N,) each sample's score for the elasticity, and its Fisher information."""
+        score, information = np.zeros((2, len(self._group)))
+        for name, fit in fits.items():
+            trust = self._biases[name].weight(self._of_signal(fit), self._industry)
+            weight, change = trust[self._group] * fit.weight, fit.gradient @ LOG_KNOTS
+            score += weight * fit.residual * change
+            information += weight * change**2
+        return score, information
 
     def _of_signal(self, fit: Fit) -> Likelihood:
         return Likelihood.linearised(

@@ -1,5 +1,6 @@
 """The posterior over each group's shape, as draws. A trained model stores it in ``shapes.npz``."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from acq_tasks.core.arrays import Floats
 from acq_tasks.model.records import Evidence
-from acq_tasks.model.shape.groups import Groups
+from acq_tasks.model.shape.groups import INDUSTRY_LEVELS, Groups, Level
 from acq_tasks.storage.fetching import fetched
 
 FILE = "shapes.npz"
@@ -31,7 +32,11 @@ class Shapes:
         return np.asarray(self.draws.mean(0, dtype=np.float64))
 
     def save(self, folder: Path) -> None:
-        labels = {"paths": np.array(self.groups.paths), "evidence": np.array(self.evidence)}
+        labels = {
+            "paths": np.array(self.groups.paths),
+            "levels": np.array(json.dumps(self.groups.levels)),
+            "evidence": np.array(self.evidence),
+        }
         np.savez_compressed(
             folder / FILE, draws=self.draws, logged=self.logged, allow_pickle=False, **labels
         )
@@ -39,5 +44,7 @@ class Shapes:
     @classmethod
     def load(cls, folder: Path) -> Self:
         with np.load(fetched(folder / FILE)) as stored:
-            groups, evidence = Groups(stored["paths"].tolist()), str(stored["evidence"])
+            levels = json.loads(str(stored["levels"])) if "levels" in stored else INDUSTRY_LEVELS
+            groups = Groups(stored["paths"].tolist(), tuple(Level(*each) for each in levels))
+            evidence = str(stored["evidence"])
             return cls(groups, stored["draws"], stored["logged"], cast(Evidence, evidence))

@@ -6,12 +6,16 @@ from acq_tasks.features.extraction import extract
 from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Features
-from acq_tasks.storage.tables import write_table
+from acq_tasks.storage.tables import column_names, write_table
 from acq_tasks.validation.frames import feature_rows
 
 
 def extract_features(run: Run, out: Path, shard: int) -> Features:
-    found = extract(partitions(run), run.day, shard, run.shards, run.settings)
+    days = partitions(run)
+    own = run.settings.features.own_columns
+    if own and own.keys() - set(column_names(days[max(days)].pairs)):
+        raise run.stale("wait_for_data", "features.dense or features.sparse has changed")
+    found = extract(days, run.day, shard, run.shards, run.settings)
     for name, table in vars(found).items():
         write_table(table, out / f"{name}.parquet")
     write_table(feature_rows(found.candidates, run.shards), out / "audit.parquet")

@@ -119,6 +119,7 @@ def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:
             continue
         if (
             model.network
+            and model.encoder.own_columns == run.settings.features.own_columns.keys()
             and trained_for
             and _design(ModelSettings(**manifest.settings.get("model", {})))
             == _design(run.settings.model)

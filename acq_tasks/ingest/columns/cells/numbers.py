@@ -13,6 +13,7 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.formats.table import distinct, is_text
 
 _ZERO = {"", "-", "--", "---", "–", "—", "n/a", "na", "null", "none", "\\n"}
+_TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _SIGN = r"[A-Z]{0,3}[$¥£€₹₩₽₺₫₪฿₱]|[A-Z]{3}|元|円|kr\.?|zł|Kč|Rp|RM|Rs\.?"
 _AMOUNT = re.compile(
     rf"(?P<minus>[-+(]?)(?P<before>{_SIGN})?(?P<inner>[-(]?)(?P<digits>[\d.,]*\d[.,]?)"
@@ -121,3 +122,27 @@ def read_numbers(cells: pa.Array, decimal: str) -> tuple[Floats, Mask, pa.Array 
     signs = [found[1] if found else "" for found in parsed]
     bad = np.array([found is None for found in parsed], bool)
     return values[index], bad[index], pa.array(signs).take(index) if any(signs) else None
+
+
+def read_measurements(
+    cells: pa.Array, decimal: str | None, usual_decimal: Callable[[], str]
+) -> tuple[Floats, Mask]:
+    """Values, and which cells are not numbers. Unlike an amount, a blank is unknown: NaN."""
+    if not is_text(cells):
+        if pa.types.is_temporal(cells.type) or pa.types.is_nested(cells.type):
+            return np.full(len(cells), np.nan), np.asarray(cells.is_valid())
+        values = np.where(cells.is_valid(), read_numbers(cells, ".")[0], np.nan)
+        return values, np.isinf(values)
+    texts, index = distinct(cells)
+    texts = [text.strip().removesuffix("%") for text in texts]
+    if has_separators(cells):
+        decimal = decimal or shown_decimal(texts) or usual_decimal()
+
+    def value(text: str) -> float:
+        if (word := text.lower()) in _ZERO or word == "nan":
+            return np.nan
+        parsed = parse_number(_TRUTHS.get(word, text), decimal or ".")
+        return parsed[0] if parsed else np.inf
+
+    values = np.array([value(text) for text in texts])[index]
+    return values, np.isinf(values)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 import pyarrow as pa
 
 from acq_tasks.core.columns import DEFAULT_ID, IDS, LIMITS, METRICS, SPARSE
+from acq_tasks.core.own_features import own_dense, own_sparse
 from acq_tasks.core.records import Json
 from acq_tasks.ingest.columns.rows import UNDATED
 from acq_tasks.ingest.store.cached_source import CachedSource
@@ -55,6 +56,8 @@ def day_tables(
     """For the buckets ``where``, which are one of ``parts``. ``mapped``: the log's columns."""
     has_units = "campaign_id" in mapped or "unit_id" in mapped
     has_limits = any(name in mapped for name in LIMITS)
+    columns = database.sql("FROM resolved").columns
+    labels = (*SPARSE, *own_dense(columns), *own_sparse(columns))
     live = "SELECT *, NULL::DOUBLE AS listed FROM resolved"
     if inventory:
         unit = ", ".join(
@@ -63,11 +66,12 @@ def day_tables(
         )
         zeros = ", ".join(f"0.0::DOUBLE AS {name}" for name in METRICS)
         for source in inventory:
+            own_labels = ", ".join(n for n in labels if n in SPARSE or n in source.features)
             live += f"""
                 UNION ALL BY NAME
                 SELECT DISTINCT bucket, account_id, photo_id, {unit}, creative_id,
-                       creatives AS listed, {", ".join(SPARSE)}, {zeros},
-                           {"off" if "status" in source.mapping else "false"} AS off
+                       creatives AS listed, {own_labels}, {zeros},
+                       {"off" if "status" in source.mapping else "false"} AS off
                 FROM {parquet(source.rows)} WHERE date IN ('{day}', '{UNDATED}') AND {where}"""
         live = f"""
             SELECT DISTINCT * REPLACE (CASE WHEN creative_id IS NULL THEN off
@@ -78,7 +82,7 @@ def day_tables(
     )
 
     rows = database.sql(f"""
-        SELECT {_UNIT}, creative_id, creatives, listed, {", ".join((*METRICS, *SPARSE))}, off,
+        SELECT {_UNIT}, creative_id, creatives, listed, {", ".join((*METRICS, *labels))}, off,
                coalesce({COUNTS}, false) AS counts
         FROM ({live})""").to_arrow_table()
     shown = f"SELECT date, {', '.join(IDS)}, creatives, {', '.join(METRICS)}, versions, file, line"

@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 from acq_tasks.core.columns import IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.own_features import own_dense, own_sparse
 from acq_tasks.ingest.columns.mapping import Identity
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.storage.database import Database
@@ -90,7 +91,11 @@ def resolve(database: Database, identity: Identity, sum_repeats: bool) -> dict[s
     # A refund stands beside the charge that it corrects, so the sign tells rows apart too.
     part = f"{_KEY}, slice, detail, revenue < 0"
     sums = ", ".join(f"sum({name}) AS {name}" for name in METRICS)
-    labels = ", ".join(f"max({name}) AS {name}" for name in (*SPARSE, *LIMITS))
+    columns = database.table("marked").columns
+    labels = ", ".join(
+        [f"max({name}) AS {name}" for name in (*SPARSE, *LIMITS, *own_sparse(columns))]
+        + [f"avg({name}) AS {name}" for name in own_dense(columns)]
+    )
     database.execute(f"""
         CREATE OR REPLACE TEMP VIEW resolved AS
         WITH parts AS (

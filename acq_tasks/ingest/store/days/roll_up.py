@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.core.columns import METRICS, SPARSE
 from acq_tasks.core.grouping import Grouping
+from acq_tasks.core.own_features import own_dense, own_sparse
 
 _PAIR = ["bucket", "account_id", "photo_id"]
 _UNIT = [*_PAIR, "campaign_id", "unit_id"]
@@ -39,7 +40,8 @@ def roll_up(rows: pa.Table, has_status: bool) -> dict[str, pa.Table]:
     of_pairs = {
         "creatives": by_pair(creatives),
         **{name: _single(pairs.sum(numbers[name])) for name in METRICS},
-        **{name: pairs.max_text(rows[name]) for name in SPARSE},
+        **{name: pairs.max_text(rows[name]) for name in (*SPARSE, *own_sparse(rows.column_names))},
+        **{name: _mean(pairs, rows[name]) for name in own_dense(rows.column_names)},
     }
     of_ads = {name: _single(ads.sum(numbers[name][named])) for name in ("revenue", "impressions")}
     if has_status:
@@ -63,6 +65,13 @@ def _table(ids: pa.Table, groups: Grouping, columns: dict[str, pa.Array]) -> pa.
         table = table.append_column(name, [values])
     bucket = table["bucket"].to_numpy()
     return table.take(np.argsort(bucket, kind="stable")) if (np.diff(bucket) < 0).any() else table
+
+
+def _mean(groups: Grouping, cells: pa.ChunkedArray) -> pa.Array:
+    """Of the cells that have a value. Null for a group that has none."""
+    counts = groups.sum(cells.is_valid().to_numpy())
+    means = groups.sum(cells.fill_null(0).to_numpy()) / np.maximum(counts, 1)
+    return pa.array(_single(means.clip(-1e38, 1e38)), mask=counts == 0)
 
 
 def _numbers(rows: pa.Table, name: str) -> Floats:
