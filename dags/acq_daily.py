@@ -27,7 +27,7 @@ from acq_tasks.airflow_adapter.alerts import alert
 from acq_tasks.airflow_adapter.tasks import chain_stages, named_task
 from acq_tasks.configuration import load_settings
 
-# The id, the time zone and the shards shape the DAG. Tasks load the settings again as they run.
+# The id, schedule, time zone and shards shape the DAG. Tasks load the settings again as they run.
 settings = load_settings()
 
 BACKFILL = 'In a backfill, this counts only if "Override parameters on existing runs" is ticked.'
@@ -37,7 +37,7 @@ with DAG(
     description="Predict, allocate and publish the day's creative quotas",
     doc_md=__doc__,
     # Named, because what a bare cron string means depends on Airflow's configuration.
-    schedule=CronTriggerTimetable("0 0 * * *", timezone=settings.zone.key),
+    schedule=CronTriggerTimetable(settings.airflow.schedule, timezone=settings.zone.key),
     start_date=pendulum.datetime(2019, 1, 1, tz=settings.zone.key),
     catchup=False,
     # One more than a scheduled run that waits for its data, so that ops can always trigger one.

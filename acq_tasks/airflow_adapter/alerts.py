@@ -24,5 +24,5 @@ def alert(context: Any) -> None:
         dag_id=task.dag_id,
         task_id=task.task_id,
         run_id=task.run_id,
-        what_to_do=BY_TASK[task.task_id].on_failure,
+        what_to_do=BY_TASK[task.task_id.rpartition(".")[2]].on_failure,
     )

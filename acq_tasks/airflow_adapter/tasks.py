@@ -79,6 +79,13 @@ def run_day(
         raise InputError(f"The param day, {param!r}, is not a day. Write 2026-03-01.") from None
 
 
+def wait_deadline(dag_run: Any, day_start: datetime, settings: Settings) -> datetime:
+    """A scheduled run waits from its own time of day, and any other from the start of the day."""
+    is_due_later = dag_run.run_type == "scheduled" and dag_run.run_after < day_start + timedelta(1)
+    since = max(dag_run.run_after, day_start) if is_due_later else day_start
+    return since + timedelta(hours=settings.airflow.wait_hours)
+
+
 def assets(settings: Settings) -> tuple[AssetAlias, Asset]:
     """An alias, since a plain outlet fires on every success, and "stored, not live" is one too."""
     dag_id = settings.airflow.dag_id
@@ -96,7 +103,7 @@ def _wait(name: str) -> PokeReturnValue:
             log.info("%s Waiting for it to end.", error)
         except MissingDayError as error:
             began = datetime.combine(run.day, datetime.min.time(), run.settings.zone)
-            deadline = began + timedelta(hours=run.settings.airflow.wait_hours)
+            deadline = wait_deadline(get_current_context()["dag_run"], began, run.settings)
             if not began <= datetime.now(run.settings.zone) < deadline:
                 if name in BY_NAME:
                     raise
@@ -157,11 +164,11 @@ def _current_run() -> Iterator[Run]:
     # Airflow can be set not to merge these, and a dry run must never publish.
     params = {**context["params"], **(dag_run.conf or {})}
     try:
-        settings = airflow_settings(params["budget"])
+        settings = airflow_settings(params.get("budget"))
         mask_secrets(settings)
-        day = day_of(dag_run, params["day"], settings.zone)
+        day = day_of(dag_run, params.get("day"), settings.zone)
         cold, owner = dag_run.run_type == "backfill", f"{dag_run.dag_id}/{dag_run.run_id}"
-        yield Run(settings, day, bool(params["dry_run"]), cold=cold, owner=owner)
+        yield Run(settings, day, bool(params.get("dry_run")), cold=cold, owner=owner)
     except UnavailableError:
         raise
     except AcqError as error:

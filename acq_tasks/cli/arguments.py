@@ -107,7 +107,8 @@ def build_parser() -> ArgumentParser:
         choices=get_args(Level),
         default="pair",
         help="plan: how many to create and deactivate; deactivate: which; undo: the plan from a "
-        "withdrawn version (default: the latest) back to the live one",
+        "withdrawn version (default: the latest) back to the live one; curves: each pair's "
+        "predicted revenue by quota",
     )
     sub = command("diff", "questions", "Compare two versions.")
     sub.add_argument("before", nargs="?", metavar="A", help="default: the one live before B")

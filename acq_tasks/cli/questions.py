@@ -11,7 +11,7 @@ from acq_tasks.report.text import facts, table
 from acq_tasks.runs.forecast import NOTES, Forecast
 from acq_tasks.runs.launch import launch_of
 from acq_tasks.runs.questions import diff as differences
-from acq_tasks.runs.questions.explain import CurvePoint, Explanation
+from acq_tasks.runs.questions.explain import CurvePoint, Explanation, OneDay
 from acq_tasks.runs.questions.explain import explain as explain_pair
 from acq_tasks.runs.questions.whatif import what_if
 from acq_tasks.runs.versions import chosen_run, live_version
@@ -27,6 +27,7 @@ def explain(settings: Settings, arguments: Namespace) -> Result:
             f"revenue of {amount(found.predicted_revenue)} a day (90% range {_range(found)}), from "
             f"{amount(found.predicted_current_revenue)} at the current quota",
         ),
+        *([("One day", _one_day(found.one_day))] if found.one_day else []),
         (
             "Bonus",
             f"{amount(found.bonus)} for exploration; it counts in the choice, not as revenue",
@@ -56,6 +57,13 @@ def explain(settings: Settings, arguments: Namespace) -> Result:
         f"from {found.current_quota} ({named(found.version)})"
     )
     return Result(found, f"{title}\n{facts(rows)}\n\n{curve}{beyond}\n\n{observed}".rstrip())
+
+
+def _one_day(day: OneDay) -> str:
+    return (
+        f"at the current quota, it earns on {day.earning_chance:.0%} of days, and "
+        f"{amount(day.revenue_low)} to {amount(day.revenue_high)} on nine days out of ten"
+    )
 
 
 def _range(point: CurvePoint | Explanation) -> str:

@@ -40,15 +40,17 @@ def load_settings(
     return _validated(tree)
 
 
-def settings_from(given: Mapping[str, object] | Path) -> Settings:
+def settings_from(given: Mapping[str, object] | Path, flags: Mapping[str, object]) -> Settings:
     """From one file, or from nested or dotted keys. No variable and no other file counts."""
+    tree, keys = {}, {key: value for key, value in flags.items() if value is not None}
     if isinstance(given, Path):
         tree = _read_file(given)
         _anchor_paths(tree, given.absolute().parent)
     else:
-        tree = {}
-        for key, value in copy.deepcopy(dict(given)).items():
-            _put(tree, key, value)
+        nested_first = sorted(copy.deepcopy(dict(given)).items(), key=lambda each: "." in each[0])
+        keys = dict(nested_first) | keys
+    for key, value in keys.items():
+        _put(tree, key, value)
     return _validated(tree)
 
 

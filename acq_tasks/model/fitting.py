@@ -11,6 +11,7 @@ import torch
 
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
+from acq_tasks.model.day_range import DayRange
 from acq_tasks.model.encoder import Encoder, column
 from acq_tasks.model.networks.backbone import Batch, Network
 from acq_tasks.model.networks.distributed import train_apart
@@ -114,15 +115,17 @@ def _calibrate_level(model: RevenueModel, samples: pa.Table) -> RevenueModel:
 
 
 def _calibrate_chance(model: RevenueModel, samples: pa.Table) -> RevenueModel:
-    """Make the number of pairs predicted to earn add up to the observed."""
-    chance = model.predict(samples, column(samples, "quota")).positive
-    if chance is None:
+    """Make the number of pairs predicted to earn add up to the observed, and fit the range."""
+    predicted = model.predict(samples, column(samples, "quota"))
+    if (chance := predicted.positive) is None:
         return model
     weight, odds, shift = column(samples, "weight"), chance / np.maximum(1 - chance, 1e-12), 0.0
     observed = weight @ (column(samples, "revenue") > 0)
     for step in 2.0 ** -np.arange(14):
         shift += -step if weight @ (1 / (1 + np.exp(-shift) / odds)) > observed else step
-    return replace(model, logit_shift=float(shift))
+    calibrated = 1 / (1 + np.exp(-shift) / odds)
+    day_range = DayRange.fit(predicted.mean, calibrated, column(samples, "revenue"), weight)
+    return replace(model, logit_shift=float(shift), day_range=day_range)
 
 
 def quota_variation(samples: pa.Table) -> float:

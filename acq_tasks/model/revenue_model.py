@@ -12,6 +12,7 @@ from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
+from acq_tasks.model.day_range import DayRange
 from acq_tasks.model.encoder import Encoder, Inputs, column
 from acq_tasks.model.networks.backbone import Batch, Blueprint, Forecast, Network
 from acq_tasks.model.networks.baselines import PointNetwork
@@ -36,6 +37,9 @@ class Scores:
     curves: Curves  #: Expected revenue if each quota were set
     level_error: Floats  #: (N,) the standard error of each pair's level, relative to it
     group: Ints  #: (N,) whose shape each pair has
+    #: (N, 3) on a day at the current quota: the chance of earning, and the ends of a 90% range.
+    #: NaN from a model that does not predict them.
+    one_day: Floats
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class RevenueModel:
     shapes: Shapes
     level_factor: float = 1.0  #: Makes predicted revenue add up to the observed
     logit_shift: float = 0.0  #: Does the same for P(revenue > 0)
+    day_range: DayRange | None = None
 
     @property
     def name(self) -> str:
@@ -59,7 +64,7 @@ class RevenueModel:
     def with_shapes(self, shapes: Shapes) -> "RevenueModel":
         """This model's level, with another day's shapes."""
         level = self.encoder, self.network, self.presence
-        return RevenueModel(*level, shapes, self.level_factor, self.logit_shift)
+        return RevenueModel(*level, shapes, self.level_factor, self.logit_shift, self.day_range)
 
     def predict(self, table: pa.Table, quotas: Floats) -> Prediction:
         """Predict under the confounded shape, for quotas that advertisers or their rule chose."""
@@ -69,8 +74,10 @@ class RevenueModel:
         """Predict under the causal shape: what each quota would earn if ACQ set it."""
         inputs, group = self.encoder.encode(candidates), self.shapes.groups.find(candidates)
         knots = KNOTS if self.network is None else self.network.knots.numpy().astype(int)
+        one_day = np.full((len(candidates), 3), np.nan, "f4")
         if not len(candidates):
-            return Scores(Curves(knots, np.zeros((0, len(knots)), "f4")), np.zeros(0, "f4"), group)
+            nothing = Curves(knots, np.zeros((0, len(knots)), "f4"))
+            return Scores(nothing, np.zeros(0, "f4"), group, one_day)
         current = np.maximum(column(candidates, "current_quota"), 1)
         values, now = self._curves_and_prediction(inputs, group, current)
         # The curve runs through the forecast at the current quota.
@@ -85,7 +92,9 @@ class RevenueModel:
         if now.deviation is not None:
             variation = np.minimum(now.deviation / np.maximum(now.mean, 1e-30), 1)
         error = variation / np.sqrt(column(candidates, "days_14"))
-        return Scores(Curves(knots, curves.values.astype("f4")), error.astype("f4"), group)
+        if self.day_range and now.positive is not None:
+            one_day.T[:] = now.positive, *self.day_range.ends(now.mean, now.positive)
+        return Scores(Curves(knots, curves.values.astype("f4")), error.astype("f4"), group, one_day)
 
     def save(self, folder: Path) -> None:
         record = {
@@ -93,6 +102,7 @@ class RevenueModel:
             "presence": self.presence,
             "level_factor": self.level_factor,
             "logit_shift": self.logit_shift,
+            "day_range": self.day_range and asdict(self.day_range),
             "blueprint": self.network and asdict(self.network.blueprint),
         }
         write_record(folder / "model.json", record, version=3)
@@ -158,6 +168,8 @@ def read_model(folder: Path) -> tuple[Json, Network | None, dict[str, torch.Tens
     if record is None:
         raise InputError(f"{folder} holds no model. Rerun train_model.")
     record["encoder"] = Encoder(**record["encoder"])
+    if record.get("day_range"):
+        record["day_range"] = DayRange(**record["day_range"])
     if not (blueprint := record.pop("blueprint")):
         return record, None, {}
     weights = torch.load(fetched(folder / "weights.pt"), "cpu", weights_only=True)

@@ -89,6 +89,11 @@ def level_error(run: Run, shard: int) -> Floats:
     return files(run, shard).array("score_quotas", "level_error.npy")
 
 
+def one_day(run: Run, shard: int) -> Floats:
+    """(N, 3) see ``Scores.one_day``."""
+    return files(run, shard).array("score_quotas", "one_day.npy")
+
+
 def bonus(run: Run, shard: int, row: int) -> Floats:
     """(K,) one pair's exploration bonus at the knots, before ``exploration.weight``."""
     if (stored := files(run, shard).older_bonus()) is not None:

@@ -8,4 +8,4 @@ MANIFEST = "manifest.json"
 SHARDED = frozenset({"extract_features", "score_quotas", "score_exploration", "plan_creatives"})
 
 #: The tables that a version can be exported as
-Level = Literal["pair", "unit", "plan", "deactivate", "undo"]
+Level = Literal["pair", "unit", "plan", "deactivate", "undo", "curves"]

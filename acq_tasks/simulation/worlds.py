@@ -64,7 +64,11 @@ WORLDS = {
         hidden_response=0.8,
     ),
     "formats": World(
-        "Curves follow a photo's format and audience size", "early", (2.5, 0), traits="shape"
+        "Curves follow a photo's format and audience size",
+        "plateau",
+        (6, 0),
+        level_spread=2.0,
+        traits="shape",
     ),
     "content": World(
         "Mostly new photos, whose level a content score predicts",

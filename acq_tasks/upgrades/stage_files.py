@@ -127,5 +127,6 @@ _DERIVED: dict[str, Callable[[StageFiles], Any]] = {
     "recent.parquet": _recent_days,
     "groups.npy": _groups,
     "level_error.npy": _level_error,
+    "one_day.npy": lambda files: np.full((len(files.curves().values), 3), np.nan),
     "moves.npy": _moves,
 }

@@ -1,3 +1,4 @@
+import os
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -10,6 +11,7 @@ import pytest
 from acq_tasks.airflow_adapter.processes import services, stop
 from acq_tasks.configuration import load_settings
 from acq_tasks.pipeline.stages import task_order
+from acq_tasks.storage.s3_options import boto_client
 from tests.airflow_adapter.deployment import Api, local_airflow
 from tests.logs import delivery_log, exported
 from tests.servers import RedisServer, wait_for
@@ -21,12 +23,17 @@ MAPPED = [task.name for task in task_order(map_tasks=True) if task.per_shard]
 def test_two_workers_on_s3_killed_in_each_mapped_task_give_the_single_process_quotas(
     acq, postgres, server, bucket, tmp_path
 ):
-    """The run is a backfill of the day on which New York's clocks go forward."""
+    """The workers share no disk. The run is a backfill of a day on which clocks go forward."""
     day = date(2026, 3, 8)
     delivery_log(days=7, accounts=12, first=date(2026, 3, 1)).to_parquet("log.parquet")
     Path("acq.toml").write_text('input.path = "log.parquet"\ntimezone = "America/New_York"')
     alone = acq("run", "--home", "alone")
+    place, _, s3_options = bucket.removeprefix("s3://").partition("?")
+    name, _, prefix = place.partition("/")
+    boto_client(bucket, os.getpid()).upload_file("log.parquet", name, f"{prefix}-log/log.parquet")
+    Path("log.parquet").unlink()
     flags = {
+        "input.path": f"s3://{place}-log?{s3_options}",
         "shards": 2,
         "artifacts_url": bucket,
         "redis.url": server.url,

@@ -96,3 +96,18 @@ def test_the_demo_runs_from_a_wheel_as_a_manual_run_with_no_logical_date(tmp_pat
     assert len(demo["quotas"]) == 5
     assert "own predicted gains" in Path(demo["report"]).read_text()
     assert (tmp_path / "site/acq_tasks/airflow_adapter/plugins/acq_plugin.py").exists()
+
+
+def test_a_scheduled_run_waits_from_its_own_time_of_day(tmp_path):
+    script = """
+from datetime import datetime, UTC
+from types import SimpleNamespace as Run
+from acq_tasks.airflow_adapter.tasks import wait_deadline, Settings
+start = datetime(2026, 3, 1, tzinfo=UTC)
+for kind in ("scheduled", "manual"):
+    run = Run(run_type=kind, run_after=start.replace(hour=8))
+    print(wait_deadline(run, start, Settings()).hour)
+"""
+    environment = LocalAirflow(Settings(home=tmp_path)).environment
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert printed.split()[-2:] == ["14", "6"]

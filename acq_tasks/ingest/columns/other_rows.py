@@ -113,7 +113,7 @@ def _matching(columns: list[pa.Array], pattern: str) -> Mask:
 def _repeats_header(table: RawTable, columns: ColumnMap, batch: Batch) -> Mask:
     """Rows where two files were joined end to end."""
     same = np.ones(len(batch.lines), bool)
-    for at in sorted(columns.positions)[1:4]:
+    for at in sorted(columns.positions)[1:4] or list(batch.columns)[:1]:
         cells = batch.columns[at]
         same &= is_text(cells) and np.asarray(pc.equal(cells, table.headers[at]).fill_null(False))
     return same

@@ -5,7 +5,7 @@ import logging
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytorch_lightning as pl
 import torch
@@ -148,8 +148,10 @@ class _Whole:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Lightning's hardware banner, tips and advice on loaders mean nothing to our users."""
-    for name in ("pytorch_lightning", "lightning_fabric"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    with warnings.catch_warnings():
+    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
+    with warnings.catch_warnings(), ExitStack() as restore:
         warnings.filterwarnings("ignore", module="pytorch_lightning")
+        for logger in loggers:
+            restore.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.ERROR)
         yield

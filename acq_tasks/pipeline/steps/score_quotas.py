@@ -29,5 +29,6 @@ def score_quotas(run: Run, out: Path, shard: int) -> Curved:
     np.save(out / "knots.npy", curves.knots)
     np.save(out / "curves.npy", curves.values)
     np.save(out / "level_error.npy", error)
+    np.save(out / "one_day.npy", scores.one_day)
     revenue = curves.at(pairs["current_quota"].to_numpy()).sum()
     return Curved(pairs=len(pairs), predicted_current_revenue=float(revenue))

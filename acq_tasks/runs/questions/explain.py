@@ -48,6 +48,14 @@ class UnitPlan(Record):
     arm: str | None = None
 
 
+class OneDay(Record):
+    """What a single day at the current quota may bring. It is far wider than the mean's range."""
+
+    earning_chance: float
+    revenue_low: float  #: A 90% range
+    revenue_high: float
+
+
 class Explanation(Record):
     day: str
     version: str | None
@@ -59,6 +67,7 @@ class Explanation(Record):
     predicted_revenue_low: float
     predicted_revenue_high: float
     predicted_current_revenue: float
+    one_day: OneDay | None  #: None from a model that predicts only a mean
     evidence: Evidence
     largest_quota_seen: int  #: In the whole log, a few stray rows aside
     observed: list[ObservedDay]  #: Oldest first
@@ -114,6 +123,7 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
         **pair,
         predicted_revenue_low=low[-2],
         predicted_revenue_high=high[-2],
+        one_day=_one_day(run, shard, row),
         evidence=run.training.evidence,
         largest_quota_seen=seen,
         observed=observed,
@@ -147,6 +157,13 @@ def _binding(
     if quota >= choice["ceiling"] and (following > price or quota == MAX_QUOTA or by_money):
         return Limit(choice["ceiling_by"])
     return Limit(choice["floor_by"]) if quota == choice["floor"] > 0 and last < price else None
+
+
+def _one_day(run: Run, shard: int, row: int) -> OneDay | None:
+    chance, low, high = artifacts.one_day(run, shard)[row].tolist()
+    if np.isnan(chance):
+        return None
+    return OneDay(earning_chance=chance, revenue_low=low, revenue_high=high)
 
 
 def _observed(run: Run, shard: int, row: int) -> list[ObservedDay]:

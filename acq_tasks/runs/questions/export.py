@@ -18,7 +18,9 @@ from acq_tasks.core.progress import log
 from acq_tasks.publishing.history import History
 from acq_tasks.publishing.version_store import VersionStore, version_day
 from acq_tasks.runs.layout import Level
+from acq_tasks.runs.questions.curve_table import curve_tables
 from acq_tasks.runs.questions.diff import undoing_plan
+from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import RunGoneError, chosen_run, live_version, version_of
 from acq_tasks.storage.tables import read_table
 
@@ -52,19 +54,24 @@ def exported(
     if level == "undo":
         yield _undoing(settings, day, version)
         return
-    name, columns = _LEVELS[level]
     try:
         run = chosen_run(settings, day, version)
     except RunGoneError:
         version = version or live_version(settings)
-        if name != "units.parquet" or version is None:
+        if level not in ("unit", "plan") or version is None:
             raise
-        files = VersionStore(settings).files(version)
+        files, columns = VersionStore(settings).files(version), _LEVELS[level][1]
         yield Source(version_day(version), version, (read_table(file, columns) for file in files))
         return
     with run.finished():
-        files = run.files("plan_creatives", name)
-        yield Source(run.day, version_of(run), (read_table(file, columns) for file in files))
+        yield Source(run.day, version_of(run), run_tables(run, level))
+
+
+def run_tables(run: Run, level: Level) -> Iterator[pa.Table]:
+    if level == "curves":
+        return curve_tables(run)
+    name, columns = _LEVELS[level]
+    return (read_table(file, columns) for file in run.files("plan_creatives", name))
 
 
 def _undoing(settings: Settings, day: date | None, withdrawn: str | None) -> Source:

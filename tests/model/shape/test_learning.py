@@ -10,6 +10,7 @@ from acq_tasks.core.curves import KNOTS
 from acq_tasks.model.fitting import TimeSplit, fit_no_model, fit_shapes
 from acq_tasks.model.gate import judge_shapes
 from acq_tasks.model.shape.learning import learn_shapes
+from acq_tasks.model.shape.posterior import Shapes
 from acq_tasks.runs import artifacts
 from tests.logs import run_until
 
@@ -17,7 +18,7 @@ FIRST, DAYS, PAIRS = date(2026, 3, 1), 14, 1500
 CURVES = {"rising": lambda q: q / (q + 12), "capped": lambda q: np.minimum(q, 4), "flat": np.sign}
 
 
-def split_of(folder, junk=False, chasing=0.0, varying=True, nudged=False):
+def split_of(folder, junk=False, chasing=0.0, varying=True, nudged=False, **settings):
     rng, days = np.random.default_rng(0), []
     kind, level = np.arange(PAIRS) % 3, rng.lognormal(1, 1, PAIRS)
     usual = quota = np.clip(3 * level**0.5, 1, 30).round()
@@ -37,6 +38,8 @@ def split_of(folder, junk=False, chasing=0.0, varying=True, nudged=False):
             "account_id": np.arange(PAIRS) % 90,
             "photo_id": np.arange(PAIRS),
             "second_industry": np.array(list(CURVES))[kind],
+            "audience": 10.0**kind * (1 + np.arange(PAIRS) / PAIRS),
+            "noise": np.arange(PAIRS) % 7,
             "creatives": quota,
             "treated_quota": treated_quota,
             "control_quota": control_quota,
@@ -47,7 +50,11 @@ def split_of(folder, junk=False, chasing=0.0, varying=True, nudged=False):
         days.append(pd.DataFrame(rows))
     pd.concat(days).to_parquet(folder / "log.parquet")
     run = run_until(
-        "validate_data", folder / "home", folder / "log.parquet", FIRST + timedelta(DAYS)
+        "validate_data",
+        folder / "home",
+        folder / "log.parquet",
+        FIRST + timedelta(DAYS),
+        **settings,
     )
     return TimeSplit.of(artifacts.samples(run))
 
@@ -104,3 +111,17 @@ def test_coins_show_the_true_shape_where_the_log_is_confounded(tmp_path):
     shapes = learn_shapes(table)
     assert (without.evidence, shapes.evidence) == ("log", "randomised")
     assert gains_from_4_to_12(shapes, table).mean(0) == pytest.approx([2, 1, 1], rel=0.12)
+
+
+def test_a_number_that_tells_shapes_apart_is_chosen_and_stored_but_noise_is_not(tmp_path):
+    lists = {"dense": ["audience"], "sparse": ["noise"]}
+    no_industry = {"columns": {"second_industry": {"value": "all"}}}
+    samples = split_of(tmp_path, features=lists, input=no_industry).training
+    learn_shapes(samples).save(tmp_path)
+    shapes = Shapes.load(tmp_path)
+    (level,) = shapes.groups.levels
+    audience, at = samples[level.column].to_numpy(), list(KNOTS).index
+    gain = (shapes.mean[:, at(12)] / shapes.mean[:, at(4)])[shapes.groups.find(samples)]
+    assert gain[audience < 1.5].mean() > 1.7
+    assert gain[audience > 150].mean() < 1.15
+    assert learn_shapes(samples.drop_columns(level.column)).groups.paths == [""]

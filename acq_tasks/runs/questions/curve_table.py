@@ -1,0 +1,32 @@
+"""A run's curves as a table: a row for each pair and quota."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from acq_tasks.core.curves import Curves
+from acq_tasks.runs import artifacts
+from acq_tasks.runs.run import Run
+from acq_tasks.storage.tables import read_table
+
+_PAIRS_AT_ONCE = 50_000
+
+
+def curve_tables(run: Run) -> Iterator[pa.Table]:
+    """Each pair's knots, between which its curve is straight, and its new and current quota."""
+    for shard in range(run.shards):
+        pairs = read_table(run.folder("plan_creatives", shard) / "pairs.parquet")
+        curves = artifacts.curves(run, shard)
+        for start in range(0, max(len(pairs), 1), _PAIRS_AT_ONCE):
+            some = slice(start, start + _PAIRS_AT_ONCE)
+            yield _table(pairs[some], Curves(curves.knots, curves.values[some]))
+
+
+def _table(pairs: pa.Table, curves: Curves) -> pa.Table:
+    own = [pairs[name].to_numpy() for name in ("quota", "current_quota")]
+    quotas = np.sort(np.column_stack([np.tile(curves.knots, (len(pairs), 1)), *own]))
+    is_new = np.diff(quotas, prepend=-1) > 0
+    rows = pairs.select(["account_id", "photo_id"]).take(np.nonzero(is_new)[0])
+    rows = rows.append_column("quota", [quotas[is_new].astype(np.int64)])
+    return rows.append_column("predicted_revenue", [curves.at(quotas)[is_new].astype(np.float64)])
