@@ -14,10 +14,11 @@ from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model, fit_sh
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.runs import artifacts
 from acq_tasks.simulation.truth import Truth
+from benchmarks.own_features import USEFUL
 from benchmarks.tables import Row, print_table, resumed, spread
 from benchmarks.worlds import SEEDS, simulated_run
 
-PAIRS, DAYS, WORLDS = 12_000, 21, ("calibrated", "industries")
+PAIRS, DAYS, WORLDS = 12_000, 21, ("calibrated", "industries", "formats")
 
 
 def without_own_shape(model: RevenueModel) -> RevenueModel:
@@ -27,7 +28,8 @@ def without_own_shape(model: RevenueModel) -> RevenueModel:
 
 
 def gains(world: str, seed: int) -> Row:
-    with simulated_run(world, seed, "validate_data", PAIRS, DAYS) as (run, platform):
+    own = USEFUL.get(world, {})
+    with simulated_run(world, seed, "validate_data", PAIRS, DAYS, features=own) as (run, platform):
         split, candidates = TimeSplit.of(artifacts.samples(run)), artifacts.candidates(run, 0)
     truth, naive = Truth(platform, candidates), fit_no_model(split, list)
     shaped = fit_shapes(split, naive)

@@ -15,6 +15,7 @@ import numpy as np
 from acq_tasks.allocation.solver.sharded import allocate_values
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.configuration.settings import Settings
+from acq_tasks.evaluation.square_root import square_root_quotas
 from acq_tasks.model.fitting import TimeSplit, fit_no_model
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
@@ -58,7 +59,10 @@ def own_row(world: str, seed: int) -> Row:
         quotas, current = (pairs[name].to_numpy() for name in ("quota", "current_quota"))
         forecast = Forecast.of(run, None).uplift(run.plan.predicted_revenue).as_json()
         gate = {"passed": all(check.passed for check in run.training.checks)}
-        return measured(Truth(platform, pairs), quotas, current) | forecast | gate
+        truth = Truth(platform, pairs)
+        simple = truth.outcome(square_root_quotas(artifacts.candidates(run, 0), truth.budget))
+        others = {"square_root": simple.uplift, "informed": truth.optimum / truth.rule - 1}
+        return measured(truth, quotas, current) | forecast | gate | others
 
 
 def rival_rows(world: str, seed: int) -> dict[str, Row]:
@@ -77,7 +81,7 @@ def rival_rows(world: str, seed: int) -> dict[str, Row]:
 
 
 def print_gains(own: dict[str, list[Row]], rivals: dict[str, list[dict[str, Row]]]) -> None:
-    names, rows = list(next(iter(rivals.values()))[0]), []
+    names, rows = list(next(iter(rivals.values()), [{}])[0]), []
     for world, seeds in own.items():
         columns = [seeds, *([seed[name] for seed in rivals[world]] for name in names)]
         rows.append(
@@ -88,6 +92,16 @@ def print_gains(own: dict[str, list[Row]], rivals: dict[str, list[dict[str, Row]
             ]
         )
     print_table("Gain captured", ["World", "ACQ", *names, "Created by ACQ"], rows)
+
+
+def print_uplifts(own: dict[str, list[Row]]) -> None:
+    keys = ("predicted_uplift", "uplift", "square_root", "informed")
+    rows = [
+        [world, *(f"{np.mean([row[key] for row in seeds]):+.1%}" for key in keys)]
+        for world, seeds in own.items()
+    ]
+    header = ["World", "ACQ's forecast", "ACQ", "Square-root rule", "Informed by the truth"]
+    print_table("True uplift of a launch", header, rows)
 
 
 def print_forecasts(own: dict[str, list[Row]]) -> None:
@@ -122,7 +136,9 @@ def print_forecasts(own: dict[str, list[Row]]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="a folder for results, to resume from")
-    parser.add_argument("--worlds", nargs="+", choices=list(WORLDS), default=list(WORLDS))
+    plain = [name for name, world in WORLDS.items() if not world.traits]
+    parser.add_argument("--worlds", nargs="+", choices=list(WORLDS), default=plain)
+    parser.add_argument("--no-rivals", action="store_true", help="leave out the other models")
     arguments = parser.parse_args()
 
     def each_seed(label: str, measure: Callable[[str, int], Row]) -> dict[str, list[Row]]:
@@ -136,4 +152,5 @@ if __name__ == "__main__":
 
     results = each_seed("acq", own_row)
     print_forecasts(results)
-    print_gains(results, each_seed("rivals", rival_rows))
+    print_uplifts(results)
+    print_gains(results, {} if arguments.no_rivals else each_seed("rivals", rival_rows))

@@ -13,7 +13,7 @@ from acq_tasks.ingest.store.records import LogSummary
 from acq_tasks.pipeline.runner import run_stages, trial_run
 from acq_tasks.pipeline.stages import BY_NAME
 from acq_tasks.report.text import facts
-from acq_tasks.report.words import describe_run, input_facts
+from acq_tasks.report.words import describe_ledger, describe_run, input_facts
 from acq_tasks.runs.overview import stored_overview
 from acq_tasks.runs.run import Run, stored_days
 
@@ -65,8 +65,13 @@ def check(settings: Settings, arguments: Namespace) -> Result:
     )
     rows = [
         *input_facts(read, skipped=None),
+        ("Ledger", read.ledger and describe_ledger(read.ledger)),
         ("Candidates", f"{data.candidates:,} pairs for {data.day}; default budget {data.budget:,}"),
-        ("Validation", f"{validation.checks} expectations, {len(validation.warnings)} warning(s)"),
+        (
+            "Validation",
+            f"{validation.checks - len(validation.warnings)} of {validation.checks} expectations "
+            "met",
+        ),
         *(("Warning", text) for text in data.warnings),
     ]
     return Result(data, f"The log is ready for `acq run`.\n{facts(rows)}")

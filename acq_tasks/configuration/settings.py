@@ -96,6 +96,7 @@ class InputSettings(Section):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     revenue_scale: Annotated[float, Field(gt=0)] | None = None
+    budget_scale: Annotated[float, Field(gt=0)] | None = None
     breakdown: tuple[str, ...] = ()
     repeated_rows: Literal["refuse", "sum"] = "refuse"
     rows_without_photo: Literal["refuse", "skip"] = "refuse"

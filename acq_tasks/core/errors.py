@@ -9,6 +9,18 @@ class InputError(AcqError, ValueError):
     """The data, settings or arguments are wrong, so a retry cannot help."""
 
 
+class ChoiceError(InputError):
+    """A setting must choose among ``options``, each of which has a short preview."""
+
+    def __init__(self, problem: str, setting: str, options: dict[str, str]) -> None:
+        self.problem, self.setting, self.options = problem, setting, options
+        lines = (f'  "{value}": {preview}' for value, preview in options.items())
+        super().__init__("\n".join([f"{problem} Set {setting} to one of these:", *lines]))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.problem, self.setting, self.options)
+
+
 class MissingDayError(InputError):
     """The log does not reach the day before the run's, yet."""
 

@@ -48,9 +48,10 @@ class Priors:
     group_spread: Weighted = ((0.01, 0.2), (0.04, 0.25), (0.08, 0.3), (0.16, 0.15), (0.4, 0.1))
     #: A number of the user's is cut into this many bins when it splits a group. Judgement.
     feature_bins: int = 5
-    #: The odds against a split, for each column that is tried. 20 is the usual bar for "strong"
-    #: evidence (Kass and Raftery, 1995).
-    feature_odds: float = 20
+    #: The odds against a split, for each column that is tried. 3 is the usual bar for "positive"
+    #: evidence (Kass and Raftery, 1995). A needless split costs little, since its groups are
+    #: pooled.
+    feature_odds: float = 3
 
     # --- How a log misleads (model/shape/pooling.py, proxy_bias.py and regression.py) ---
 

@@ -39,3 +39,19 @@ def split_quotas(quotas: Ints, pair: Ints, revenue: Floats, current: Ints) -> In
     rank = np.arange(len(pair)) - np.searchsorted(pair, pair)
     whole[order] += rank < quotas[pair] - total(whole)
     return whole
+
+
+def within_copies(split: Ints, pair: Ints, revenue: Floats, most: int) -> Ints:
+    """Move what a unit has above ``most`` to its pair's other units, the best earner first.
+
+    A pair whose quota does not fit gets the lowest limit that holds it.
+    """
+    limit = np.maximum(most, np.ceil(np.bincount(pair, split) / np.bincount(pair)))[pair]
+    kept = np.minimum(split, limit).astype(np.int64)
+    order = np.lexsort((-revenue, pair))
+    room = (limit - kept)[order].astype(np.int64)
+    room_before = np.cumsum(room) - room
+    room_before -= room_before[np.searchsorted(pair, pair)]
+    excess = np.bincount(pair, split - kept).astype(np.int64)[pair]
+    kept[order] += np.clip(excess - room_before, 0, room)
+    return kept

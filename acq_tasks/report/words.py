@@ -1,8 +1,10 @@
 """A run in words, for the terminal and for Airflow's task logs."""
 
-from acq_tasks.ingest.store.records import LogTotals
+import textwrap
+
+from acq_tasks.ingest.store.records import Ledger, LogTotals
 from acq_tasks.report.pages import amount, basis, change, span
-from acq_tasks.report.text import facts
+from acq_tasks.report.text import facts, table
 from acq_tasks.runs.overview import Overview, stored_overview
 from acq_tasks.runs.run import Run
 
@@ -81,6 +83,17 @@ def describe_run(summary: Overview, brief: bool = False) -> str:
         ("Report", not brief and summary.report),
     ]
     return f"The quotas for {summary.day} {state}.\n{facts(rows)}"
+
+
+def describe_ledger(ledger: Ledger) -> str:
+    """Where every row of the input went, and its revenue."""
+    if not ledger.others:
+        return "every row of the input was counted"
+    entries = [ledger.input, ledger.counted, *ledger.others]
+    rows = [(each.what, f"{each.rows:,}", f"{each.revenue:,.2f}") for each in entries]
+    return textwrap.dedent(
+        table(["of the input", "rows", "revenue"], [("all", *rows[0][1:]), *rows[1:]])
+    )
 
 
 def _some(headers: list[str], most: int | None) -> str:

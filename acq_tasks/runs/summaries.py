@@ -84,6 +84,7 @@ class Terms(Record):
     creative_cost: float
     change_cost: float
     unit_cap: int | None
+    most_copies: int | None = None  #: Of one photo in one unit. Set only for a small log.
     experiment: ExperimentSettings | None
     earlier: Decisions | None = None  #: What the deployment had decided before this day
 

@@ -217,7 +217,7 @@ class Platform:
         if self.world.traits:
             self._traits.draw(slots, own_level, self._random(4 + self._photos_made))
         if self.world.traits == "shape":
-            self._reach[slots] *= np.exp(self._traits.log_reach(slots))
+            self._reach[slots] = self.world.reach[0] * np.exp(self._traits.log_reach(slots))
         self._fade[slots] = 0.025 * rng.lognormal(0, 0.6, size)
         self._yield[slots] = 0.02 * np.exp(self._account_yield[slots] + rng.normal(0, 0.5, size))
         self._drift[slots] = rng.normal(0, _DRIFT, size)

@@ -67,7 +67,6 @@ WORLDS = {
         "Curves follow a photo's format and audience size",
         "plateau",
         (6, 0),
-        level_spread=2.0,
         traits="shape",
     ),
     "content": World(

@@ -63,7 +63,7 @@ def day_frame(database: Database, partitions: Mapping[date, Partition]) -> pd.Da
         "zero_share_surprise": (share - latest["earning_pairs"] / pairs) / normal_change,
         "negative_revenue_share": negative / (negative + earning) if negative > _FEW_REFUNDS else 0,
         "missing_days": (days[-1] - days[0]).days + 1 - len(days),
-        "idle_row_share": None if latest["inventory"] else idle / max(rows, 1),
+        "traffic_row_share": None if latest["inventory"] else 1 - idle / max(rows, 1),
     }
     return pd.DataFrame([figures], dtype=float).assign(date=str(days[-1]))
 

@@ -169,13 +169,13 @@ def day_rules(last_day: date, settings: ValidationSettings) -> list[Rule]:
         ),
         _between(
             "idle creatives are listed too",
-            "idle_row_share",
-            0.02,
+            "traffic_row_share",
             None,
+            0.98,
             "warn",
             "The log looks filtered to creatives that were delivered, so quotas may be "
             "undercounted and zeros missing. Set input.inventory to a list of the live creatives.",
-            "Only {value:.0%} of the rows had no traffic.",
+            "{value:.0%} of the rows had traffic.",
         ),
     ]
 

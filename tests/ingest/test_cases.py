@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.logs import exported
 from tests.support import public_data
 
 RIGHT = {"rows": 56, "revenue": 1796.36, "days": 7, "pairs": 4, "budget": 8}
@@ -65,3 +66,38 @@ def test_init_reaches_the_known_totals_of_the_public_logs(name, right, acq):
     acq("init", public_data(name))
     found = acq("check")
     assert [found[key] for key in ("rows", "revenue", "budget")] == right
+
+
+@pytest.mark.parametrize(
+    ("name", "right", "words"),
+    [
+        ("deactivates-top-ad", {"budget": 15}, "'500' under 'kite_wide' and 'kite'"),
+        ("hand-mapped-name-merges", {"rows": 20, "budget": 4, "revenue": 5100}, "Anzeigengruppe"),
+        ("meta-japanese-headers", {"rows": 20, "budget": 4, "revenue": 5100}, "広告セット名"),
+        ("pivot-all-rows", {"rows": 30, "pairs": 3, "budget": 6, "revenue": 600}, "as subtotals"),
+        ("two-sheet-init", {"rows": 30, "revenue": 600}, "sheet 'Raw Data Report'"),
+        ("sync-stamp-split-rows", {"revenue": 800}, "differ in 'top_vs_other'"),
+        ("ad-in-two-groups", {"rows": 30, "budget": 6, "revenue": 750}, "every row"),
+        ("ad-in-two-groups-two-files", {"rows": 30, "budget": 6, "revenue": 750}, "every row"),
+        ("ad-swaps-image", {"pairs": 5}, "every row"),
+        ("budget-in-cents", {}, "input.budget_scale = 0.01"),
+        ("photo-in-other-table", {"rows": 20, "pairs": 2, "revenue": 200}, "video_id"),
+        ("account-missing-last-day", {}, "'acct4'"),
+    ],
+)
+def test_every_row_is_accounted_for(name, right, words, acq):
+    acq("init", case(name))
+    found = acq("check")
+    assert {key: found[key] for key in right} == right
+    assert "not accounted for" not in " ".join(found["warnings"])
+    assert words in acq.text("check")
+
+
+def test_a_small_log_gets_no_copies_that_it_never_ran_unless_asked(acq, monkeypatch):
+    monkeypatch.setenv("ACQ_MODEL_KIND", "none")
+    acq("init", case("clones-in-one-ad-set"))
+    assert "set allocation.max_growth" in " ".join(acq("run")["warnings"])
+    assert exported(acq, "unit").quota.max() == 1
+    assert "never shown more copies" in acq("explain", "Shop", "Film 7")["reason"]
+    monkeypatch.setenv("ACQ_ALLOCATION_MAX_GROWTH", "2")
+    assert acq("run")["create"] > 0

@@ -81,12 +81,13 @@ def pair_bounds(
     overrides: LimitTable,
     control: Mask,
     own: Ints | None = None,
+    copies_seen: Ints | None = None,
 ) -> Bounds:
     """Apply the limits in order, each overruling the earlier ones.
 
     First come the general settings, then the overrides for whole accounts, then those for single
     pairs. Last, a pair in the ``control`` arm is pinned to its ``own`` quota, by default the
-    current one.
+    current one. ``copies_seen`` is a small log's ceiling on each pair.
     """
     current = pairs["current_quota"].to_numpy()
     bounds = Bounds(
@@ -103,6 +104,9 @@ def pair_bounds(
     growth = growth_ceiling(current, limits.max_growth, platform_creatives)
     growth = np.maximum(growth, bounds.floor)
     bounds.set_ceiling(growth < bounds.ceiling, growth, Limit.MAX_GROWTH)
+    if copies_seen is not None:
+        most = np.maximum(np.maximum(copies_seen, current), bounds.floor)
+        bounds.set_ceiling(most < bounds.ceiling, most, Limit.COPIES_SEEN)
     if overrides.rows:
         accounts, photos = (pairs[name].combine_chunks() for name in ("account_id", "photo_id"))
         for found in (overrides.find(accounts), overrides.find(accounts, photos)):

@@ -18,6 +18,7 @@ class Limit(IntEnum):
     NUDGE = 9
     MAX_GROWTH = 10
     EXPERIMENT = 11
+    COPIES_SEEN = 12
 
     @property
     def setting(self) -> str:
@@ -28,5 +29,6 @@ class Limit(IntEnum):
             Limit.CONTROL: "experiment.percent",
             Limit.NUDGE: "exploration.nudge_share",
             Limit.EXPERIMENT: "experiment.design",
+            Limit.COPIES_SEEN: "the most copies seen in one unit",
         }
         return others.get(self, f"allocation.{self.name.lower()}")

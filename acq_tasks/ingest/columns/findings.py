@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from acq_tasks.core.arrays import Floats
+from acq_tasks.core.arrays import Floats, Ints
 
 #: No currency's impression costs this much. In micros, it is half a dollar for a thousand.
 _MICROS_AN_IMPRESSION = 500
@@ -33,6 +33,11 @@ class Findings:
         self.impressions += float(impressions.sum())
         self.amounts += len(amounts)
         self.whole_cents = self.whole_cents and not (amounts[:1000] % 10_000).any()
+
+    def pass_over(self, kind: str, lines: Ints, revenue: float) -> None:
+        self.skipped[kind] += len(lines)
+        self.first_skipped.setdefault(kind, int(lines[0]))
+        self.skipped_revenue[kind] = self.skipped_revenue.get(kind, 0) + revenue
 
     @property
     def looks_like_micros(self) -> bool:

@@ -10,6 +10,10 @@ from typing import Any
 #: Breakdowns whose headers go on with their details, such as "Time of day (ad account time zone)"
 _OPEN_BREAKDOWNS = re.compile(r"timeofday.*|hourly.*|network.*")
 
+_ID_WORDS = re.compile(
+    r"(?<![A-Za-z])(?i:ids?|hash|uuid|key)(?![A-Za-z])|[a-z]I[Dd]\b|(?i:identif|идентиф|[编編][号號])"
+)
+
 #: Columns that say when or in what state a row was exported, so they tell no two rows apart.
 VOLATILE = re.compile(
     r"status|delivery|ranking|updat|export|load|ingest|sync|unnamed|^(airbyte|fivetran|sdc|abcdc)|^$"
@@ -53,6 +57,11 @@ _BREAKDOWNS = frozenset(known("breakdown"))
 def is_breakdown(header: str) -> bool:
     forms = normal(header), bare(header)
     return any(form in _BREAKDOWNS or _OPEN_BREAKDOWNS.fullmatch(form) for form in forms)
+
+
+def is_id(header: str) -> bool:
+    """Whether a header says that its column holds ids, in one of the usual languages."""
+    return bool(_ID_WORDS.search(header))
 
 
 def bare(header: str) -> str:

@@ -5,7 +5,8 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal, get_args
+from functools import cache, partial
+from typing import get_args
 
 import pyarrow as pa
 
@@ -21,15 +22,13 @@ from acq_tasks.ingest.columns.headers import (
     normal,
     positions,
 )
-from acq_tasks.ingest.formats.table import HeaderScore, RawTable
+from acq_tasks.ingest.columns.identity import LABELS, Identity, holds_names
+from acq_tasks.ingest.formats.table import Batch, HeaderScore, RawTable
 
 LOG_COLUMNS = ("date", "account_id", "photo_id", "revenue", "creative_id")
 INVENTORY_COLUMNS = ("account_id", "photo_id", "creative_id")
 
 BY_DAY = "Export by day: choose the daily breakdown or segment in the report."
-
-#: What names a row's creative: the platform's id for the ad, another id, only its name, or nothing
-Identity = Literal["platform", "id", "name", "none"]
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,7 @@ class Source:
 class ColumnMap:
     sources: dict[str, Source]
     breakdown: tuple[int, ...]
+    names: frozenset[str] = frozenset()  #: The id columns that hold names
 
     @property
     def positions(self) -> set[int]:
@@ -56,7 +56,7 @@ class ColumnMap:
         source = self.sources.get("creative_id")
         if source is None or source.constant is not None:
             return "none"
-        if normal(source.label) in known("creative_name"):
+        if "creative_id" in self.names:
             return "name"
         return "platform" if normal(source.label) in known("ad_id") else "id"
 
@@ -106,7 +106,28 @@ def recognise(table: RawTable, settings: InputSettings) -> ColumnMap:
         for at, header in enumerate(table.headers)
         if at not in mapped and (normal(header) in named or is_breakdown(header))
     )
-    return ColumnMap(sources, breakdown)
+    return ColumnMap(sources, breakdown, _name_columns(table, sources))
+
+
+def _name_columns(table: RawTable, sources: Mapping[str, Source]) -> frozenset[str]:
+    """The id columns that hold names. A photo that is a list of columns goes by the first."""
+    places = {
+        name: source.positions[0]
+        for name in (*LABELS, "creative_id")
+        if (source := sources.get(name)) and source.positions
+    }
+
+    @cache
+    def first_rows() -> Batch | None:
+        return next(table.batches(set(places.values())), None)
+
+    def cells(at: int) -> pa.Array:
+        batch = first_rows()
+        return batch.columns[at] if batch else pa.array([], pa.string())
+
+    return frozenset(
+        name for name, at in places.items() if holds_names(table.headers[at], partial(cells, at))
+    )
 
 
 def rules_that_apply(table: RawTable, settings: InputSettings) -> dict[ColumnName, ColumnRule]:

@@ -15,6 +15,8 @@ from acq_tasks.ingest.formats.table import Batch, RawTable, is_text, matches
 _WORD = r"(grand |sub-?)?totals?|sum|summe|gesamt|总计|合计|汇总"
 # A label could also be someone's photo, so it counts only where the rest of the row agrees.
 _LABEL = rf"^\s*({_WORD})\s*([:：].*|[-–—] .*|\(.*\)|of [\d,]+ \w+)?\s*$|^results from [\d,]+ "
+#: A label that needs no more than one match with its siblings' sum to count as their subtotal
+SUM_LABEL = rf"{_LABEL}|^\s*\(?(all|alle|tous|toutes|tod[ao]s|все|すべて|全部|전체)\)?\s*$"
 _PLATFORM_LABEL = (
     r"^\s*total(: (account|campaigns?|ad groups?|ads|all .*|filtered.*)"
     r"| [-–—] filtered.*| of [\d,]+ \w+)\s*$"

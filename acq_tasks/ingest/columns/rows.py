@@ -9,24 +9,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.arrays import Ints, Mask
+from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.core.columns import AMOUNTS, DEFAULT_ID, IDS, LIMITS, METRICS, ROWS, SPARSE
-from acq_tasks.core.errors import InputError
 from acq_tasks.core.own_features import own_dense
 from acq_tasks.ingest.columns.cells import ids, numbers, states
 from acq_tasks.ingest.columns.cells.currencies import header_currency
 from acq_tasks.ingest.columns.cells.day_column import DayColumn
-from acq_tasks.ingest.columns.duplicate_names import Details
 from acq_tasks.ingest.columns.findings import Findings
 from acq_tasks.ingest.columns.headers import normal
 from acq_tasks.ingest.columns.mapping import ColumnMap, feature_positions
 from acq_tasks.ingest.columns.other_rows import cut_short, other_rows
-from acq_tasks.ingest.formats.table import Batch, RawTable, distinct, matches
+from acq_tasks.ingest.columns.subtotals import Subtotals, find_subtotals
+from acq_tasks.ingest.columns.unknown_columns import Details
+from acq_tasks.ingest.formats.table import BATCH_ROWS, Batch, RawTable, distinct, matches
 from acq_tasks.storage.database import Database
 
 #: The day of an inventory's rows when it has no date column.
 UNDATED = date(1970, 1, 1)
-PHOTOLESS = "row(s) without a photo"
+PHOTOLESS, SUBTOTALS = "row(s) without a photo", "subtotal row(s)"
 
 
 class RowReader:
@@ -49,6 +49,7 @@ class RowReader:
             [*ROWS, *((n, kinds.get(n, pa.string())) for n in self._own_features)]
         )
         self.findings = Findings()
+        self.subtotals: Subtotals | None = None
         self.days = DayColumn(
             lambda: (self._cells(batch, "date") for batch in self._deliveries(columns.positions)),
             lambda line: self._locate(line, "date"),
@@ -71,20 +72,45 @@ class RowReader:
         }
 
     def _deliveries(self, wanted: set[int], count: bool = False) -> Iterator[Batch]:
-        for batch in self._table.batches(wanted):
-            passed = other_rows(self._table, self._columns, batch)
+        """With ``count``, the rows that are passed over go into the findings."""
+        for whole in self._table.batches(wanted | set(self._columns.breakdown)):
+            batch = self._without(whole, other_rows(self._table, self._columns, whole), count)
+            if self.subtotals is None and len(batch.lines):
+                self.subtotals = self._find_subtotals(batch)
+            if self.subtotals and self.subtotals.labels:
+                rows = self.subtotals.rows(self._levels(batch), len(batch.lines))
+                batch = self._without(batch, {SUBTOTALS: rows}, count)
             if self._settings.rows_without_photo == "skip":
                 photoless = ids.blank(self._cells(batch, "photo_id"))
-                passed[PHOTOLESS] = photoless & ~np.any([*passed.values()], axis=0)
-            for kind, mask in passed.items():
-                if count and mask.any():
-                    self.findings.skipped[kind] += int(mask.sum())
-                    self.findings.first_skipped.setdefault(kind, int(batch.lines[mask][0]))
-                    money = self.findings.skipped_revenue.get(kind, 0) + self._money(batch, mask)
-                    self.findings.skipped_revenue[kind] = money
-            kept = batch.keep(~np.any([*passed.values()], axis=0)) if passed else batch
-            if len(kept.lines):
-                yield kept
+                batch = self._without(batch, {PHOTOLESS: photoless}, count)
+            if len(batch.lines):
+                yield batch
+
+    def _without(self, batch: Batch, kinds: dict[str, Mask], count: bool) -> Batch:
+        passed = {kind: mask for kind, mask in kinds.items() if mask.any()}
+        for kind, mask in passed.items() if count else ():
+            self.findings.pass_over(kind, batch.lines[mask], self._money(batch, mask))
+        return batch.keep(~np.any([*passed.values()], axis=0)) if passed else batch
+
+    def _levels(self, batch: Batch) -> dict[str, pa.Array]:
+        """The columns in which a subtotal may have its label, from the account down."""
+        levels = {
+            self._sources[name].label: self._cells(batch, name, whole=True)
+            for name in IDS
+            if name in self._sources and self._sources[name].positions
+        }
+        return levels | {
+            self._table.headers[at]: batch.columns[at] for at in self._columns.breakdown
+        }
+
+    def _find_subtotals(self, batch: Batch) -> Subtotals:
+        """Labels are learned from a table's first rows, and then hold for all of it."""
+        if not {"date", "revenue"} <= self._sources.keys():
+            return Subtotals()
+        if len(batch.lines) > BATCH_ROWS:
+            batch = batch.keep(np.arange(len(batch.lines)) < BATCH_ROWS)
+        revenue, impressions = (self._amounts(batch, name) for name in ("revenue", "impressions"))
+        return find_subtotals(self._cells(batch, "date"), self._levels(batch), revenue, impressions)
 
     def _convert(self, batch: Batch) -> pa.Table:
         size = len(batch.lines)
@@ -170,17 +196,22 @@ class RowReader:
         return found
 
     def _money(self, batch: Batch, mask: Mask) -> float:
-        if "revenue" not in self._sources:
-            return 0
-        cells = self._cells(batch, "revenue").filter(mask)
-        shown = numbers.shown_decimal(distinct(cells)[0]) if numbers.has_separators(cells) else "."
-        try:
-            amounts = numbers.read_numbers(cells, self._settings.decimal or shown or self._decimal)[
-                0
-            ]
-        except InputError:
-            return 0
-        return float(np.nansum(amounts)) * self._scale("revenue")
+        amounts = self._amounts(batch.keep(mask), "revenue")
+        return (
+            float(amounts[np.isfinite(amounts)].sum()) * self._scale("revenue")
+            if amounts.any()
+            else 0
+        )
+
+    def _amounts(self, batch: Batch, name: str) -> Floats:
+        """A column's numbers as far as they can be read, of rows that may be no deliveries."""
+        if name not in self._sources:
+            return np.zeros(len(batch.lines))
+        cells = self._cells(batch, name)
+        decimal: str | None = self._settings.decimal
+        if not decimal and numbers.has_separators(cells):
+            decimal = numbers.shown_decimal(distinct(cells)[0]) or self._table.usual_decimal
+        return numbers.read_numbers(cells, decimal or ".")[0]
 
     def _cells(self, batch: Batch, name: str, whole: bool = False) -> pa.Array:
         source = self._sources[name]
@@ -268,6 +299,8 @@ class RowReader:
 
     def _scale(self, name: str) -> float:
         header = normal(self._sources[name].label)
+        if name in LIMITS and self._settings.budget_scale:
+            return self._settings.budget_scale
         if header == "daybudget":
             return 1e-3  # Kuaishou's is in thousandths of a yuan, unlike its spend.
         return self._settings.revenue_scale or (1e-6 if "micro" in header else 1)

@@ -6,6 +6,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.ingest.columns.headers import known, positions
 from acq_tasks.ingest.columns.mapping import ColumnMap
 from acq_tasks.ingest.columns.rows import PHOTOLESS, RowReader
+from acq_tasks.ingest.columns.subtotals import Subtotals
 from acq_tasks.ingest.formats.table import RawTable
 
 
@@ -35,6 +36,17 @@ def table_warnings(
             f"{name}: {found.skipped[PHOTOLESS]:,} {PHOTOLESS} were skipped, with revenue of "
             f"{lost:,.2f} ({lost / (lost + found.revenue):.0%} of the file's). To keep them, "
             "change input.columns.photo_id."
+        )
+    subtotals = reader.subtotals or Subtotals()
+    for header, labels in subtotals.labels.items():
+        yield (
+            f"{name}: the rows with {labels[0]!r}{' and the like' * (len(labels) > 1)} under "
+            f"{header!r} equal the sum of the rows beside them, and were skipped as subtotals."
+        )
+    for header, labels in () if subtotals.labels else subtotals.doubtful.items():
+        yield (
+            f"{name}: the rows with {labels[0]!r} under {header!r} equal the sum of the rows "
+            "beside them, and were counted. If they are subtotals, remove them."
         )
     if reader.details.distinguishing_columns:
         headers = " and ".join(

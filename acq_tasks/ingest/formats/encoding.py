@@ -7,8 +7,9 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from acq_tasks.core.errors import InputError
+from acq_tasks.core.errors import ChoiceError, InputError
 from acq_tasks.ingest.formats.sizes import MAX_JSON_LINE_BYTES, MAX_LINE_BYTES
+from acq_tasks.ingest.formats.table import HeaderScore
 
 JSON_START = re.compile(r'\ufeff?\s*(\[\s*)?\{\s*"')
 _CHUNK = 1 << 20
@@ -19,13 +20,17 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+#: What spreadsheets save in: Western, Cyrillic, Japanese, Chinese, Korean, and Central European
+_LEGACY = ("cp1252", "cp1251", "cp932", "gb18030", "cp950", "cp949", "cp1250")
 _COMMON_CHINESE = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]")
 
 
-def as_utf8(path: Path, name: str, declared: str | None, scratch: Path) -> tuple[Path, str]:
+def as_utf8(
+    path: Path, name: str, declared: str | None, scratch: Path, score: HeaderScore
+) -> tuple[Path, str]:
     """A UTF-8 file with the same text, and the encoding found. Plain UTF-8 is not copied."""
     try:
-        encoding = _detect(path, name, declared)
+        encoding = _detect(path, name, declared, score)
         if encoding == "utf-8" and not _is_gzip(path):
             for _ in _texts(path, name, encoding):
                 pass
@@ -78,7 +83,7 @@ def _texts(path: Path, name: str, encoding: str) -> Iterator[str]:
         ) from None
 
 
-def _detect(path: Path, name: str, declared: str | None) -> str:
+def _detect(path: Path, name: str, declared: str | None, score: HeaderScore) -> str:
     """A mark or valid UTF-8 speaks for itself; the setting decides among the legacy encodings."""
     start = next(_chunks(path), b"")[:4096]
     for mark, encoding in _MARKS.items():
@@ -95,7 +100,19 @@ def _detect(path: Path, name: str, declared: str | None) -> str:
     broken = [word for word in words if "\ufffd" in word.decode("utf-8", "replace")]
     if not broken or (len(broken) < len(words) / 2 and not (declared and len(broken) > 2)):
         return "utf-8"
-    return declared or _legacy(path, name, list(dict.fromkeys(words)), broken[0])
+    found = declared or _by_headers(start, score)
+    return found or _legacy(path, name, list(dict.fromkeys(words)), broken[0])
+
+
+def _by_headers(start: bytes, score: HeaderScore) -> str | None:
+    """The one encoding, if any, in which the most headers are known."""
+
+    def known_headers(encoding: str) -> int:
+        return score(re.split(r'[,;\t|"\r\n]+', start.decode(encoding, "replace")))
+
+    scores = {encoding: known_headers(encoding) for encoding in _LEGACY}
+    best = [encoding for encoding in _LEGACY if scores[encoding] == max(scores.values())]
+    return best[0] if len(best) == 1 else None
 
 
 def _legacy(path: Path, name: str, words: list[bytes], example: bytes) -> str:
@@ -106,14 +123,32 @@ def _legacy(path: Path, name: str, words: list[bytes], example: bytes) -> str:
     if chinese > 0.7 and (longest > 2 or any(word in runs for word in words)):
         return "gb18030"
     # Western text has its accents one or two at a time; other alphabets fill whole words.
-    if longest <= 3 and sum(len(run) == 1 for run in runs) >= len(runs) / 3:
+    # Shift-JIS has short runs too, but starts most characters with what is punctuation in cp1252.
+    letters = sum(run[0] >= 0xC0 for run in runs if len(run) > 1)
+    is_western = letters >= sum(len(run) > 1 for run in runs) - len(runs) / 4
+    if is_western and longest <= 3 and sum(len(run) == 1 for run in runs) >= len(runs) / 3:
         return "cp1252"
     line = 1
     for chunk in _chunks(path):
         line += chunk.partition(example)[0].count(b"\n")
         if example in chunk:
             break
-    raise InputError(
-        f"{name}, line {line} is not UTF-8, and its encoding is not clear. Set input.encoding, "
-        'for example to "gb18030", "cp1251" or "shift_jis".'
-    )
+    problem = f"{name}, line {line} is not UTF-8, and its encoding is not clear."
+    raise ChoiceError(problem, "input.encoding", _previews(next(_chunks(path)), example))
+
+
+def _previews(start: bytes, example: bytes) -> dict[str, str]:
+    """How some of the text reads in each encoding that can read it, the likeliest first."""
+    from charset_normalizer import from_bytes
+
+    lines = [line for line in start.splitlines()[:-1] if not line.isascii()][:200] or [example]
+    sample = b"\n".join(lines)
+    likely = [match.encoding for match in from_bytes(sample, cp_isolation=list(_LEGACY))]
+    texts = {name: sample.decode(name, "replace") for name in dict.fromkeys([*likely, *_LEGACY])}
+    readable = {name: text for name, text in texts.items() if "\ufffd" not in text} or texts
+    return {name: _foreign_cells(text) for name, text in list(readable.items())[:4]}
+
+
+def _foreign_cells(text: str) -> str:
+    cells = (cell for cell in re.split(r'[,;\t"\n]', text) if not cell.isascii())
+    return "".join(filter(str.isprintable, ", ".join(dict.fromkeys(cells))))[:50]

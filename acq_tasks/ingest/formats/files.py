@@ -52,7 +52,7 @@ def open_table(
                 f"{name} is an old or encrypted workbook. Save it as plain .xlsx or CSV."
             )
         else:
-            text, encoding = as_utf8(path, name, settings.encoding, Path(scratch))
+            text, encoding = as_utf8(path, name, settings.encoding, Path(scratch), score)
             with text.open(encoding="utf-8-sig") as file:
                 is_json = JSON_START.match(file.read(4096))
             table = (
@@ -90,7 +90,8 @@ def _open_parquet(path: Path, name: str) -> RawTable:
             raise unreadable(error) from None
 
     typed = frozenset(at for at, kind in enumerate(schema.types) if not _holds_text(kind))
-    return RawTable(name, schema.names, batches, "Parquet", typed=typed)
+    nested = frozenset(at for at in typed if pa.types.is_nested(schema.types[at]))
+    return RawTable(name, schema.names, batches, "Parquet", typed=typed, nested=nested)
 
 
 def plain_cells(cells: pa.Array) -> pa.Array:

@@ -42,6 +42,7 @@ class RawTable:
     #: The decimal mark when no number in the table shows it; None if that must be asked.
     usual_decimal: str | None = None
     typed: frozenset[int] = frozenset()  #: Positions known not to hold text
+    nested: frozenset[int] = frozenset()  #: Positions that hold lists or records
     notes: list[str] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)  #: By topic. Complete once it is read.
     unused: list[str] = field(default_factory=list)  #: Headers that were left out of ``headers``

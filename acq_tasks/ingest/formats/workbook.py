@@ -7,7 +7,7 @@ from pathlib import Path
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from acq_tasks.core.errors import InputError
+from acq_tasks.core.errors import ChoiceError, InputError
 from acq_tasks.ingest.formats.sizes import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
 from acq_tasks.ingest.formats.table import (
     TITLE_ROWS,
@@ -43,9 +43,14 @@ def open_workbook(path: Path, name: str, sheet: str | None, score: HeaderScore) 
     scores = {title: (score(table.headers), bool(table.headers)) for title, table in tables.items()}
     best = [title for title in tables if scores[title] == max(scores.values())]
     if len(best) > 1 and scores[best[0]][0]:
-        raise InputError(
-            f"{name} has a table in each of the sheets {best}. Choose one with input.sheet."
-        )
+        # Meta's reports have a formatted sheet, with subtotals, beside the raw one.
+        raw = [title for title in best if re.search(r"\braw\b", title, re.IGNORECASE)]
+        if len(raw) != 1:
+            sizes = {
+                t: f"{sum(len(b.lines) for b in tables[t].batches(set())):,} rows" for t in best
+            }
+            raise ChoiceError(f"{name} has a table in several sheets.", "input.sheet", sizes)
+        best = raw
     others = [f"sheet {title!r}" for title in tables if title != best[0] and tables[title].headers]
     return replace(tables[best[0]], notes=[*tables[best[0]].notes, *others])
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
-from typing import Self
+from typing import Self, get_args
 
 import numpy as np
 import pyarrow as pa
@@ -16,10 +16,12 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.core.threads import ahead
 from acq_tasks.ingest.columns.headers import normal
-from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, Identity, recognise, require
+from acq_tasks.ingest.columns.identity import Identity, has_ad_ids
+from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, recognise, require
 from acq_tasks.ingest.columns.rows import RowReader
 from acq_tasks.ingest.columns.warnings import sales_column, table_warnings
 from acq_tasks.ingest.formats.table import RawTable
+from acq_tasks.ingest.store.repeats import is_numbered_by_photo, unknown_differences
 from acq_tasks.storage.database import BUCKET_SQL, Database, parquet, quoted
 from acq_tasks.storage.fetching import file_sizes
 from acq_tasks.storage.files import read_whole, write_record
@@ -35,18 +37,19 @@ class CachedSource:
     #: Digest of the columns that identify a row. Rows of different grains cannot be matched.
     grain: str
     modified: float
-    days: dict[
-        str, Json
-    ]  #: By day: rows, revenue, digest, and repeats: rows that may not count as they are
+    #: By day: rows, revenue, digest, and repeats: rows that may not count as they are
+    days: dict[str, Json]
     skipped: list[str]
     warnings: list[str]
     faults: dict[str, str]
     currencies: dict[str, dict[str, str]]
     identity: Identity = "none"
-    features: list[str] = field(
-        default_factory=list
-    )  #: The columns of the own features that it has
+    #: The columns of the own features that it has
+    features: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)  #: Headers
+    names: list[str] = field(default_factory=list)  #: The id columns that hold names
+    #: The number and the revenue of the rows that are no deliveries, by their kind
+    passed_over: dict[str, tuple[int, float]] = field(default_factory=dict)
 
     @property
     def rows(self) -> Path:
@@ -56,6 +59,12 @@ class CachedSource:
     def load(cls, folder: Path) -> Self | None:
         record = read_whole(folder / "source.json")
         return cls(folder, **record) if record else None
+
+
+def common_identity(sources: Sequence[CachedSource]) -> tuple[Identity, frozenset[str]]:
+    """The weakest of their identities, and the columns that hold names in any of them."""
+    identity = max((source.identity for source in sources), key=get_args(Identity).index)
+    return identity, frozenset(name for source in sources for name in source.names)
 
 
 def write_cached_source(
@@ -72,7 +81,14 @@ def write_cached_source(
         require(table, columns, needed)
     reader = RowReader(table, columns, settings, database)
     filled = _write_rows(database, reader.read(), reader.schema, folder / "rows.parquet")
-    days = _day_totals(database, folder / "rows.parquet", filled)
+    identity = columns.identity
+    key = ("account_id", "creative_id") if has_ad_ids(identity) else IDS
+    days = _day_totals(database, folder / "rows.parquet", filled, key)
+    doubts: list[str] = []
+    if any(day["repeats"] for day in days.values()):
+        if identity == "id" and is_numbered_by_photo(database, folder / "rows.parquet"):
+            identity = "numbered"
+        doubts = unknown_differences(database, folder / "rows.parquet", table, reader.details)
     _check_daily(table, sorted(map(date.fromisoformat, days)))
     found = reader.findings
     skipped = found.passed_over(table.place)
@@ -80,6 +96,7 @@ def write_cached_source(
         *table.warnings.values(),
         *found.warnings.values(),
         *table_warnings(table, columns, reader, settings),
+        *doubts,
     ]
     breakdown = sorted(normal(table.headers[at]) for at in columns.breakdown)
     used = {*columns.positions, *columns.breakdown, *reader.features.values()}
@@ -108,9 +125,11 @@ def write_cached_source(
         warnings if days or not table.stem else [f"{table.name} has no rows."],
         found.faults,
         found.currencies,
-        columns.identity,
+        identity,
         list(reader.features),
         [*(h for at, h in enumerate(table.headers) if at not in used and h.strip()), *table.unused],
+        sorted(columns.names),
+        {kind: (rows, found.skipped_revenue[kind]) for kind, rows in found.skipped.items()},
     )
     record = {key: value for key, value in asdict(cached).items() if key != "folder"}
     write_record(folder / "source.json", {**record, "files": file_sizes(folder)})
@@ -145,11 +164,13 @@ def _write_rows(
     return [name for name in columns.names if name in filled]
 
 
-def _day_totals(database: Database, rows: Path, filled: Sequence[str]) -> dict[str, Json]:
+def _day_totals(
+    database: Database, rows: Path, filled: Sequence[str], key: Sequence[str]
+) -> dict[str, Json]:
     marks = "".join(f" + count({name})" for name in ("synced", "deleted", "off") if name in filled)
     totals = database.execute(f"""
         SELECT date, count(*), coalesce(fsum(revenue) FILTER (isfinite(revenue)), 0),
-               count(*) - count(DISTINCT hash({", ".join(n for n in IDS if n in filled)})){marks},
+               count(*) - count(DISTINCT hash({", ".join(n for n in key if n in filled)})){marks},
                sum(hash({quoted(filled)}, {", ".join(f'"{name}"' for name in filled)}))::VARCHAR
         FROM {parquet(rows)} GROUP BY date ORDER BY date""").fetchall()
     keys = ("rows", "revenue", "repeats", "digest")

@@ -1,6 +1,6 @@
 """Say what was read, and what was passed over or counted once, in rows and in money."""
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from datetime import date
 
 import pyarrow as pa
@@ -11,9 +11,9 @@ from acq_tasks.core.records import Json
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.days.overlap import rank_exports
 from acq_tasks.ingest.store.days.partition import Partition
+from acq_tasks.ingest.store.ledger import ledger_warnings, reconcile
 from acq_tasks.ingest.store.records import ColumnSources, LogSummary
 from acq_tasks.ingest.store.sources import Listing
-from acq_tasks.storage.database import Database, parquet
 from acq_tasks.storage.tables import read_table
 
 _PAIRS_COUNTED_UP_TO_ROWS = 5_000_000
@@ -74,6 +74,7 @@ def describe(
             f"{rows_of('restated')} differ between overlapping exports, and the newer export was "
             f"used. The newest is {newest}; remove the others if that is wrong."
         )
+    ledger = reconcile(sources, totals, day)
     return LogSummary(
         rows=int(total("rows")),
         pairs=pairs,
@@ -84,7 +85,8 @@ def describe(
         sources=len(sources),
         mappings=[ColumnSources(**entry) for entry in mappings.values()],
         skipped=skipped,
-        warnings=warnings,
+        ledger=ledger,
+        warnings=[*warnings, *ledger_warnings(ledger)],
     )
 
 
@@ -102,28 +104,3 @@ def _count_pairs(
         read_table(each.pairs, [*ids, "creatives", "revenue"]).filter(delivered) for each in built
     ]
     return len(Grouping.of(*pa.concat_tables(each.select(ids) for each in tables).columns).first)
-
-
-def look_alikes(
-    database: Database, log: Sequence[CachedSource], inventory: Sequence[CachedSource]
-) -> Iterator[str]:
-    """Ids that only the inventory has, but for their case, spaces, accents or leading zeros."""
-    for name in (
-        ("account_id", "campaign_id", "unit_id", "photo_id", "creative_id") if inventory else ()
-    ):
-        logged, listed = (
-            f"""SELECT id, ltrim(regexp_replace(
-                    strip_accents(lower(id)), '[\\s\\x{{a0}}]|\\.0$', '', 'g'), '0') AS plain
-                FROM (SELECT DISTINCT {name} AS id
-                      FROM {parquet((source.rows for source in sources), by_name=True)})"""
-            for sources in (log, inventory)
-        )
-        for own, twin in database.sql(f"""
-            WITH logged AS ({logged}), listed AS ({listed})
-            SELECT own.id, twin.id FROM (FROM listed ANTI JOIN logged USING (id)) own
-            JOIN (FROM logged ANTI JOIN listed USING (id)) twin USING (plain) ORDER BY ALL LIMIT
-                1""").fetchall():
-            yield (
-                f"The inventory's {name} {own!a} and the log's {twin!a} look alike, and count as "
-                "two. If they are one, make them the same."
-            )

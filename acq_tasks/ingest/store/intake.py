@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.progress import track
 from acq_tasks.core.records import fingerprint
-from acq_tasks.ingest.store.cached_source import CachedSource
+from acq_tasks.ingest.columns.identity import has_ad_ids
+from acq_tasks.ingest.store.cached_source import CachedSource, common_identity
 from acq_tasks.ingest.store.completeness import (
     check_features,
     check_history,
@@ -21,9 +22,10 @@ from acq_tasks.ingest.store.completeness import (
 )
 from acq_tasks.ingest.store.days.overlap import rank_exports
 from acq_tasks.ingest.store.days.partition import Partition, Recipe
-from acq_tasks.ingest.store.days.renames import find_renames, may_rename
-from acq_tasks.ingest.store.describing import describe, look_alikes
+from acq_tasks.ingest.store.days.renames import find_renames
+from acq_tasks.ingest.store.describing import describe
 from acq_tasks.ingest.store.inventory import Inventory
+from acq_tasks.ingest.store.plausibility import implausible, look_alikes
 from acq_tasks.ingest.store.records import LogSummary
 from acq_tasks.ingest.store.source_cache import SourceCache
 from acq_tasks.ingest.store.sources import (
@@ -101,6 +103,8 @@ class Intake:
                 renamed = self._follow_renames(database, [recipes[n] for n in used], built, day)
                 read = describe(listing, sources, totals, built, day)
                 last = recipes[used[-1]]
+                days = {date.fromisoformat(name): built[name] for name in used}
+                read.warnings.extend(implausible(database, days, self._settings.input))
                 read.warnings.extend(look_alikes(database, last.sources, last.inventory))
         if renamed:
             read.skipped.append(
@@ -204,11 +208,13 @@ class Intake:
         self, database: Database, used: Sequence[Recipe], built: dict[str, Partition], day: date
     ) -> int:
         """Replace in ``built`` the days on which ads had other names. Returns how many ads did."""
-        rows = sum(built[each.day].totals["rows"] for each in used)
-        if not may_rename([source for each in used for source in each.sources], rows):
+        identity, names = common_identity([source for each in used for source in each.sources])
+        shared = [path for each in used if (path := built[each.day].shared)]
+        if not (has_ad_ids(identity) and (names or shared)):
             return 0
         recipes = {date.fromisoformat(each.day): each for each in used}
-        renames = find_renames(database, {d: built[str(d)].creatives for d in recipes}, day)
+        creatives = {each: built[str(each)].creatives for each in recipes}
+        renames = find_renames(database, creatives, day, names, shared)
         for back in renames["back"].unique().to_pylist():
             recipe = recipes[day - timedelta(back)]
             own = renames.filter(pc.field("back") == back).drop_columns("back")

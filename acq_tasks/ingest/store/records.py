@@ -11,6 +11,20 @@ class ColumnSources(Record):
     sources: int
 
 
+class Entry(Record):
+    what: str
+    rows: int
+    revenue: float
+
+
+class Ledger(Record):
+    """``input`` equals ``counted`` plus the ``others``, in rows and in revenue."""
+
+    input: Entry
+    counted: Entry
+    others: list[Entry]
+
+
 class LogTotals(Record):
     rows: int
     pairs: int | None  #: Not counted in a very large log
@@ -21,6 +35,7 @@ class LogTotals(Record):
     sources: int
     mappings: list[ColumnSources]
     skipped: list[str]
+    ledger: Ledger | None = None
 
 
 class LogSummary(LogTotals):

@@ -81,7 +81,12 @@ def bounded_shard(run: Run, shard: int, terms: Terms, tables: LimitTables) -> Bo
         own = own_quotas(
             past, artifacts.partitions(run), shard_buckets(shard, run.shards), experiment, run.day
         )
-    bounds = pair_bounds(pairs, limits, run.features.current_creatives, overrides, control, own)
+    copies = None
+    if terms.most_copies:
+        places = np.bincount(artifacts.units(run, shard)["pair"].to_numpy(), minlength=len(pairs))
+        copies = places * terms.most_copies
+    platform = run.features.current_creatives
+    bounds = pair_bounds(pairs, limits, platform, overrides, control, own, copies)
     if experiment and experiment.alternates:
         # A photo that is switched off leaves the log, and could not come back in the next block.
         may_stop = (bounds.floor == 0) & (bounds.ceiling > 0)

@@ -58,6 +58,13 @@ def why_nothing_moves(parts: list[BoundedShard], budget: int, change_cost: float
             f"Nothing can move: the budget of {budget:,} is just what {causes} needs. Raise "
             "allocation.budget, or set allocation.min_quota = 0 to let ACQ switch photos off."
         )
+    if all((part.bounds.ceiling <= part.current).all() for part in parts) and any(
+        (part.bounds.ceiling_by == Limit.COPIES_SEEN).any() for part in parts
+    ):
+        return (
+            "No quota rises: this small log has never shown more copies of a photo in one unit "
+            "than each has now. To allow more, set allocation.max_growth, for example to 2."
+        )
     if change_cost:
         return (
             "No quota moves: within the limits, no change is sure enough to earn its cost. To move "

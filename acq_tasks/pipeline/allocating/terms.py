@@ -1,12 +1,18 @@
 """The day's terms, decisions and budget, from the settings and what the deployment has stored."""
 
+import math
+
 from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.pipeline.allocating.bounded_shards import ShardTotals
 from acq_tasks.publishing.records import Decisions
+from acq_tasks.runs import artifacts
 from acq_tasks.runs.baseline_budget import default_budget, todays_baseline
 from acq_tasks.runs.decisions import DecisionLog, todays_experiment
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
+from acq_tasks.storage.tables import read_table
+
+SMALL_LOG_PAIRS = 1_000
 
 
 def day_terms(run: Run) -> Terms:
@@ -16,9 +22,24 @@ def day_terms(run: Run) -> Terms:
         creative_cost=limits.creative_cost,
         change_cost=limits.change_cost,
         unit_cap=limits.max_creatives_per_unit,
+        most_copies=_most_copies(run),
         experiment=todays_experiment(run.settings.experiment, earlier, run.day),
         earlier=earlier,
     )
+
+
+def _most_copies(run: Run) -> int | None:
+    """A small log cannot show what more copies of a photo in one unit earn than it has ever run.
+
+    Setting a limit of one's own lifts this one. A budget that needs more copies raises it.
+    """
+    limits = run.settings.allocation
+    if limits.max_growth or limits.max_creatives_per_unit or run.features.pairs >= SMALL_LOG_PAIRS:
+        return None
+    days = (read_table(each.units, ["creatives"]) for each in artifacts.partitions(run).values())
+    seen = max(int(table["creatives"].to_numpy().max(initial=1)) for table in days)
+    places = sum(len(artifacts.units(run, shard)) for shard in range(run.shards))
+    return max(seen, math.ceil((limits.budget or 0) / max(places, 1)))
 
 
 def day_decisions(run: Run, terms: Terms, totals: ShardTotals) -> Decisions:

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.core.arrays import Ints
 from acq_tasks.planning import deactivation
-from acq_tasks.planning.split import split_quotas
+from acq_tasks.planning.checks import check_deactivations, check_split
+from acq_tasks.planning.split import split_quotas, within_copies
 from acq_tasks.publishing.records import PlanTotals
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
@@ -35,6 +36,8 @@ def plan_creatives(run: Run, out: Path, shard: int) -> PlanTotals:
 
     pair, current = units["pair"].to_numpy(), units["current_quota"].to_numpy()
     split = split_quotas(quotas, pair, units["revenue"].to_numpy(), current)
+    if terms.most_copies:
+        split = within_copies(split, pair, units["revenue"].to_numpy(), terms.most_copies)
     # Reshuffling the units of a pair whose quota stays would be churn with no predicted gain.
     split = np.where((quotas == pairs["current_quota"].to_numpy())[pair], current, split)
     if terms.unit_cap:
@@ -42,6 +45,7 @@ def plan_creatives(run: Run, out: Path, shard: int) -> PlanTotals:
 
         split = route(pairs, units, split, terms.unit_cap, control).flow
     split = split.astype(np.int32)
+    check_split(quotas, pair, split)
     create, deactivate = np.maximum(split - current, 0), np.maximum(current - split, 0)
     columns = {
         "account_id": pairs["account_id"].take(pair),
@@ -83,4 +87,7 @@ def _to_deactivate(run: Run, shard: int, plan: pa.Table, pair: Ints) -> pa.Table
     )
     with open_database() as database:
         buckets = shard_buckets(shard, run.shards)
-        return deactivation.choose_creatives(database, shrinking, files, run.day, buckets)
+        live = deactivation.rank_creatives(database, shrinking, files, run.day, buckets)
+        named = deactivation.to_deactivate(live)
+        check_deactivations(database, live, named)
+    return named

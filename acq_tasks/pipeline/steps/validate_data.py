@@ -32,9 +32,9 @@ def validate_data(run: Run, out: Path) -> Validation:
         }
     )
     if failures := [result.message() for result in results if result.status == "fail"]:
-        raise InputError(
-            "\n  ".join(["Validation failed, so nothing was trained or published.", *failures])
-        )
+        hints = [f"While reading: {warning}" for warning in run.read.warnings]
+        lines = ["Validation failed, so nothing was trained or published.", *failures, *hints]
+        raise InputError("\n  ".join(lines))
     write_record(out / "results.json", {"results": [result.as_json() for result in results]})
     return Validation(
         checks=len(results),

@@ -41,6 +41,12 @@ class Margin:
             return f"It gets {quota} because it was drawn for a random nudge, to learn its curve."
         if limit in (Limit.CAMPAIGN_BUDGET, Limit.UNIT_BUDGET):
             return f"It stops at {quota} because more creatives would find no money left to spend."
+        if limit is Limit.COPIES_SEEN:
+            return (
+                f"It stops at {quota} because this small log has never shown more copies of a "
+                "photo in one unit, so nothing tells what they would earn. To allow more, set "
+                "allocation.max_growth."
+            )
         if limit is not None and (following > price or quota == MAX_QUOTA):
             worth = f" {more}, above {bar}." if quota < MAX_QUOTA else ""
             return f"It stops at {quota} because {limit.setting} allows no more.{worth}"

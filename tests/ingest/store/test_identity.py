@@ -14,6 +14,9 @@ ROWS = delivery_log(days=5, accounts=2, photos=3)
 DAYS = sorted(set(ROWS.date))
 
 
+NAMED = {"campaign_id": "Campaign name", "unit_id": "Ad set name", "photo_id": "Video name"}
+
+
 def write_exports(folder, exports):
     for at, rows in enumerate(exports):
         rows.to_csv(folder / f"{9 - at}.csv", index=False)
@@ -31,9 +34,8 @@ def test_renamed_overlapping_and_appended_exports_give_the_same_totals(seed, tmp
         unfinished = (own.date == DAYS[last]) & (len(exports) < 2)
         exports.append(own.assign(revenue=own.revenue.mask(unfinished, own.revenue / 3)))
         first = rng.integers(last + 1)
-    exports = [
-        each.rename(columns={"creative_id": "Ad ID"} if seed % 2 else {}) for each in exports
-    ]
+    headers = NAMED | {"creative_id": "Ad ID" if seed % 2 else "creative_id"}
+    exports = [each.rename(columns=headers) for each in exports]
     if seed % 3:
         write_exports(tmp_path, exports)
     else:
@@ -41,14 +43,14 @@ def test_renamed_overlapping_and_appended_exports_give_the_same_totals(seed, tmp
             e.assign(_fivetran_synced=f"2026-03-2{at} 06:00:00") for at, e in enumerate(exports)
         ]
         write_exports(tmp_path, [pd.concat(synced).sample(frac=1, random_state=seed)])
-    assert assert_reads_as(tmp_path, rows)["rows"] == len(ROWS)
+    assert assert_reads_as(tmp_path, rows, columns={"photo_id": "Video name"})["rows"] == len(ROWS)
 
 
 def test_a_backfill_sees_no_name_from_its_future_and_stays_valid(acq, project):
     later = ROWS.date == DAYS[-1]
-    ROWS.assign(photo_id=ROWS.photo_id.mask(later & (ROWS.photo_id == "p1"), "new")).to_csv(
-        "log.csv", index=False
-    )
+    rows = ROWS.assign(photo_id=ROWS.photo_id.mask(later & (ROWS.photo_id == "p1"), "new"))
+    rows.rename(columns=NAMED).to_csv("log.csv", index=False)
+    project('input.columns.photo_id = "Video name"')
     acq("run")
     acq("run", "--date", DAYS[-1])
     assert set(exported(acq).photo_id) == {"p0", "new", "p2"}

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +32,12 @@ def as_text(cells: pa.Array) -> pa.Array:
             ]
             texts = pc.if_else(whole, texts, pa.array(others, pa.string()))
         return pc.if_else(pc.is_null(cells), None, texts)
+    if pa.types.is_decimal(cells.type) and cells.type.scale:
+        # Arrow would write 900 as 900.000000000, and a zero as 0E-9.
+        texts, index = distinct(cells.cast(pa.string()))
+        plain = [f"{Decimal(text):f}" if text else None for text in texts]
+        trimmed = pc.replace_substring_regex(pa.array(plain, pa.string()), r"\.0+$", "")
+        return trimmed.take(index)
     return cells if is_text(cells) else cells.cast(pa.string())
 
 

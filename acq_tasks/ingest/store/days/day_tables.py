@@ -105,7 +105,7 @@ def day_tables(
 
 def day_totals(database: Database, tables: Mapping[str, pa.Table]) -> Json:
     """Those of several parts add up. ``content`` digests the tables, in any order of rows."""
-    names = [name for name in tables if name not in ("audit", "earners")]
+    names = [name for name in tables if name not in ("audit", "earners", "shared")]
     for name in names:
         database.register(f"built_{name}", tables[name])
     content = " + ".join(

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from acq_tasks.core.columns import IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.own_features import own_dense, own_sparse
-from acq_tasks.ingest.columns.mapping import Identity
+from acq_tasks.ingest.columns.identity import LABELS, Identity, has_ad_ids, with_place
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.storage.database import Database
 
@@ -16,9 +16,11 @@ _SAME_MOMENT_SECONDS = 2
 _PART_FILE = re.compile(r"part[-_.]?\d|\d{6}_\d|data_\d|[0-9a-f]{32}-\d")
 
 _KEY = ", ".join(IDS)
-_AD, _PAIR = "account_id, creative_id", "account_id, photo_id"
+_LABELS = ", ".join(LABELS)
+_CREATIVE = "account_id, creative_id, place"
 #: A loader stamps each row as it goes, so the rows of one sync can be this far apart.
-_ONE_SYNC_SECONDS = 600
+ONE_SYNC_SECONDS = 600
+_LEADING = "arg_max({}, (newest, deleted IS NOT TRUE, rank, revenue, given_labels)) OVER one"
 _NUMBERS = ", ".join(("creatives", *METRICS))
 
 
@@ -38,58 +40,62 @@ def rank_exports(sources: Sequence[CachedSource]) -> dict[str, int]:
     return ranks
 
 
-def resolve(database: Database, identity: Identity, sum_repeats: bool) -> dict[str, float]:
+def resolve(
+    database: Database, identity: Identity, names: frozenset[str], sum_repeats: bool
+) -> dict[str, float]:
     """Make ``resolved``, one row per creative (or per unit and photo), from ``incoming``.
 
-    Its ``versions`` is above 1 where rows contradict each other. Returns how many rows, and how
-    much revenue, were dropped as ``copies`` or ``restated`` by a newer export or sync.
+    ``names`` are the labels that hold names. ``versions`` is above 1 where rows contradict each
+    other. Returns the rows and revenue that were dropped as ``copies``, ``restated`` by a newer
+    export or ``superseded`` by a later sync, and the rows that were ``merged`` into another. If
+    ``shared`` is among the keys, the table ``shared`` has the ads that stood under several photos.
     """
-    by_id = identity in ("platform", "id")
-    rows, keys, grains, exports, marks, ads = database.execute(f"""
-        SELECT count(*), count(DISTINCT hash({_KEY})), count(DISTINCT grain), count(DISTINCT rank),
-               count(synced) + count(deleted),
-               {f"count(DISTINCT hash({_AD}))" if identity == "platform" else "count(*)"}
+    by_id = has_ad_ids(identity)
+    fixed = [name for name in IDS if not (by_id and name in {"photo_id", *names})]
+    rows, creatives, grains, exports, marks = database.execute(f"""
+        SELECT count(*), count(DISTINCT hash({", ".join(fixed)})), count(DISTINCT grain),
+               count(DISTINCT rank), count(synced) + count(deleted)
         FROM incoming""").fetchall()[0]
-    if (
-        rows == keys == ads
-        and grains <= 1
-        and not marks
-        and (exports <= 1 or identity in ("platform", "none"))
-    ):
+    may_hide_renames = identity == "name" and exports > 1
+    if rows == creatives and grains <= 1 and not marks and not may_hide_renames:
         database.execute("""
             CREATE OR REPLACE TEMP VIEW resolved AS
             SELECT * EXCLUDE (slice, detail, grain, rank), 1 AS versions FROM incoming""")
-        return {"copies": 0, "restated": 0}
-    if identity == "name" and exports > 1:
+        return {}
+    if may_hide_renames:
         _refuse_renames(database)
-    ad = _AD if by_id and (identity == "platform" or _ids_are_unique(database)) else _KEY
+    placed = f"SELECT *, hash({_LABELS}) AS place FROM incoming"
+    if by_id:
+        placed = with_place("incoming", names, f"rank, synced // {ONE_SYNC_SECONDS}")
     database.execute(f"""
         CREATE OR REPLACE TEMP TABLE marked AS
         WITH same_grain AS (
-            SELECT *, grain = arg_max(grain, rank)
-                OVER (PARTITION BY {_AD if ad == _AD else _PAIR}) AS fits
-            FROM incoming),
+            SELECT *, hash({_LABELS}) AS given_labels, photo_id AS given_photo,
+                   grain = arg_max(grain, rank) OVER (
+                       PARTITION BY account_id, {"creative_id" if by_id else "photo_id"}) AS fits
+            FROM ({placed})),
         newest AS (
-            SELECT *, fits AND CASE WHEN synced IS NULL THEN rank = max(rank) OVER one_ad
-                ELSE synced >= max(synced) OVER one_ad - {_ONE_SYNC_SECONDS}
-                     AND synced = max(synced) OVER (PARTITION BY {_KEY}, slice, detail, fits) END
-                         AS newest
-            FROM same_grain WINDOW one_ad AS (PARTITION BY {ad}, slice, fits)),
-        named AS (
-            SELECT * REPLACE (
-                arg_max(campaign_id, (newest, rank, line)) OVER one_ad AS campaign_id,
-                arg_max(unit_id, (newest, rank, line)) OVER one_ad AS unit_id,
-                CASE WHEN min(variant) FILTER (newest) OVER one_ad < max(variant) FILTER (newest)
-                OVER one_ad
+            SELECT *, fits AND CASE WHEN synced IS NULL
+                THEN rank = max(rank) OVER (PARTITION BY {_CREATIVE}, slice, fits)
+                ELSE synced >= max(synced) OVER (PARTITION BY {_CREATIVE}, slice, detail, fits)
+                               - {ONE_SYNC_SECONDS}
+                     AND synced = max(synced) OVER (PARTITION BY {_KEY}, slice, detail, fits)
+                END AS newest
+            FROM same_grain),
+        -- A creative takes the labels of its newest row, and of several, the one that earned most.
+        labelled AS (
+            SELECT * REPLACE ({", ".join(f"{_LEADING.format(name)} AS {name}" for name in LABELS)},
+                CASE WHEN min(variant) FILTER (newest) OVER one < max(variant) FILTER (newest) OVER
+                one
                      THEN creative_id || ' (' || variant || ')' ELSE creative_id END AS creative_id)
-            FROM newest WINDOW one_ad AS (PARTITION BY {ad}))
+            FROM newest WINDOW one AS (PARTITION BY {_CREATIVE}))
         SELECT *, row_number() OVER (
             PARTITION BY {_KEY}, slice, revenue < 0, {_NUMBERS}, CASE WHEN fits THEN detail END
             ORDER BY newest DESC, rank DESC, file, line) > 1 AS copy
-        FROM named""")
+        FROM labelled""")
     kept = f"newest AND deleted IS NOT TRUE{'' if sum_repeats else ' AND NOT copy'}"
     # A refund stands beside the charge that it corrects, so the sign tells rows apart too.
-    part = f"{_KEY}, slice, detail, revenue < 0"
+    part = f"{_KEY}, given_labels, slice, detail, revenue < 0"
     sums = ", ".join(f"sum({name}) AS {name}" for name in METRICS)
     columns = database.table("marked").columns
     labels = ", ".join(
@@ -108,21 +114,30 @@ def resolve(database: Database, identity: Identity, sum_repeats: bool) -> dict[s
                bool_and(off) AS off, arg_max(line, (versions, file, line)) AS line,
                arg_max(file, (versions, file, line)) AS file, max(versions)::INTEGER AS versions
         FROM parts GROUP BY date, bucket, {_KEY}""")
-    dropped = {"copies": 0.0, "restated": 0.0}
+    return _dropped(database, kept) | _shared(database)
+
+
+def _dropped(database: Database, kept: str) -> dict[str, float]:
+    (merged,) = database.execute(
+        f"SELECT count(*) - count(DISTINCT ({_KEY})) FROM marked WHERE {kept}"
+    ).fetchall()[0]
+    found = {"merged": merged}
     for kind, count, revenue in database.execute(f"""
-        SELECT CASE WHEN synced IS NOT NULL OR deleted THEN 'superseded' WHEN copy THEN 'copies'
-            ELSE 'restated' END,
+        SELECT CASE WHEN deleted OR (synced IS NOT NULL AND NOT newest) THEN 'superseded'
+                    WHEN copy THEN 'copies' ELSE 'restated' END,
                count(*), coalesce(sum(revenue) FILTER (isfinite(revenue)), 0)
         FROM marked WHERE NOT ({kept}) GROUP BY 1""").fetchall():
-        dropped |= {kind: count, f"{kind}_revenue": revenue}
-    return dropped
+        found |= {kind: count, f"{kind}_revenue": revenue}
+    return found
 
 
-def _ids_are_unique(database: Database) -> bool:
-    """Some logs number the creatives anew in each unit. Then an id alone names no ad."""
-    return not database.sql(f"""
-        SELECT 1 FROM incoming GROUP BY {_AD}, rank, synced // {_ONE_SYNC_SECONDS}
-        HAVING count(DISTINCT (campaign_id, unit_id, photo_id)) > 1 LIMIT 1""").fetchall()
+def _shared(database: Database) -> dict[str, float]:
+    database.execute("""
+        CREATE OR REPLACE TEMP TABLE shared AS
+        SELECT DISTINCT bucket, account_id, creative_id, photo_id, given_photo FROM marked
+        WHERE newest AND deleted IS NOT TRUE AND given_photo != photo_id ORDER BY ALL""")
+    (count,) = database.execute("SELECT count(*) FROM shared").fetchall()[0]
+    return {"shared": count} if count else {}
 
 
 def _refuse_renames(database: Database) -> None:

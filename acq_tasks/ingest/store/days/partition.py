@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Self, get_args
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
@@ -17,9 +17,8 @@ from acq_tasks.core.columns import SPARSE
 from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.core.threads import ahead
-from acq_tasks.ingest.columns.mapping import Identity
 from acq_tasks.ingest.columns.rows import UNDATED
-from acq_tasks.ingest.store.cached_source import CachedSource
+from acq_tasks.ingest.store.cached_source import CachedSource, common_identity
 from acq_tasks.ingest.store.days.day_tables import day_tables, day_totals
 from acq_tasks.ingest.store.days.overlap import resolve
 from acq_tasks.ingest.store.days.renames import rename
@@ -69,6 +68,11 @@ class Partition:
         return path if present(path) else None
 
     @property
+    def shared(self) -> Path | None:
+        """The ads that stood under several photos, if any did."""
+        return self.folder / "shared.parquet" if self.totals.get("shared") else None
+
+    @property
     def audit(self) -> Path:
         """A sample of the rows plus the extremes of each column: all that validation needs."""
         return self.folder / "audit.parquet"
@@ -100,7 +104,7 @@ class Recipe:
             ],
             [each.days.get(day) or each.days.get(str(UNDATED)) for each in self.inventory],
             self.sum_repeats,
-            [source.identity for source in self.sources],
+            [(source.identity, source.names) for source in self.sources],
         )
 
     def found_in(self, folder: Path) -> Partition | None:
@@ -137,15 +141,16 @@ class Recipe:
     ) -> tuple[dict[str, pa.Table], Json]:
         buckets = shard_buckets(part, parts)
         mapped = {name for source in self.sources for name in source.mapping}
-        identity = max((source.identity for source in self.sources), key=get_args(Identity).index)
         with open_database() as database:
             rows = pa.concat_tables(self._rows(source, buckets) for source in self.sources)
             database.register("incoming", rows)
-            dropped = resolve(database, identity, self.sum_repeats)
+            dropped = resolve(database, *common_identity(self.sources), self.sum_repeats)
             if renames:
                 rename(database, renames)
             where = bucket_filter(buckets)
             tables = day_tables(database, self.day, self.inventory, mapped, where, parts)
+            if "shared" in dropped:
+                tables["shared"] = database.table("shared").to_arrow_table()
             return tables, dropped | day_totals(database, tables)
 
     def _rows(self, source: CachedSource, buckets: range) -> pa.Table:

@@ -1,4 +1,4 @@
-"""Tell apart the ads that share a name, in an export that has no id for them."""
+"""The columns that ACQ does not know, where they tell apart rows of one day and creative."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -9,10 +9,12 @@ import pyarrow as pa
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.columns import IDS
 from acq_tasks.ingest.columns.cells import ids
-from acq_tasks.ingest.columns.headers import ALIASES, VOLATILE, normal
+from acq_tasks.ingest.columns.headers import ALIASES, VOLATILE, is_id, normal
 from acq_tasks.ingest.columns.mapping import ColumnMap
 from acq_tasks.ingest.formats.table import Batch, RawTable, is_text, matches
 from acq_tasks.storage.database import Database
+
+_WORDS = r"\pL{2}|^\pL+\d*$"
 
 
 class Details:
@@ -33,26 +35,28 @@ class Details:
         """The columns that tell apart ads of one name."""
         if self._columns.identity != "name" or not self._unknown:
             return []
-        wanted = {*self._columns.positions, *self._columns.breakdown, *self._unknown}
-        keys, others = [], []
-        for batch in self._deliveries(wanted):
-            ad, moment = (
-                [
-                    at
-                    for name in names
-                    if name in self._sources
-                    for at in self._sources[name].positions
-                ]
-                for names in (IDS, ("date", "synced_at"))
-            )
-            moment += self._columns.breakdown
-            keys.append(
-                pa.table({"ad": self.digest(batch, ad), "moment": self.digest(batch, moment)})
-            )
-            others.append([ids.as_text(batch.columns[at]).fill_null("") for at in self._unknown])
-        columns = dict(
-            zip(self._unknown, map(pa.concat_arrays, zip(*others, strict=True)), strict=True)
+        return self._telling(self._unknown, ("date", "synced_at"))
+
+    def differing_columns(self, across_syncs: bool) -> list[int]:
+        """The fewest unknown columns that tell such rows apart. Words and ids come first."""
+        moment = ("date",) if across_syncs else ("date", "synced_at")
+        return self._telling(self._unknown, moment) or self._telling(self._unused, moment)
+
+    def _telling(self, candidates: list[int], moment_columns: tuple[str, ...]) -> list[int]:
+        if not candidates:
+            return []
+        ad, moment = (
+            [at for name in names if name in self._sources for at in self._sources[name].positions]
+            for names in (IDS, moment_columns)
         )
+        moment += self._columns.breakdown
+        keys, others = [], []
+        for batch in self._deliveries({*self._columns.positions, *moment, *candidates}):
+            digests = {"ad": self.digest(batch, ad), "moment": self.digest(batch, moment)}
+            keys.append(pa.table(digests))
+            others.append([ids.as_text(batch.columns[at]).fill_null("") for at in candidates])
+        cells = map(pa.concat_arrays, zip(*others, strict=True))
+        columns = dict(zip(candidates, cells, strict=True))
         return telling_columns(self._database, pa.concat_tables(keys), columns)
 
     @property
@@ -60,32 +64,31 @@ class Details:
         return self.distinguishing_columns if self._columns.identity == "name" else self._unknown
 
     @cached_property
-    def _unknown(self) -> list[int]:
-        """Unknown columns of words or ids. Names of what has an id are none: they can change."""
+    def _unused(self) -> list[int]:
+        """Without export stamps, and the names of what has an id, which can change."""
         names = {alias for name in IDS for alias in ALIASES[name]}
-        used = self._columns.positions | set(self._columns.breakdown) | self._table.typed
-        unknown = {
-            at
-            for at, header in enumerate(self._table.headers)
-            if at not in used
-            and normal(header) not in names
-            and not VOLATILE.search(normal(header))
-        }
-        if "creative_id" not in self._sources or not unknown:
-            return []
-        first = next(self._deliveries(self._columns.positions | unknown), None)
-        cells = first.columns if first else {}
-        by_name = self._columns.identity == "name"
-        words = r"\pL{2}|^\pL+\d*$"
+        used = self._columns.positions | set(self._columns.breakdown) | self._table.nested
         return [
             at
-            for at in sorted(unknown & cells.keys())
-            if is_text(cells[at])
-            and (
-                matches(cells[at], words).any()
-                or (by_name and normal(self._table.headers[at]).endswith("id"))
-            )
+            for at, header in enumerate(map(normal, self._table.headers))
+            if at not in used and header not in names and not VOLATILE.search(header)
         ]
+
+    @cached_property
+    def _unknown(self) -> list[int]:
+        """The unused columns of words, and of ids where ads have none. Others may be metrics."""
+        by_name = self._columns.identity == "name"
+        with_ids = [at for at in self._unused if by_name and is_id(self._table.headers[at])]
+        texts = [at for at in self._unused if at not in self._table.typed]
+        if "creative_id" not in self._sources or not (with_ids or texts):
+            return []
+        first = next(self._deliveries({*self._columns.positions, *texts}), None)
+        with_words = [
+            at
+            for at in texts
+            if first and is_text(first.columns[at]) and matches(first.columns[at], _WORDS).any()
+        ]
+        return sorted({*with_ids, *with_words})
 
     def digest(self, batch: Batch, positions: tuple[int, ...] | list[int]) -> Ints:
         if not positions:

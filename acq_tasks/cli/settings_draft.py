@@ -1,0 +1,122 @@
+"""Draft the ``[input]`` settings for a log, and list what the user must still settle."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.core.errors import ChoiceError, InputError
+from acq_tasks.ingest.columns import mapping
+from acq_tasks.ingest.columns.cells.dates import needs_order, possible_orders
+from acq_tasks.ingest.columns.guessing import Survey, guess_account, guess_lookup, guess_photo
+from acq_tasks.ingest.columns.mapping import toml
+from acq_tasks.ingest.formats.locations import InputFile, Location
+
+_GUESSES = {"account_id": guess_account, "photo_id": guess_photo}
+
+
+@dataclass
+class Draft:
+    """``given`` is the log's place as it was typed, and ``config`` the file to be written."""
+
+    given: str
+    config: Path
+    input_lines: list[str] = field(default_factory=list)
+    column_lines: list[str] = field(default_factory=list)
+    found: dict[str, str] = field(default_factory=dict)  #: Each recognised column's header
+    to_do: list[str] = field(default_factory=list)
+
+    def setting(self, place: Location) -> str:
+        """In TOML. A path that was typed as a relative one is relative to the settings file."""
+        if isinstance(place, str) or Path(self.given).is_absolute():
+            return toml(str(place))
+        return toml(os.path.relpath(place, self.config.absolute().parent))
+
+    def survey(self, files: dict[str, InputFile], settings: Settings) -> None:
+        """Where a setting must choose, it takes the likeliest option and asks."""
+        try:
+            found = {name: Survey.of(file, name, settings.input) for name, file in files.items()}
+        except ChoiceError as choice:
+            key, first = choice.setting.removeprefix("input."), next(iter(choice.options))
+            if getattr(settings.input, key):
+                raise
+            self.input_lines += [
+                f"{'# ' * (value != first)}{key} = {toml([value])}  # {preview}"
+                for value, preview in choice.options.items()
+            ]
+            self.to_do.append(f"{choice} The file has {toml([first])} for now.")
+            chosen = settings.input.model_copy(update={key: first})
+            self.survey(files, settings.model_copy(update={"input": chosen}))
+            return
+        surveys = {name: each for name, each in found.items() if each}
+        if not surveys:
+            raise InputError(f"{self.given} has no header and no rows. Export it again.")
+        lookup = guess_lookup(surveys)
+        self._lookup(files[lookup] if lookup else None)
+        logs = [each for name, each in surveys.items() if name != lookup]
+        self._columns(logs, surveys[lookup] if lookup else None)
+        self._unit(logs[0])
+        self._dates(sorted(set[str]().union(*(each.dates for each in logs))))
+
+    def _lookup(self, file: InputFile | None) -> None:
+        line = '# lookup = "ads.csv"  # Adds columns to the log, joined on the ids of both.'
+        if file and self.given.startswith("s3://"):
+            options = "".join(self.given.partition("?")[1:])
+            line = f"lookup = {self.setting(f's3://{file.path}{options}')}"
+        elif file:
+            line = f"lookup = {self.setting(Path(file.path))}"
+        self.input_lines.append(line)
+
+    def _columns(self, logs: list[Survey], lookup: Survey | None) -> None:
+        table, columns = logs[0].table, logs[0].columns
+        self.found = columns.describe()
+        # Known headers stay comments: pinned, they would refuse an export that spells them anew.
+        self.column_lines += [
+            f"# {name} = {toml(label)}  # Recognised by itself."
+            for name, label in self.found.items()
+        ]
+        for name in mapping.missing_columns(columns.sources, mapping.LOG_COLUMNS):
+            if lookup and name in lookup.columns.sources:
+                self.column_lines.append(f"# {name} comes from input.lookup.")
+                continue
+            asked = [lookup] if lookup and name == "photo_id" else logs
+            guess = _GUESSES[name](asked) if name in _GUESSES else None
+            options = mapping.suggestions(name, table.headers)
+            self.column_lines += [
+                "",
+                f"# No header for {name} was found.",
+                *([guess] if guess else []),
+                *(f"# {line}" for line in options if line.partition("  #")[0] != guess),
+            ]
+            self.to_do.append(
+                f"Check the guess {guess}"
+                if guess
+                else f"Say where {name} is, under [input.columns]."
+            )
+
+    def _unit(self, survey: Survey) -> None:
+        """Only a log with columns that ACQ does not know can have its units hidden."""
+        if "unit_id" in survey.columns.sources:
+            return
+        headers, assets = survey.table.headers, mapping.asset_headers(survey.table.headers)
+        used = {*survey.columns.positions, *survey.columns.breakdown}
+        unknown = [h for at, h in enumerate(headers) if at not in used and h.strip() not in assets]
+        self.column_lines += [
+            "",
+            "# No header for the unit (ad set or ad group) was found, so each campaign has one.",
+            *(f"# unit_id = {toml([header])}" for header in unknown[:8] or ["HEADER"]),
+        ]
+        if unknown:
+            self.to_do.append(
+                "Which column is the unit (ad set or ad group)? If there is one, set unit_id under "
+                "[input.columns]."
+            )
+
+    def _dates(self, dates: list[str]) -> None:
+        if not any(map(needs_order, dates)):
+            self.input_lines.append('# date_order = "dmy"  # Only for dates such as 01/03/2026.')
+            return
+        orders = possible_orders(dates)
+        self.input_lines += [f'{"# " * (len(orders) > 1)}date_order = "{each}"' for each in orders]
+        if len(orders) > 1:
+            self.to_do.append(f"Choose date_order: {dates[0]!r} can be read in more than one way.")
