@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo test test-slow test-celery test-compose compose lint
+.PHONY: install demo test test-slow test-celery test-compose compose lint pictures
 
 install: .venv/installed
 
@@ -37,6 +37,10 @@ test-celery: .venv/installed-dev
 # The real Dockerfile and docker-compose.yaml.
 test-compose: .venv/installed-dev
 	$(BIN)/pytest -m compose --capture no
+
+# The docs' pictures, from the demo in a real browser.
+pictures: .venv/installed-dev
+	$(BIN)/python tools/pictures.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -7,7 +7,8 @@ from pathlib import Path
 from acq_tasks.allocation.solver.sharded import allocate_values
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.configuration.settings import ModelSettings, Settings
-from acq_tasks.evaluation.comparison import MODELS, SHAPE_ONLY, Contest
+from acq_tasks.evaluation.comparison import Contest
+from acq_tasks.evaluation.models import MODELS, SHAPE_ONLY
 from acq_tasks.evaluation.offline import like_for_like
 from acq_tasks.model.encoder import column
 from acq_tasks.model.revenue_model import Prediction

@@ -1,19 +1,23 @@
 """An ad system's side of ACQ: bring the live creatives in line with the live quotas.
 
-    python consumer.py redis://localhost:6379/0 inventory.csv
+    cp examples/sample_inventory.csv inventory.csv
+    python examples/consumer.py redis://localhost:6379/0 inventory.csv
 
 The inventory has a row for each live creative, and stands in for the ad system's own store. Run
 this as often as you like: it compares state and keeps no record of changes, so it does nothing
 twice, and follows a rollback like any other version.
 """
 
+import argparse
 import csv
-import sys
 import uuid
 from collections import defaultdict
 from pathlib import Path
 
-from acq_client import QuotaClient
+try:
+    from acq_client import QuotaClient
+except ImportError:  # Where all of ACQ is installed, and not only its client
+    from acq_tasks import QuotaClient
 
 COLUMNS = ["account_id", "campaign_id", "unit_id", "photo_id", "creative_id"]
 Row = dict[str, str]
@@ -49,6 +53,8 @@ def main(url: str, path: Path) -> None:
         reader = csv.DictReader(file)
         before = list(reader)
     with QuotaClient(url) as client:
+        if client.live_version() is None:
+            raise SystemExit("No quotas are published there, so the inventory was left as it is.")
         after = in_line(client, before)
     aside = path.with_suffix(".new")
     with aside.open("w", newline="", encoding="utf-8") as file:
@@ -61,4 +67,13 @@ def main(url: str, path: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("url", help="the Redis that ACQ publishes to")
+    parser.add_argument("inventory", type=Path, help=f"a CSV with {', '.join(COLUMNS)}")
+    arguments = parser.parse_args()
+    try:
+        main(arguments.url, arguments.inventory)
+    except (OSError, ValueError) as error:
+        raise SystemExit(f"error: {error}") from None

@@ -16,7 +16,7 @@ from fastapi import Body, Depends, FastAPI, HTTPException, Request
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from starlette.background import BackgroundTask
 
-from acq_tasks.airflow_adapter.metadata import announce, running_days
+from acq_tasks.airflow_adapter.metadata import announce, latest_run, running_days
 from acq_tasks.configuration import load_settings
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError
@@ -35,9 +35,11 @@ VersionName = Annotated[str, Body(embed=True, min_length=1)]
 
 
 def page_url() -> str:
-    return (
-        urlsplit(conf.get("api", "base_url", fallback="/") or "/").path.rstrip("/") + PREFIX + "/"
-    )
+    return f"{_ui_root()}{PREFIX}/"
+
+
+def _ui_root() -> str:
+    return urlsplit(conf.get("api", "base_url", fallback="/") or "/").path.rstrip("/")
 
 
 def page_app() -> FastAPI:
@@ -56,7 +58,11 @@ def page_app() -> FastAPI:
         allowed = get_auth_manager().is_authorized_dag(
             method="PUT", details=DagDetails(id=load_settings().airflow.dag_id), user=user
         )
-        return _page(lambda: render_overview(_settings(), allowed, list(BY_NAME), running_days()))
+        return _page(
+            lambda: render_overview(
+                _settings(), allowed, list(BY_NAME), running_days(), latest_run(_ui_root())
+            )
+        )
 
     @app.get("/account")
     def account(
@@ -65,6 +71,12 @@ def page_app() -> FastAPI:
         from acq_tasks.report.console import render_account
 
         return _page(lambda: render_account(_settings(), id, sort, page))
+
+    @app.get("/accounts")
+    def accounts(page: int = 1) -> HTMLResponse:
+        from acq_tasks.report.console import render_accounts
+
+        return _page(lambda: render_accounts(_settings(), page))
 
     @app.get("/diff")
     def diff(before: str, after: str) -> HTMLResponse:

@@ -11,6 +11,8 @@ from airflow.sdk import DAG, Asset, AssetAlias, PokeReturnValue, chain, get_curr
 from airflow.sdk.exceptions import AirflowFailException
 
 from acq_tasks.airflow_adapter.connections import airflow_settings, mask_secrets, use_provider_hook
+from acq_tasks.airflow_adapter.metadata import ERROR_KEY
+from acq_tasks.airflow_adapter.wording import in_airflow_terms
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError, MissingDayError, UnavailableError
 from acq_tasks.core.progress import log
@@ -149,9 +151,9 @@ def _execute(run: Run, name: str, shard: int | None = None) -> Json:
         summary = run_stage(run, name, shard, same_settings=True)
     log.info(stage_line(BY_NAME[name], time.monotonic() - start))
     for line in describe_stage(run, name).splitlines():
-        log.info(line)
+        log.info(in_airflow_terms(line))
     for warning in summary.get("warnings", []) if name != "write_report" else ():
-        log.warning(warning)
+        log.warning(in_airflow_terms(warning))
     return {"day": str(run.day)} | {
         key: value for key, value in summary.items() if not isinstance(value, list | dict)
     }
@@ -169,8 +171,10 @@ def _current_run() -> Iterator[Run]:
         day = day_of(dag_run, params.get("day"), settings.zone)
         cold, owner = dag_run.run_type == "backfill", f"{dag_run.dag_id}/{dag_run.run_id}"
         yield Run(settings, day, bool(params.get("dry_run")), cold=cold, owner=owner)
-    except UnavailableError:
-        raise
     except AcqError as error:
+        message = in_airflow_terms(str(error))
+        context["ti"].xcom_push(ERROR_KEY, message)
+        if isinstance(error, UnavailableError):
+            raise UnavailableError(message) from None
         # Bad input will be as bad in two minutes, so do not retry.
-        raise AirflowFailException(str(error)) from error
+        raise AirflowFailException(message) from AcqError(message)

@@ -82,7 +82,7 @@ def build_parser() -> ArgumentParser:
     )
     sub.add_argument("--input", metavar="PATH", help="the delivery log: a file, folder or glob")
     sub.add_argument(
-        "--demo", action="store_true", help="use a simulated log, in a home of its own"
+        "--demo", action="store_true", help="show a simulated market with two weeks of history"
     )
     pair(command("get", "live", "Show one pair's live quota."))
     sub = command("status", "live", "Show the live version.")

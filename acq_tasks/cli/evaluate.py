@@ -8,10 +8,11 @@ from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
+from acq_tasks.evaluation.models import model_names
 from acq_tasks.evaluation.records import Evaluation, ModelRow
-from acq_tasks.evaluation.verdict import gaps, verdict
+from acq_tasks.evaluation.verdict import REVENUE_NOTE, gaps, verdict
 from acq_tasks.pipeline.runner import trial_run
-from acq_tasks.report.pages import amount, change, fixed
+from acq_tasks.report.pages import amount, change, fixed, interval
 from acq_tasks.report.text import facts, table
 from acq_tasks.simulation.recording import record
 from acq_tasks.simulation.worlds import WORLDS
@@ -43,13 +44,10 @@ class Simulated(Record):
 
 
 def evaluate(settings: Settings, arguments: Namespace) -> Result:
+    names = model_names(arguments.models)
     from acq_tasks.evaluation import offline
-    from acq_tasks.evaluation.comparison import MODELS
     from acq_tasks.evaluation.page import render_evaluation
 
-    names = [name for given in arguments.models or MODELS for name in given.split(",")]
-    if unknown := [name for name in names if name not in MODELS]:
-        raise InputError(f"{unknown[0]!r} is not a model. Choose from {', '.join(MODELS)}.")
     output: Path = arguments.output or settings.home / "evaluation.html"
     output.parent.mkdir(parents=True, exist_ok=True)
     with trial_run(settings, arguments.date) as run:
@@ -61,11 +59,12 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
         (
             row.day,
             change(row.uplift),
+            interval(row.uplift_low, row.uplift_high),
             change(row.square_root_uplift),
             amount(row.acq_revenue),
             amount(row.rule_revenue),
+            amount(row.observed_revenue),
             f"{row.acq_creatives:,}",
-            f"{row.rule_creatives:,}",
         )
         for row in found.allocation
     ]
@@ -80,16 +79,19 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
             [
                 "day",
                 "uplift",
+                "90% range",
                 "square-root rule's",
-                "revenue",
-                "rule's revenue",
+                "at ACQ's quotas",
+                "at current",
+                "observed",
                 "creatives",
-                "rule's creatives",
             ],
             allocation,
         ),
         facts(
             [
+                ("Revenue", REVENUE_NOTE),
+                *(("Warning", text) for text in found.warnings),
                 ("Report", output),
                 ("More", not arguments.sweep and "--sweep varies the leaves and the loss weights"),
             ]

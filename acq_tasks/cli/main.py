@@ -6,11 +6,14 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 
 from acq_tasks.cli.arguments import SETTING_FLAGS, build_parser
 from acq_tasks.cli.result import Result
 from acq_tasks.core.errors import AcqError
 from acq_tasks.core.importing import import_large
+
+_OF_STORED_RUNS = ("run", "explain", "whatif", "diff", "track", "experiment", "status")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,6 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     from acq_tasks.configuration import load_settings
+    from acq_tasks.runs.simulated import holds_simulated
 
     _show_progress()
     # Unwinding stops the servers that the command started.
@@ -37,7 +41,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             else arguments.config
         )
         command = getattr(import_large(f"acq_tasks.cli.{arguments.module}"), arguments.command)
-        result: Result = command(load_settings(config, flags), arguments)
+        settings = load_settings(config, flags)
+        result: Result = command(settings, arguments)
+        is_for_people = result.text and not getattr(arguments, "prometheus", False)
+        if arguments.command in _OF_STORED_RUNS and is_for_people and holds_simulated(settings):
+            result = replace(result, text=f"{result.text}\n\nThis home's log is simulated.")
     except (AcqError, OSError) as error:
         result = Result(None, problem=str(error))
     except KeyboardInterrupt:

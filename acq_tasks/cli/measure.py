@@ -18,7 +18,6 @@ from acq_tasks.runs import track as tracking
 from acq_tasks.runs.trial import measure
 
 _PLANNING_DAYS = 42
-_BAR_WIDTH = 16
 
 
 def track(settings: Settings, arguments: Namespace) -> Result:
@@ -33,14 +32,12 @@ def track(settings: Settings, arguments: Namespace) -> Result:
             "The log has no day yet on which a version was served. Publish with `acq run`, and "
             "come back with that day's log.",
         )
-    top = max(max(day.predicted_revenue or 0, day.observed_revenue) for day in found.days)
     rows = [
         (
             day.day,
             day.version,
             amount(day.predicted_revenue),
             amount(day.observed_revenue),
-            _bar(day, top),
             share(day.followed),
             *(change(part.error) for part in (day.raised, day.cut, day.unchanged)),
         )
@@ -51,7 +48,6 @@ def track(settings: Settings, arguments: Namespace) -> Result:
         "version",
         "predicted",
         "observed",
-        "# observed, | predicted",
         "followed",
         "raised",
         "cut",
@@ -69,15 +65,6 @@ def track(settings: Settings, arguments: Namespace) -> Result:
         found,
         f"The versions that were served, against the log\n{table(header, rows)}\n\n{facts(notes)}",
     )
-
-
-def _bar(day: tracking.TrackedDay, top: float) -> str:
-    observed, predicted = (
-        round(_BAR_WIDTH * max(value or 0, 0) / top) if top > 0 else 0
-        for value in (day.observed_revenue, day.predicted_revenue)
-    )
-    bar = ("#" * observed).ljust(_BAR_WIDTH)
-    return f"{bar[:predicted]}|{bar[predicted:]}"
 
 
 def experiment(settings: Settings, arguments: Namespace) -> Result:

@@ -5,6 +5,7 @@ from argparse import Namespace
 from acq_tasks.cli.result import Result
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.numbers import plain_number
 from acq_tasks.publishing.history import History
 from acq_tasks.report.pages import amount, basis, change, count, named, span
 from acq_tasks.report.text import facts, table
@@ -33,7 +34,7 @@ def explain(settings: Settings, arguments: Namespace) -> Result:
             f"{amount(found.bonus)} for exploration; it counts in the choice, not as revenue",
         ),
         ("Evidence", f"{found.evidence}. {NOTES[found.evidence]}"),
-        ("Price", f"{found.price:.4g}"),
+        ("Price", f"{plain_number(found.price)}"),
         ("Limit", found.limit or "none binds"),
     ]
     curve = table(

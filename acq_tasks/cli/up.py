@@ -1,6 +1,7 @@
 """``acq up``."""
 
 import json
+import shlex
 import sys
 import time
 from argparse import Namespace
@@ -10,7 +11,7 @@ from contextlib import contextmanager, suppress
 from acq_tasks.airflow_adapter.local import USER, LocalAirflow
 from acq_tasks.airflow_adapter.processes import check_alive, services
 from acq_tasks.cli.result import Result
-from acq_tasks.configuration.settings import InputSettings, Settings
+from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Record
@@ -34,11 +35,10 @@ def up(settings: Settings, arguments: Namespace) -> Result:
             f"Port {arguments.port} is taken. Stop what uses it, or choose another with --port."
         )
     has_input = bool(settings.input.path or settings.input.sql.query)
-    if arguments.demo or (not has_input and _wants_demo()):
-        settings, has_input = _with_demo_log(settings), True
+    if is_demo := arguments.demo or (not has_input and _wants_demo()):
+        settings, has_input = _with_demo_history(settings), True
     airflow = LocalAirflow(settings, arguments.port)
-    busy = InputError(f"`acq up` already runs for {settings.home}. Stop it, or use another --home.")
-    with locked(airflow.home / "up.lock", busy=busy), suppress(KeyboardInterrupt):
+    with locked(airflow.home / "up.lock", busy=_busy(settings)), suppress(KeyboardInterrupt):
         airflow.migrate()
         log.info("Starting Airflow")
         with _redis(settings) as redis, services(airflow) as running:
@@ -60,7 +60,9 @@ def up(settings: Settings, arguments: Namespace) -> Result:
                 ("Login", f"{USER} / {airflow.password}"),
                 ("Redis", redis),
                 ("Home", settings.home),
+                ("Data", is_demo and "Simulated: a market, a switchback, and then a launch"),
                 ("Next", next_step),
+                ("Try", is_demo and f"acq status --home {shlex.quote(str(settings.home))}"),
             ]
             print(
                 json.dumps(about.as_json())
@@ -96,12 +98,14 @@ def _wants_demo() -> bool:
     return sys.stdin.readline().strip().lower() in ("", "y", "yes")
 
 
-def _with_demo_log(settings: Settings) -> Settings:
-    """Its log ends yesterday, so it gets a home and a Redis apart from any real ones."""
-    from acq_tasks.simulation.recording import DEMO_LOG, record_until
+def _with_demo_history(settings: Settings) -> Settings:
+    from acq_tasks.cli.demo_story import demo_settings, live_until
 
-    home = settings.home / "demo-up"
-    record_until(home / DEMO_LOG, settings.today())
-    return Settings(
-        home=home, timezone=settings.timezone, input=InputSettings(path=home / DEMO_LOG)
-    )
+    own = demo_settings(settings)
+    with locked(own.home / "airflow" / "up.lock", busy=_busy(own)):
+        live_until(own, own.today())
+    return own
+
+
+def _busy(settings: Settings) -> InputError:
+    return InputError(f"`acq up` already runs for {settings.home}. Stop it, or use another --home.")

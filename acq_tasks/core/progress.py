@@ -33,12 +33,23 @@ class _Lines:
 def progress_bar(label: str, total: int) -> Iterator[Callable[[], None]]:
     """Yield a function that advances a bar by one step. The bar disappears when done."""
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    if not sys.stderr.isatty():
+    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
         yield _Lines(label, total).advance
         return
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(escape(f"  {label}"), total=total)
         yield lambda: bar.advance(task)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Show no progress of the work inside, which is one step of some larger work."""
+    level = log.level
+    log.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 def track(items: Sequence[T], label: str) -> Iterator[T]:

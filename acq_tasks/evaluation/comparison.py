@@ -11,38 +11,12 @@ import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json
 from acq_tasks.evaluation import metrics
 from acq_tasks.evaluation.records import Calibration, Scores
 from acq_tasks.model.encoder import column
 from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model, fit_shapes
 from acq_tasks.model.revenue_model import Prediction, RevenueModel
 
-_VARIANTS = ("control", "mon", "sub", "smo")
-#: The learned shape with no network: what a network has to beat to earn its place
-SHAPE_ONLY = "shape-only"
-#: The paper's prediction table, and three more rows, as changes to the settings.
-MODELS: dict[str, Json] = {
-    "no-model": {"kind": "none"},
-    SHAPE_ONLY: {"kind": "none"},
-    "ziln": {"kind": "ziln"},
-    "cread": {"kind": "cread"},
-    **{f"{k}-{v}": {"kind": k, "variant": v} for k in ("dnn", "ubtm") for v in _VARIANTS},
-    "paper": {"kind": "paper", "variant": "sub"},
-}
-_UBTM = MODELS["ubtm-sub"]
-SWEEP: dict[str, Json] = {
-    **{f"leaves = {n}": _UBTM | {"leaves": n} for n in (8, 16, 32)},
-    **{
-        f"{name} = {value:g}": _UBTM | {name: value}
-        for name, values in {
-            "tree_weight": (0.2, 5.0),
-            "uncertainty_weight": (0.0, 1.0),
-            "regression_weight": (0.2, 5.0),
-        }.items()
-        for value in values
-    },
-}
 _MOST_TEST_DAYS = 8
 
 

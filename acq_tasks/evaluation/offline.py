@@ -15,13 +15,16 @@ from acq_tasks.core.curves import Curves
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
-from acq_tasks.evaluation.comparison import MODELS, SHAPE_ONLY, SWEEP, Contest
+from acq_tasks.evaluation.comparison import Contest
+from acq_tasks.evaluation.models import MODELS, SHAPE_ONLY, SWEEP
 from acq_tasks.evaluation.records import DayRow, Evaluation, ModelRow
 from acq_tasks.evaluation.square_root import square_root_quotas
 from acq_tasks.features.extraction import extract
 from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.runs import artifacts
+from acq_tasks.runs.forecast import Forecast
 from acq_tasks.runs.run import Run
+from acq_tasks.scoring.ranges import Moves
 from acq_tasks.scoring.risk import optimism, risk_adjusted
 from acq_tasks.simulation.recording import replay
 from acq_tasks.simulation.truth import Truth
@@ -61,8 +64,9 @@ def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
         models=models,
         sensitivity=[row(name, changes) for name, changes in SWEEP.items() if sweep],
         calibration=contest.calibration(contest.predict(model)),
+        warnings=run.read.warnings + run.validation.warnings,
         allocation=[
-            _allocation(day, *like_for_like(model, candidates, run.settings), candidates, truth)
+            _allocation(run, model, day, candidates, truth)
             for day, (candidates, truth) in days.items()
         ],
     )
@@ -100,14 +104,24 @@ def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Tru
 
 
 def _allocation(
-    day: date, curves: Curves, quotas: Ints, candidates: pa.Table, truth: Truth | None
+    run: Run, model: RevenueModel, day: date, candidates: pa.Table, truth: Truth | None
 ) -> DayRow:
+    curves, quotas = like_for_like(model, candidates, run.settings)
     current = candidates["current_quota"].to_numpy()
     acq, rule, by_square_root = (
         truth.revenue(each) if truth else float(curves.at(each).sum())
         for each in (quotas, current, square_root_quotas(candidates, int(current.sum())))
     )
+    shapes = model.shapes
+    ends: tuple[float | None, float | None] = None, None
+    if not truth:
+        moves = Moves.of(shapes.draws, shapes.groups.find(candidates), current, quotas, curves)
+        forecast = Forecast(shapes.evidence, rule, moves).uplift(acq)
+        ends = forecast.predicted_uplift_low, forecast.predicted_uplift_high
     return DayRow(
+        uplift_low=ends[0],
+        uplift_high=ends[1],
+        observed_revenue=artifacts.partitions(run)[day].totals["revenue"],
         day=str(day),
         basis="true" if truth else "predicted",
         uplift=acq / rule - 1 if rule > 0 else None,

@@ -3,7 +3,7 @@
 from markupsafe import Markup
 
 from acq_tasks.evaluation.records import Evaluation, Group, ModelRow
-from acq_tasks.evaluation.verdict import gaps, verdict
+from acq_tasks.evaluation.verdict import REVENUE_NOTE, gaps, verdict
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
 
@@ -15,6 +15,8 @@ def render_evaluation(found: Evaluation) -> str:
     ranked = known[:2]
     return render(
         "evaluation.html",
+        simulated=found.allocation[-1].basis == "true",
+        revenue_note=REVENUE_NOTE,
         found=found,
         verdict=verdict(found),
         gaps=gaps(found),

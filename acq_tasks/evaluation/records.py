@@ -38,6 +38,9 @@ class DayRow(Record):
     day: str
     basis: Literal["true", "predicted"]
     uplift: float | None
+    uplift_low: float | None  #: A 90% range for the platform's gain, if the uplift is predicted
+    uplift_high: float | None
+    observed_revenue: float  #: Of the whole log on that day, with the photos that were new on it
     acq_revenue: float
     rule_revenue: float
     acq_creatives: int
@@ -53,3 +56,4 @@ class Evaluation(Record):
     sensitivity: list[ModelRow]
     calibration: Calibration
     allocation: list[DayRow]
+    warnings: list[str]

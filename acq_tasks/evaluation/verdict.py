@@ -5,6 +5,12 @@ from acq_tasks.evaluation.records import Evaluation
 #: Rows with no network, the fairest comparison first
 _PLAIN = {"shape-only": "the learned shape with no network", "no-model": "the curve with no model"}
 
+REVENUE_NOTE = (
+    "The figures at ACQ's and at current quotas cover the pairs that were known the day before, "
+    "and for a log of several shards only the first. The observed figure is the whole day's, so it "
+    "also has new photos and any change in spending."
+)
+
 
 def verdict(found: Evaluation) -> str:
     """One sentence: how the configured model fares against a curve with no network."""

@@ -1,7 +1,6 @@
 """Keep simulated and real quotas out of one history, where a rollback could lead between them."""
 
 from itertools import count
-from pathlib import Path
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
@@ -9,6 +8,7 @@ from acq_tasks.core.progress import log
 from acq_tasks.publishing.operations import operating
 from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.run import Run
+from acq_tasks.runs.simulated import kind_file
 from acq_tasks.simulation.recording import DEMO_DAY, DEMO_LOG, is_simulated
 from acq_tasks.storage.files import locked, read_record, write_record
 from acq_tasks.storage.mirror import Mirror
@@ -23,7 +23,7 @@ def keep_apart(run: Run) -> None:
     if run.dry_run:
         return
     with locked(settings.home / "identity" / ".kind.lock"):
-        mark, simulated = _mark(settings), is_simulated(settings.input.path, settings.home)
+        mark, simulated = kind_file(settings), is_simulated(settings.input.path, settings.home)
         Mirror(settings).pull_file(mark)
         holds = _holds_simulated(settings, simulated)
         if holds not in (None, simulated):
@@ -39,16 +39,12 @@ def keep_apart(run: Run) -> None:
             Mirror(settings).push_file(mark)
 
 
-def _mark(settings: Settings) -> Path:
-    return settings.home / "identity" / "kind.json"
-
-
 def _holds_simulated(settings: Settings, if_empty: bool) -> bool | None:
     """Whether the home's versions are simulated. None if that is not known."""
     names = Mirror(settings).names(VersionStore(settings).root)
     if not (versions := [name for name in names if name[:8].isdigit()]):
         return if_empty
-    if record := read_record(_mark(settings)):
+    if record := read_record(kind_file(settings)):
         return bool(record["simulated"])
     return is_unmarked_demo((settings.home / DEMO_LOG).is_dir(), versions, DEMO_DAY) or None
 
@@ -59,8 +55,8 @@ def _move_aside(settings: Settings) -> None:
         operations.clear()
     places = (home / ("demo" if number == 1 else f"demo-{number}") for number in count(1))
     apart = settings.in_home(next(place for place in places if not place.exists()))
-    _mark(apart).parent.mkdir(parents=True)
-    write_record(_mark(apart), {"simulated": True})
+    kind_file(apart).parent.mkdir(parents=True)
+    write_record(kind_file(apart), {"simulated": True})
     for name in _HISTORY:
         if (home / name).exists():
             (home / name).rename(apart.home / name)

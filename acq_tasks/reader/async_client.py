@@ -7,36 +7,44 @@ from typing import Any, Self, cast
 from . import keys
 from .connection import FAILURES, connect_async, explanation
 from .errors import NoAnswerError
-from .lookup import MISSING, Command, Reader, Request
+from .keys import Id
+from .lookup import MISSING, Command, Lookup, Reader, Request
 from .quotas import AccountQuotas, PairQuota
 
 
 class AsyncQuotaClient(Reader):
     """``QuotaClient`` for one event loop."""
 
-    async def get(self, account_id: str, photo_id: str) -> PairQuota | None:
+    async def get(self, account_id: Id, photo_id: Id) -> PairQuota | None:
         """The pair's quota, or None if the live version does not have the pair."""
         request = account_id, f"{keys.PAIR_PREFIX}{photo_id}"
         found: PairQuota | None = self._cached(request)
         return (await self._answer([request]))[0] if found is MISSING else found
 
-    async def get_many(self, pairs: Iterable[tuple[str, str]]) -> list[PairQuota | None]:
+    async def get_many(self, pairs: Iterable[tuple[Id, Id]]) -> list[PairQuota | None]:
         """Like ``get`` for each (account_id, photo_id), all from the same version."""
         return await self._answer(
             [(account, f"{keys.PAIR_PREFIX}{photo}") for account, photo in pairs]
         )
 
-    async def get_account(self, account_id: str) -> AccountQuotas | None:
+    async def get_account(self, account_id: Id) -> AccountQuotas | None:
         """All of an account's pairs and totals."""
         return cast(AccountQuotas | None, (await self._answer([(account_id, None)]))[0])
 
-    async def unit_total(self, account_id: str, campaign_id: str, unit_id: str) -> int | None:
+    async def unit_total(self, account_id: Id, campaign_id: Id, unit_id: Id) -> int | None:
         request = account_id, keys.unit_field(campaign_id, unit_id)
         return cast(int | None, (await self._answer([request]))[0])
 
-    async def campaign_total(self, account_id: str, campaign_id: str) -> int | None:
+    async def campaign_total(self, account_id: Id, campaign_id: Id) -> int | None:
         request = account_id, f"{keys.CAMPAIGN_PREFIX}{campaign_id}"
         return cast(int | None, (await self._answer([request]))[0])
+
+    async def live_version(self) -> str | None:
+        """The live version's name, or None if nothing is published in this namespace.
+
+        ``get`` answers None both then and for an unknown pair. This always asks Redis.
+        """
+        return cast(str | None, (await self._drive(self._look_up_version(), False))[0])
 
     async def aclose(self) -> None:
         if self._redis is not None:
@@ -49,9 +57,11 @@ class AsyncQuotaClient(Reader):
         await self.aclose()
 
     async def _answer(self, requests: Sequence[Request]) -> list[Any]:
-        lookup = self._look_up(requests)
+        return await self._drive(self._look_up(requests), self._can_answer_from_cache(requests))
+
+    async def _drive(self, lookup: Lookup, has_fallback: bool) -> list[Any]:
         # In a failover, redis-py tries one node after another, each for the whole timeout.
-        limit = self._timeout if self._can_answer_from_cache(requests) else None
+        limit = self._timeout if has_fallback else None
         try:
             commands = next(lookup)
             while True:

@@ -9,7 +9,8 @@ import redis
 
 from . import keys
 from .connection import FAILURES, connect, explanation, is_cluster
-from .lookup import MISSING, Command, Reader, Request
+from .keys import Id
+from .lookup import MISSING, Command, Lookup, Reader, Request
 from .quotas import AccountQuotas, PairQuota
 
 
@@ -20,27 +21,34 @@ class QuotaClient(Reader):
     answer, unless the cache holds the reply.
     """
 
-    def get(self, account_id: str, photo_id: str) -> PairQuota | None:
+    def get(self, account_id: Id, photo_id: Id) -> PairQuota | None:
         """The pair's quota, or None if the live version does not have the pair."""
         request = account_id, f"{keys.PAIR_PREFIX}{photo_id}"
         found: PairQuota | None = self._cached(request)
         return (self._answer([request]))[0] if found is MISSING else found
 
-    def get_many(self, pairs: Iterable[tuple[str, str]]) -> list[PairQuota | None]:
+    def get_many(self, pairs: Iterable[tuple[Id, Id]]) -> list[PairQuota | None]:
         """Like ``get`` for each (account_id, photo_id), all from the same version."""
         return self._answer([(account, f"{keys.PAIR_PREFIX}{photo}") for account, photo in pairs])
 
-    def get_account(self, account_id: str) -> AccountQuotas | None:
+    def get_account(self, account_id: Id) -> AccountQuotas | None:
         """All of an account's pairs and totals."""
         return cast(AccountQuotas | None, (self._answer([(account_id, None)]))[0])
 
-    def unit_total(self, account_id: str, campaign_id: str, unit_id: str) -> int | None:
+    def unit_total(self, account_id: Id, campaign_id: Id, unit_id: Id) -> int | None:
         request = account_id, keys.unit_field(campaign_id, unit_id)
         return cast(int | None, (self._answer([request]))[0])
 
-    def campaign_total(self, account_id: str, campaign_id: str) -> int | None:
+    def campaign_total(self, account_id: Id, campaign_id: Id) -> int | None:
         request = account_id, f"{keys.CAMPAIGN_PREFIX}{campaign_id}"
         return cast(int | None, (self._answer([request]))[0])
+
+    def live_version(self) -> str | None:
+        """The live version's name, or None if nothing is published in this namespace.
+
+        ``get`` answers None both then and for an unknown pair. This always asks Redis.
+        """
+        return cast(str | None, (self._drive(self._look_up_version(), False))[0])
 
     def close(self) -> None:
         if self._redis is not None:
@@ -53,8 +61,9 @@ class QuotaClient(Reader):
         self.close()
 
     def _answer(self, requests: Sequence[Request]) -> list[Any]:
-        lookup = self._look_up(requests)
-        has_fallback = self._can_answer_from_cache(requests)
+        return self._drive(self._look_up(requests), self._can_answer_from_cache(requests))
+
+    def _drive(self, lookup: Lookup, has_fallback: bool) -> list[Any]:
         exchange = self._exchange_in_time if has_fallback else self._exchange
         try:
             commands = next(lookup)

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 #: Version of this layout.
 FORMAT = 1
 
+#: Ids are text. An integer stands for its digits.
+Id = str | int
+
 PAIR_PREFIX, UNIT_PREFIX, CAMPAIGN_PREFIX = "p:", "u:", "c:"
 ARM_FIELD = "arm"
 
@@ -18,7 +21,7 @@ class Keys:
     def live(self) -> str:
         return f"{self.namespace}:live"
 
-    def account(self, version: str, account_id: str) -> str:
+    def account(self, version: str, account_id: Id) -> str:
         return f"{self.namespace}:{version}:a:{account_id}"
 
     def accounts(self, version: str) -> str:
@@ -26,6 +29,6 @@ class Keys:
         return f"{self.namespace}:{version}:accounts"
 
 
-def unit_field(campaign_id: str, unit_id: str) -> str:
-    ids = json.dumps([campaign_id, unit_id], separators=(",", ":"), ensure_ascii=False)
+def unit_field(campaign_id: Id, unit_id: Id) -> str:
+    ids = json.dumps([str(campaign_id), str(unit_id)], separators=(",", ":"), ensure_ascii=False)
     return UNIT_PREFIX + ids

@@ -8,10 +8,11 @@ from typing import Any
 
 from . import keys
 from .errors import NoAnswerError, ReaderError
+from .keys import Id
 from .quotas import account_quotas, pair_quota
 
 #: An account, and a field of its hash; None for all of them
-Request = tuple[str, str | None]
+Request = tuple[Id, str | None]
 Command = tuple[str, ...]
 #: Yields commands for one round trip, is sent their replies, and returns the answers
 Lookup = Generator[list[Command], list[Any], list[Any]]
@@ -99,7 +100,11 @@ class Reader:
             self._trusted_until = time.monotonic() + self._seconds
             return kept
 
-    def _command(self, version: str, account_id: str, field: str | None) -> Command:
+    def _look_up_version(self) -> Lookup:
+        ((_, live, _),) = yield [self._pointer]
+        return [live and live.decode()]
+
+    def _command(self, version: str, account_id: Id, field: str | None) -> Command:
         key = self._keys.account(version, account_id)
         return ("HGETALL", key) if field is None else ("HMGET", key, field, keys.ARM_FIELD)
 

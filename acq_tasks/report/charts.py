@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.numbers import plain_number
 
 Numbers = Floats | Ints | Sequence[float]
 #: Places, and the low and the high end at each
@@ -128,4 +129,4 @@ def _short(value: float, _: object) -> str:
     for size, suffix in ((1e9, "B"), (1e6, "M"), (1e3, "k")):
         if abs(value) >= size:
             return f"{value / size:.4g}{suffix}"
-    return f"{value:.4g}"
+    return plain_number(value)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date
 from typing import get_args
 
@@ -10,6 +11,7 @@ from acq_tasks.core.errors import AcqError, InputError
 from acq_tasks.publishing.access import reading
 from acq_tasks.publishing.history import History
 from acq_tasks.publishing.operations import operating
+from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.publishing.writer.pointer import Pointer
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
@@ -19,12 +21,13 @@ from acq_tasks.report.run_report import budget_section
 from acq_tasks.runs.forecast import Forecast
 from acq_tasks.runs.launch import launch_of
 from acq_tasks.runs.overview import Overview, stored_overview
-from acq_tasks.runs.questions.account import Order, account
+from acq_tasks.runs.questions.account import Order, account, accounts
 from acq_tasks.runs.questions.diff import diff
 from acq_tasks.runs.questions.explain import explain
 from acq_tasks.runs.questions.search import search
 from acq_tasks.runs.results import Results
 from acq_tasks.runs.run import Run, stored_days
+from acq_tasks.runs.simulated import holds_simulated
 from acq_tasks.runs.versions import RunGoneError, chosen_run, live_version, version_of
 from acq_tasks.storage.fetching import fetched
 from acq_tasks.storage.files import is_locked
@@ -33,8 +36,24 @@ from acq_tasks.storage.mirror import Mirror
 _DAYS_SHOWN, _EVENTS_SHOWN, _MATCHES_SHOWN = 30, 15, 50
 
 
+@dataclass(frozen=True)
+class LatestRun:
+    """The DAG's latest run, as Airflow knows it."""
+
+    day: str
+    state: str
+    url: str  #: Of the failed task's log, or else of the run
+    failed_task: str | None = None
+    message: str = ""
+    advice: str = ""
+
+
 def render_overview(
-    settings: Settings, may_change: bool, stages: Sequence[str], running: Collection[date] = ()
+    settings: Settings,
+    may_change: bool,
+    stages: Sequence[str],
+    running: Collection[date] = (),
+    latest_run: LatestRun | None = None,
 ) -> str:
     """``running`` has the days that Airflow is working on."""
     pointer, stopped, problem = Pointer(None, None, {}, {}), {}, ""
@@ -76,9 +95,11 @@ def render_overview(
         "At current quotas": [row.predicted_current_revenue for row in planned],
         "At ACQ's": [row.predicted_revenue for row in planned],
     }
-    return render(
+    return _page(
+        settings,
         "overview.html",
-        query="",
+        latest_run=latest_run,
+        versions=_versions(settings),
         dag_id=settings.airflow.dag_id,
         problem=problem,
         pointer=pointer,
@@ -108,9 +129,12 @@ def render_search(settings: Settings, query: str) -> str:
 def render_account(settings: Settings, account_id: str, order: Order, page: int) -> str:
     with chosen_run(settings).finished() as run:
         found = account(run, account_id, order, page)
-        return _about(
-            run, "account.html", query="", account=found, order=order, orders=get_args(Order)
-        )
+        return _about(run, "account.html", account=found, order=order, orders=get_args(Order))
+
+
+def render_accounts(settings: Settings, page: int) -> str:
+    with chosen_run(settings).finished() as run:
+        return _about(run, "accounts.html", listed=accounts(run, page))
 
 
 def render_pair(settings: Settings, account_id: str, photo: str) -> str:
@@ -119,11 +143,13 @@ def render_pair(settings: Settings, account_id: str, photo: str) -> str:
         live = client.get(account_id, photo)
     with chosen_run(settings).finished() as run:
         pair = explain(run, account_id, photo)
-        return _about(run, "pair.html", query="", pair=pair, live=live, curve=pair_chart(pair))
+        return _about(run, "pair.html", pair=pair, live=live, curve=pair_chart(pair))
 
 
 def render_diff(settings: Settings, before: str, after: str) -> str:
-    return render("diff.html", query="", diff=diff(settings, before, after))
+    return _page(
+        settings, "diff.html", versions=_versions(settings), diff=diff(settings, before, after)
+    )
 
 
 def stored_report(settings: Settings, day: date | None, dry_run: bool, version: str | None) -> str:
@@ -135,11 +161,22 @@ def stored_report(settings: Settings, day: date | None, dry_run: bool, version: 
         raise InputError(f"{run.day} has no report. Run the day through write_report.") from None
     own = stored_overview(run).version
     way_back = render("way_back.html", version=own, live=live_version(settings))
-    return report.replace("<main>", f"<main>{way_back}", 1)
+    # As a file, a report has no pages to link to.
+    return report.replace("<main>", f"<main>{way_back}", 1).replace("<a data-href=", "<a href=")
 
 
 def _about(run: Run, template: str, **values: object) -> str:
-    return render(template, day=run.day, version=version_of(run), **values)
+    return _page(run.settings, template, day=run.day, version=version_of(run), **values)
+
+
+def _page(settings: Settings, template: str, **values: object) -> str:
+    return render(template, simulated=holds_simulated(settings), **{"query": "", **values})
+
+
+def _versions(settings: Settings) -> list[str]:
+    """The stored versions, newest first."""
+    names = Mirror(settings).names(VersionStore(settings).root)
+    return sorted((name for name in names if name[:8].isdigit()), reverse=True)
 
 
 def render_problem(text: str) -> str:

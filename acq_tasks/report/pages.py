@@ -2,6 +2,7 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from acq_tasks.core.numbers import plain_number
 from acq_tasks.model.records import Evidence
 from acq_tasks.runs.forecast import NOTES, Uplift
 
@@ -12,7 +13,7 @@ def amount(value: float | None) -> str:
         return "–"
     if abs(value) >= 1e5:
         return f"{value:,.0f}"
-    return f"{value:,.2f}" if abs(value) >= 0.1 or not value else f"{value:.3g}"
+    return f"{value:,.2f}" if abs(value) >= 0.1 or not value else plain_number(value, 2)
 
 
 def count(value: int | None) -> str:

@@ -13,6 +13,7 @@ from acq_tasks.runs.overview import Overview
 from acq_tasks.runs.questions.whatif import WhatIf, what_if
 from acq_tasks.runs.results import Results
 from acq_tasks.runs.run import Run
+from acq_tasks.simulation.recording import is_simulated
 from acq_tasks.storage.database import Database, open_database, parquet
 from acq_tasks.storage.tables import read_table
 
@@ -43,6 +44,7 @@ def render_run(run: Run, summary: Overview, forecast: Forecast, results: Results
             LIMIT 10""").to_arrow_table()
     return render(
         "run.html",
+        simulated=is_simulated(run.settings.input.path, run.settings.home),
         run=summary,
         results=results_sections(results),
         model=run.training,

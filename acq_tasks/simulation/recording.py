@@ -34,13 +34,20 @@ def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platfo
 
 def record_until(folder: Path, today: date) -> None:
     """Write or extend a small log that ends yesterday, so that a scheduled run finds its data."""
-    days = sorted(path.stem for path in folder.glob("????-??-??.parquet"))
-    first = date.fromisoformat(days[0]) if days else today - timedelta(DEMO_DAYS)
-    folder.mkdir(parents=True, exist_ok=True)
-    write_record(folder / _NOTE, {"world": "calibrated", "pairs": 5_000, "seed": 0, "first": first})
+    platform = start_recording(folder, "calibrated", 5_000, today - timedelta(DEMO_DAYS))
+    write_log(platform, folder, (today - platform.day).days)
+
+
+def start_recording(folder: Path, world: str, pairs: int, first_day: date) -> Platform:
+    """The platform of ``folder``'s log on its first day. A new folder gets this one."""
+    if not (folder / _NOTE).exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        write_record(
+            folder / _NOTE, {"world": world, "pairs": pairs, "seed": 0, "first": first_day}
+        )
     platform = replay(folder)
     assert platform
-    write_log(platform, folder, (today - first).days)
+    return platform
 
 
 def replay(folder: Path | str | None) -> Platform | None:

@@ -30,7 +30,17 @@ def test_up_serves_on_loopback_backfills_across_daylight_saving_and_stops_on_ctr
             about = json.loads(process.stdout.readline())
             api = Api(about["url"], about["user"], about["password"])
             wait_for(lambda: api.get(DAG).is_success, 120, 1)
-            assert "No quotas are live" in api.get("/acq/").text
+            overview = api.get("/acq/").text
+            for words in (
+                "Simulated.",
+                "Track record",
+                "A launch would change",
+                "Gain from a launch",
+            ):
+                assert words in overview
+            assert "Simulated." in api.get("/acq/accounts").text
+            assert "simulated" in acq.text("status")
+            assert {day["followed"] for day in acq("track")["days"]} <= {1, None}
             for days in (
                 [date(2025, 3, day) for day in (8, 9, 10)],
                 [date(2025, 11, day) for day in (1, 2, 3)],

@@ -7,7 +7,8 @@ import pytest
 import torch
 
 from acq_tasks.configuration.settings import ModelSettings, Settings
-from acq_tasks.evaluation.comparison import MODELS, Contest
+from acq_tasks.evaluation.comparison import Contest
+from acq_tasks.evaluation.models import MODELS
 from acq_tasks.evaluation.offline import like_for_like
 from acq_tasks.model.fitting import fit_network
 from acq_tasks.model.gate import judge

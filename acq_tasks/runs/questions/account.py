@@ -1,4 +1,4 @@
-"""One account's part of a run's plan."""
+"""A run's plan by account: a list of them all, and one account's part."""
 
 from typing import Literal
 
@@ -28,6 +28,28 @@ class Account(Record):
     pairs: list[Json]  #: One page of them
     page: int
     pages: int
+
+
+class Accounts(Record):
+    rows: list[Json]  #: One page of them, by predicted revenue
+    count: int
+    page: int
+    pages: int
+
+
+def accounts(run: Run, page: int) -> Accounts:
+    pairs = parquet(run.files("plan_creatives", "pairs.parquet"))
+    with open_database() as database:
+        (count,) = database.sql(f"SELECT count(DISTINCT account_id) FROM {pairs}").fetchall()[0]
+        pages = -(-count // PAGE_ROWS)
+        page = max(min(page, pages), 1)
+        rows = database.sql(f"""
+            SELECT account_id, count(*) AS pairs, sum(current_quota)::BIGINT AS current_quota,
+                   sum(quota)::BIGINT AS quota, sum(predicted_revenue) AS revenue,
+                   sum(predicted_current_revenue) AS current_revenue
+            FROM {pairs} GROUP BY account_id ORDER BY revenue DESC, account_id
+            LIMIT {PAGE_ROWS} OFFSET {(page - 1) * PAGE_ROWS}""").to_arrow_table()
+    return Accounts(rows=rows.to_pylist(), count=count, page=page, pages=pages)
 
 
 def account(run: Run, account_id: str, order: Order, page: int) -> Account:

@@ -69,7 +69,7 @@ class Explanation(Record):
     predicted_current_revenue: float
     one_day: OneDay | None  #: None from a model that predicts only a mean
     evidence: Evidence
-    largest_quota_seen: int  #: In the whole log, a few stray rows aside
+    largest_quota_seen: int  #: In this pair's days, or in many of the log's
     observed: list[ObservedDay]  #: Oldest first
     price: float
     bonus: float
@@ -109,7 +109,8 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
         top = int(choice["ceiling"])  # The curve is flat from there on.
     shown = np.append(values.knots[np.isin(values.knots, [*KNOTS, quota])], around)
     revenue, bonus = both.at(np.stack([shown.clip(max=top), shown]))
-    observed, seen = _observed(run, shard, row), int(run.training.trusted_quota // 2)
+    observed = _observed(run, shard, row)
+    seen = max([int(run.training.trusted_quota // 2), *(day.quota for day in observed)])
     low, high = _ranges(run, shard, row, current, shown.clip(max=top), revenue)
     limit = _binding(choice, quota, last, following, price)
     expected = revenue[-1] - revenue[-2] + bonus[-1] - bonus[-2]

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.allocation.limits.spending import FULL
 from acq_tasks.core.curves import MAX_QUOTA
+from acq_tasks.core.numbers import plain_number
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,13 @@ class Margin:
     def reason(self, limit: Limit | None) -> str:
         quota, following, price = self.quota, self.following, self.price
         name = "cost" if self.creative_cost and price <= self.creative_cost else "price"
-        bar = f"the {name} of {price:.4g} that a creative must earn"
-        more = f"One more would add {following:.4g} a day"
+        bar = f"the {name} of {plain_number(price)} that a creative must earn"
+        more = f"One more would add {plain_number(following)} a day"
         adjusted = not math.isclose(following, self.expected, rel_tol=1e-3)
         if adjusted:
             is_cut = self.change_cost and quota < self.current
             allowing = "the cost of a change" if is_cut else "its uncertainty"
-            more = f"One more is worth {following:.4g} a day, allowing for {allowing}"
+            more = f"One more is worth {plain_number(following)} a day, allowing for {allowing}"
         if limit is Limit.CONTROL:
             verb = "keeps its" if quota == self.current else "returns to its own rule's"
             return f"It {verb} {quota} because its account is in the experiment's control arm."
@@ -55,7 +56,7 @@ class Margin:
         if following <= 0 < self.expected:
             return (
                 f"It gets {quota} because one more is as likely as not to add nothing, though its "
-                f"mean gain is {self.expected:.4g} a day."
+                f"mean gain is {plain_number(self.expected)} a day."
             )
         if following <= 0:
             return f"It gets {quota} because one more is not predicted to add anything."
@@ -69,7 +70,7 @@ class Margin:
             return (
                 f"It gets {quota} because the gain from more is too uncertain. {more}, below {bar}."
             )
-        own = f" Its last one adds {self.last:.4g}." if quota and not adjusted else ""
+        own = f" Its last one adds {plain_number(self.last)}." if quota and not adjusted else ""
         return f"It gets {quota} because {more.lower()}, below {bar}.{own}"
 
 

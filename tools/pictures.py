@@ -1,0 +1,72 @@
+"""Renew the docs' pictures from `acq up --demo`, in a real browser. Run with `make pictures`."""
+
+import argparse
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import Page, sync_playwright
+
+from acq_tasks.publishing.embedded import free_port
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def open_page(page: Page, about: dict[str, str]) -> None:
+    page.goto(about["url"])
+    page.fill("[name=username]", about["user"])
+    page.fill("[name=password]", about["password"])
+    page.press("[name=password]", "Enter")
+    page.get_by_role("link", name="ACQ").first.click()
+    page.frame_locator("iframe").get_by_text("Track record").first.wait_for()
+
+
+def tour(page: Page, url: str, folder: Path, theme: str) -> None:
+    """Every page in full, from the overview down to a pair."""
+    for name, link in {
+        "overview": None,
+        "report": "a[href^='report?']",
+        "pair": "a[href^='pair?']",
+        "accounts": "a[href='accounts']",
+        "account": "a[href^='account?']",
+    }.items():
+        page.locator(link).first.click() if link else page.goto(f"{url}/acq/")
+        page.wait_for_load_state()
+        page.screenshot(path=folder / f"{name}-{theme}.png", full_page=True)
+        if name == "pair":
+            page.locator("svg").screenshot(path=folder / f"curve-{theme}.png")
+    page.goto(f"{url}/acq/")
+    page.get_by_role("button", name="Show changes").click()
+    page.locator("#diff").wait_for()
+    page.screenshot(path=folder / f"diff-{theme}.png", full_page=True)
+
+
+def take_pictures(about: dict[str, str], folder: Path) -> None:
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        for theme in ("light", "dark"):
+            page = browser.new_page(viewport={"width": 1400, "height": 1000}, color_scheme=theme)
+            page.set_default_timeout(120_000)
+            open_page(page, about)
+            page.screenshot(path=folder / f"airflow-page-{theme}.png")
+            tour(page, about["url"], folder, theme)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keep", type=Path, help="a folder for the demo and every page's picture")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (parser.parse_args().keep or Path(scratch)).absolute()
+        flags = ["--demo", "--json", "--home", folder / "home", "--port", str(free_port())]
+        command = [sys.executable, "-m", "acq_tasks", "up", *flags]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
+            try:
+                take_pictures(json.loads(server.stdout.readline()), folder)
+            finally:
+                server.send_signal(signal.SIGINT)
+        for name in ("airflow-page", "curve"):
+            shutil.copy(folder / f"{name}-light.png", DOCS / f"{name}.png")
