@@ -98,9 +98,10 @@ class Draft:
         """Only a log with columns that ACQ does not know can have its units hidden."""
         if "unit_id" in survey.columns.sources:
             return
-        headers, assets = survey.table.headers, mapping.asset_headers(survey.table.headers)
+        headers = survey.table.headers
+        of_ads = [*mapping.asset_headers(headers), mapping.name_header(headers)]
         used = {*survey.columns.positions, *survey.columns.breakdown}
-        unknown = [h for at, h in enumerate(headers) if at not in used and h.strip() not in assets]
+        unknown = [h for at, h in enumerate(headers) if at not in used and h.strip() not in of_ads]
         self.column_lines += [
             "",
             "# No header for the unit (ad set or ad group) was found, so each campaign has one.",

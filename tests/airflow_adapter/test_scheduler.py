@@ -3,6 +3,7 @@
 The fixture lets a backfill race the scheduled run. The tests then go on in order, as ops would.
 """
 
+from contextlib import contextmanager
 from datetime import timedelta
 from types import SimpleNamespace
 
@@ -82,6 +83,24 @@ def site(tmp_path_factory, postgres):
             )
 
 
+@contextmanager
+def logged_in(site, **listeners):
+    """A browser on the ACQ page."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=system_program("chromium", "chromium"))
+        page = browser.new_page()
+        page.set_default_timeout(60_000)
+        expect.set_options(timeout=60_000)
+        for event, listener in listeners.items():
+            page.on(event, listener)
+        page.goto(site.airflow.url)
+        page.fill("[name=username]", "admin")
+        page.fill("[name=password]", site.airflow.password)
+        page.press("[name=password]", "Enter")
+        page.get_by_role("link", name="ACQ").first.click()
+        yield page
+
+
 def run_of(site, kind):
     return next(name for name, run in site.runs.items() if run["run_type"] == kind)
 
@@ -136,10 +155,30 @@ def test_a_cleared_task_names_the_stale_stage_calls_the_webhook_and_is_not_retri
     assert site.pointer().live.creatives == 90
 
 
+def test_the_page_opens_with_a_failed_run_and_links_to_its_log(site):
+    failed = site.api.trigger(day=str(site.today), budget=1, dry_run=True)
+    assert site.api.settled(5)[failed]["state"] == "failed"
+    with logged_in(site) as page:
+        latest = page.frame_locator("iframe").locator("#latest-run")
+        expect(latest).to_contain_text("failed in allocate_quotas")
+        expect(latest).to_contain_text("Raise the budget param")
+        latest.get_by_role("link", name="Open its log").click()
+        page.wait_for_url("**/tasks/allocate_quotas")
+        expect(page.get_by_text("below the minimum").first).to_be_attached()
+
+
 def test_every_route_needs_a_login_and_changes_need_the_right_and_the_header(site):
     live, url = site.pointer().live, site.airflow.url
     anonymous, viewer = Api(url), Api(url, "viewer", site.airflow.password)
-    routes = ["", "?q=a0", "pair?account=a0&photo=p0", "account?id=a0", "plan", "report"]
+    routes = [
+        "",
+        "?q=a0",
+        "pair?account=a0&photo=p0",
+        "account?id=a0",
+        "accounts",
+        "plan",
+        "report",
+    ]
     for route in (
         *routes,
         f"report?day={site.today}",
@@ -158,19 +197,8 @@ def test_every_route_needs_a_login_and_changes_need_the_right_and_the_header(sit
 
 def test_an_operator_searches_rolls_back_and_releases_in_the_browser(site):
     live, requests, alerts = site.pointer().live, [], []
-    with sync_playwright() as playwright, QuotaClient(site.redis.url) as client:
-        page = playwright.chromium.launch(
-            executable_path=system_program("chromium", "chromium")
-        ).new_page()
-        page.set_default_timeout(60_000)
-        expect.set_options(timeout=60_000)
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("dialog", alerts.append)
-        page.goto(site.airflow.url)
-        page.fill("[name=username]", "admin")
-        page.fill("[name=password]", site.airflow.password)
-        page.press("[name=password]", "Enter")
-        page.get_by_role("link", name="ACQ").first.click()
+    listeners = {"request": lambda r: requests.append(r.url), "dialog": lambda d: alerts.append(d)}
+    with logged_in(site, **listeners) as page, QuotaClient(site.redis.url) as client:
         frame = page.frame_locator("iframe")
         frame.get_by_role("button", name="Roll back").click()
         expect(frame.locator("dialog")).to_contain_text("Creatives go from 90 to")

@@ -28,6 +28,7 @@ def test_meta_week_gives_the_published_totals(acq):
     assert found["quota"] == sum(unit["quota"] for unit in found["units"]) >= 1
 
 
+@pytest.mark.slow
 def test_meta_half_year_runs_across_its_gap(acq):
     folder = public_data("meta_half_year")
     summary = acq("run", "--input", folder, "--config", folder / "acq.toml")
@@ -68,7 +69,8 @@ def test_init_and_check_lead_from_an_export_to_quotas(acq):
         "Amount spent (EUR)": rows.revenue,
     }
     Path("export.csv").write_text(
-        pd.DataFrame(export).to_csv(index=False) + ",,Total of 20 results,9999\n"
+        pd.DataFrame(export).to_csv(index=False)
+        + f",,Total of 20 results,{rows.revenue.sum():.2f}\n"
     )
     assert len(acq("init", "export.csv")["to_do"]) == 2
     assert "exists" in acq.fails("init", "export.csv")

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.charts
 def test_evaluate_uses_the_truth_only_where_it_is_known(acq):
     acq("simulate", "--output", "log", "--pairs", 1500, "--days", 10)

@@ -9,6 +9,7 @@ from acq_tasks.simulation.worlds import WORLDS
 from tests.logs import exported
 
 
+@pytest.mark.slow
 def test_an_experiment_is_run_and_read_from_the_later_logs(acq):
     platform = Platform(WORLDS["calibrated"], 5000, 2)
     write_log(platform, Path("log"), 4)

@@ -60,6 +60,7 @@ def test_a_washout_removes_the_bias_of_a_slow_start():
     assert compared(washed, values).whole.effect().estimate == pytest.approx(0.5, abs=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.charts
 def test_a_control_block_returns_to_the_rule_and_the_arms_keep_their_budgets(acq, project):
     rows = counted_log(accounts=10)
@@ -87,10 +88,11 @@ def test_a_control_block_returns_to_the_rule_and_the_arms_keep_their_budgets(acq
     assert "Any-time interval" in Path(acq("run")["report"]).read_text()
 
 
+@pytest.mark.slow
 def test_a_crossover_keeps_its_start_and_switches_no_photo_off(acq, project):
     counted_log(accounts=10).to_csv("log.csv", index=False)
     design = 'experiment = { design = "crossover", block_days = 1 }'
-    project(design, "allocation.min_quota = 0", "retention_days = 1")
+    project(design, "allocation = { min_quota = 0, max_growth = 2 }", "retention_days = 1")
     for _ in range(4):
         acq("run")
         plan = exported(acq, "plan")

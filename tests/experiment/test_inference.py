@@ -24,6 +24,7 @@ def covers(effect, truth):
     return effect.low <= truth <= (np.inf if effect.high is None else effect.high)
 
 
+@pytest.mark.slow
 def test_two_hundred_a_a_tests_exclude_zero_two_to_eight_percent_of_the_time():
     assert 0.02 <= np.mean([not covers(*trial) for trial in trials(0, 200)]) <= 0.08
 

@@ -78,6 +78,7 @@ def test_too_few_cycles_give_no_limits_and_say_so():
     assert "5 whole cycle(s)" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_two_accounts_get_one_recommendation_whose_settings_can_be_pasted(acq):
     figures = trial(0, 0).panel.figures
     columns = {

@@ -2,10 +2,19 @@
 
 import pytest
 
+from acq_tasks.ingest.store.records import LogSummary
+from acq_tasks.report.text import facts
+from acq_tasks.report.words import describe_ledger, input_facts
 from tests.logs import exported
 from tests.support import public_data
 
+pytestmark = pytest.mark.slow
 RIGHT = {"rows": 56, "revenue": 1796.36, "days": 7, "pairs": 4, "budget": 8}
+
+
+def in_words(found):
+    read = LogSummary.model_validate({key: found[key] for key in LogSummary.model_fields})
+    return "\n".join([facts(input_facts(read, None)), describe_ledger(read.ledger), *read.warnings])
 
 
 def case(name):
@@ -32,7 +41,7 @@ def test_an_export_is_read_rightly_and_says_how(name, words, acq):
     acq("init", case(name))
     found = acq("check")
     assert {key: found[key] for key in RIGHT} == RIGHT
-    assert words in acq.text("check")
+    assert words in in_words(found)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +99,7 @@ def test_every_row_is_accounted_for(name, right, words, acq):
     found = acq("check")
     assert {key: found[key] for key in right} == right
     assert "not accounted for" not in " ".join(found["warnings"])
-    assert words in acq.text("check")
+    assert words in in_words(found)
 
 
 def test_a_small_log_gets_no_copies_that_it_never_ran_unless_asked(acq, monkeypatch):

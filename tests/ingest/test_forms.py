@@ -317,6 +317,7 @@ IDS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     st.lists(IDS, min_size=4, max_size=4, unique=True),
@@ -341,6 +342,7 @@ def test_tables_survive_any_mix_of_forms(tmp_path_factory, ids, cells, headers, 
     assert_reads_as(path, rows)
 
 
+@pytest.mark.slow
 def test_the_same_rows_in_another_order_and_form_give_the_same_quotas(acq):
     rows = delivery_log(days=8, photos=10)
     rows.to_parquet("clean.parquet")

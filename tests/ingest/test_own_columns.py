@@ -74,6 +74,7 @@ def test_mistakes_name_their_cause(acq, project):
     assert checked["mappings"][0]["unused"] == ["mood", "owner (input.lookup)"]
 
 
+@pytest.mark.slow
 def test_the_list_may_change_between_days_and_labels_may_be_new(acq):
     log = delivery_log(days=8, accounts=8)
     log["format"] = log.photo_id.where(log.date < "2026-03-18", "never seen")

@@ -34,6 +34,7 @@ def put_day(lake, day, rows=LOG, finished=True):
         lake(f"log/dt={day}/_SUCCESS", b"")
 
 
+@pytest.mark.slow
 def test_every_input_on_s3_gives_the_quotas_of_local_files(acq, lake):
     for day in LOG.date.unique():
         put_day(lake, day)
@@ -60,6 +61,7 @@ def test_every_input_on_s3_gives_the_quotas_of_local_files(acq, lake):
     assert ("a0", "p9") in quotas
 
 
+@pytest.mark.slow
 def test_over_days_only_changes_are_read_and_an_unfinished_folder_is_waited_for(
     acq, project, lake, monkeypatch
 ):

@@ -81,6 +81,7 @@ def test_a_checkpoint_scores_the_same_in_a_new_process(world, default_model, tmp
     assert (np.load(tmp_path / "curves.npy") == default_model.score(world[2]).curves.values).all()
 
 
+@pytest.mark.slow
 def test_cents_instead_of_dollars_change_revenue_by_under_one_percent(
     world, default_model, tmp_path
 ):

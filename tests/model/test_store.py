@@ -21,6 +21,7 @@ def run(acq):
     return lambda day: acq("run", "--date", f"2026-03-{day}")
 
 
+@pytest.mark.slow
 def test_a_failed_model_gives_way_to_the_incumbent_or_the_no_model_curve(run, monkeypatch):
     assert run(18)["model"]["source"] == "new"
     monkeypatch.setattr(

@@ -49,6 +49,7 @@ def test_a_disk_that_fills_in_each_stage_gives_a_clear_error(acq, project, monke
     assert acq("run", "--stage", "publish_quotas")["version"] == version
 
 
+@pytest.mark.slow
 @pytest.mark.charts  # The report is the one file above the largest limit.
 @pytest.mark.parametrize("limit", [100, 3_000, 30_000])
 def test_writes_that_the_kernel_refuses_leave_the_live_version(limit, acq, project, server):

@@ -4,6 +4,7 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from acq_tasks.configuration import load_settings
 from acq_tasks.pipeline.runner import run_stages
@@ -46,6 +47,7 @@ def test_any_truncated_artifact_is_named_or_made_again(acq, project):
     assert acq("run")["version"] == version
 
 
+@pytest.mark.slow
 def test_racing_runs_leave_today_live_and_whole(acq, project):
     alone = {acq("run", "--home", "alone", "--budget", budget)["version"] for budget in (40, 80)}
     runs = [

@@ -5,6 +5,7 @@ import pytest
 from acq_tasks.simulation.recording import DEMO_DAY
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first_format", [False, True])
 def test_a_rollback_never_leads_from_real_quotas_to_simulated_ones(acq, project, first_format):
     acq("simulate", "--pairs", 200, "--days", 21, "--output", ".acq/demo-log")

@@ -87,6 +87,7 @@ def test_tasks_on_empty_machines_give_a_single_process_its_quotas(acq, sharded, 
     assert "bucket" in acq.fails("run", "--home", bucket.replace("quotas", "missing"))
 
 
+@pytest.mark.slow
 def test_a_local_home_moves_to_s3_where_reruns_and_retention_reach_every_machine(
     acq, project, server, bucket
 ):
@@ -98,13 +99,14 @@ def test_a_local_home_moves_to_s3_where_reruns_and_retention_reach_every_machine
     assert acq("run", "--home", "other", "--stage", "plan_creatives")["creatives"] != 30
     acq("run", "--stage", "allocate_quotas", "--budget", 30)
     assert acq("run", "--home", "other", "--stage", "plan_creatives")["creatives"] == 30
+    acq("run", "--date", "2026-03-16")  # The latest earlier day is kept, for its model.
     prune(load_settings(), DAY, in_use=())
     assert "No quotas for 2026-03-15" in acq.fails(
         "whatif", "--home", "other", "--date", "2026-03-15"
     )
 
 
-def test_the_stages_do_none_of_what_their_preludes_did(acq, sharded, redis, monkeypatch):
+def test_the_stages_do_none_of_what_their_map_tasks_did(acq, sharded, redis, monkeypatch):
     alone = acq("run", "--home", "alone", "--budget", 120)
     redis.flushall()
     flags = {"allocation.budget": 120}
@@ -181,6 +183,7 @@ def test_workers_ask_for_each_day_of_a_query_once_and_wait_for_the_last(acq, ser
     assert Run(load_settings(), DAY).read.rows == len(rows)
 
 
+@pytest.mark.slow
 def test_two_runs_of_one_day_on_two_machines_each_publish_their_own_budget(acq, sharded, bucket):
     sharded(f'artifacts_url = "{bucket}"', "guard.max_creatives_change = 9")
     Path("acq.toml").write_text(Path("acq.toml").read_text().replace("shards = 2", ""))

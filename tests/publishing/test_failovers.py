@@ -110,6 +110,7 @@ def test_a_publication_outlasts_a_killed_primary(acq, project, tmp_path, monkeyp
         assert acq("status", "--verify")["version"] == version
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("killed", [False, True])
 def test_a_publication_outlasts_a_cluster_failover(killed, acq, project, tmp_path, monkeypatch):
     with (

@@ -9,6 +9,7 @@ import pytest
 
 from acq_tasks import AsyncQuotaClient, QuotaClient
 from acq_tasks.reader.connection import connect
+from tests.logs import delivery_log
 from tests.publishing.versions import PAIRS, put
 from tests.servers import redis_cluster
 from tests.support import ROOT
@@ -25,6 +26,7 @@ def test_an_account_and_its_totals(redis, server):
         assert client.get_account("nobody") is client.unit_total("a3", "c", "u9") is None
 
 
+@pytest.mark.slow
 def test_asyncio_reads_one_server_and_a_cluster_with_many_tasks(server, tmp_path):
     async def read(url):
         async with AsyncQuotaClient(url) as client:
@@ -98,3 +100,17 @@ def test_the_clients_wheel_is_typed_and_needs_only_redis_py(redis, server, tmp_p
         subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path / "site")
         == b"7 set()\n"
     )
+
+
+def test_integer_ids_are_read_and_an_empty_namespace_is_told_from_an_unknown_pair(
+    acq, project, server
+):
+    rows = delivery_log()
+    ids = ("account_id", "campaign_id", "unit_id", "photo_id")
+    rows.assign(**{n: "1" + rows[n].str[1:] for n in ids}).to_csv("log.csv", index=False)
+    with QuotaClient(server.url, cache_size=9) as client:
+        assert (client.live_version(), client.get(10, 10)) == (None, None)
+        version = acq("run", "--redis-url", server.url)["version"]
+        assert (client.live_version(), client.get(10, 99)) == (version, None)
+        assert client.get(10, 10).quota == client.get("10", "10").quota
+        assert client.unit_total(10, 10, 100) == client.get_account(10).units["10", "100"]

@@ -26,6 +26,7 @@ def counts(rows):
     return rows.groupby(IDS[:-1]).creative_id.nunique().to_dict()
 
 
+@pytest.mark.slow
 def test_the_example_carries_out_the_plan_once_follows_a_rollback_and_shows_as_followed(
     acq, consume
 ):

@@ -79,6 +79,7 @@ def test_a_stored_day_can_be_rerun_from_the_middle(first, release, acq):
     assert acq("explain", "a1", "p3", "--date", release.last_day)["quota"] > 0
 
 
+@pytest.mark.slow
 def test_the_copied_dag_files_and_plugins_load(tmp_path):
     command = [sys.executable, "-c", LOAD_COPIES, FORMAT_1.folder, FORMAT_2.folder]
     environment = LocalAirflow(Settings(home=tmp_path / "other", shards=2)).environment
@@ -98,6 +99,7 @@ def test_every_released_name_flag_and_setting_is_still_there(release):
             assert set(choices) <= set(today[command][flag]), (command, flag)
 
 
+@pytest.mark.slow
 def test_every_released_json_key_is_still_there(release, acq):
     offered = release.read("surface")["json"]
     lost = {

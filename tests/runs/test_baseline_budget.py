@@ -45,6 +45,7 @@ def six_accounts(project):
     counted_log(accounts=6).to_csv("log.csv", index=False)
 
 
+@pytest.mark.slow
 def test_creatives_that_were_switched_off_at_noon_do_not_ratchet_the_budget(acq, six_accounts):
     for _ in range(3):
         assert acq("run")["budget"] == 120
@@ -54,6 +55,7 @@ def test_creatives_that_were_switched_off_at_noon_do_not_ratchet_the_budget(acq,
         )
 
 
+@pytest.mark.slow
 def test_the_budget_follows_new_photos_but_not_those_that_acq_switched_off(acq, project):
     counted_log(accounts=6).to_csv("log.csv", index=False)
     project("allocation.min_quota = 0", "features.candidate_days = 1")
@@ -75,6 +77,7 @@ def test_a_log_that_drifts_from_the_default_budget_is_warned_of(acq, six_account
     assert "240 live creatives, but the default budget is 120" in " ".join(summary["warnings"])
 
 
+@pytest.mark.slow
 def test_a_rollback_withdraws_the_growth_that_a_bad_export_showed(acq, six_accounts):
     acq("run")
     good = pd.read_csv("log.csv")

@@ -12,6 +12,7 @@ def log(project):
     counted_log(accounts=6).to_csv("log.csv", index=False)
 
 
+@pytest.mark.slow
 def test_a_served_day_is_scored_and_follows_restatements_and_rollbacks(acq):
     first = acq("run")
     assert acq("track")["days"] == []
@@ -41,6 +42,7 @@ def test_a_served_day_is_scored_and_follows_restatements_and_rollbacks(acq):
     assert "no effect" in acq.text("track")
 
 
+@pytest.mark.slow
 @pytest.mark.charts
 @pytest.mark.parametrize(
     ("change", "days", "words"),
@@ -61,6 +63,7 @@ def test_a_run_warns_and_calls_the_webhook(change, days, words, acq, project):
     assert "Changes carried out" in Path(summary["report"]).read_text()
 
 
+@pytest.mark.slow
 def test_what_the_rule_does_in_the_control_arm_is_not_held_against_acq(acq, project):
     project('experiment = { design = "crossover", block_days = 1, start = 2026-03-17 }')
     acq("run")

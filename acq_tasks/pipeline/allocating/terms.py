@@ -1,7 +1,5 @@
 """The day's terms, decisions and budget, from the settings and what the deployment has stored."""
 
-import math
-
 from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.pipeline.allocating.bounded_shards import ShardTotals
 from acq_tasks.publishing.records import Decisions
@@ -31,15 +29,15 @@ def day_terms(run: Run) -> Terms:
 def _most_copies(run: Run) -> int | None:
     """A small log cannot show what more copies of a photo in one unit earn than it has ever run.
 
-    Setting a limit of one's own lifts this one. A budget that needs more copies raises it.
+    A limit of the user's own lifts this one, and so does a budget that asks for more creatives.
     """
-    limits = run.settings.allocation
-    if limits.max_growth or limits.max_creatives_per_unit or run.features.pairs >= SMALL_LOG_PAIRS:
+    limits, found = run.settings.allocation, run.features
+    asks_for_more = (limits.budget or 0) > found.current_creatives
+    is_lifted = limits.max_growth or limits.max_creatives_per_unit or asks_for_more
+    if is_lifted or found.pairs >= SMALL_LOG_PAIRS:
         return None
     days = (read_table(each.units, ["creatives"]) for each in artifacts.partitions(run).values())
-    seen = max(int(table["creatives"].to_numpy().max(initial=1)) for table in days)
-    places = sum(len(artifacts.units(run, shard)) for shard in range(run.shards))
-    return max(seen, math.ceil((limits.budget or 0) / max(places, 1)))
+    return max(int(table["creatives"].to_numpy().max(initial=1)) for table in days)
 
 
 def day_decisions(run: Run, terms: Terms, totals: ShardTotals) -> Decisions:

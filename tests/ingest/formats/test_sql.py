@@ -94,6 +94,7 @@ def test_a_lock_or_statement_timeout_may_be_retried(postgres, store):
             )
 
 
+@pytest.mark.slow
 def test_mariadb_reads_like_the_file_and_its_timeouts_may_be_retried():
     with mariadb() as url:
         engine = sqlalchemy.create_engine(

@@ -53,7 +53,7 @@ def test_only_changed_files_are_read_again(tmp_path, monkeypatch):
     monkeypatch.setattr(
         sources,
         "open_table",
-        lambda path, *rest: opened.append(path.name) or open_table(path, *rest),
+        lambda file, *rest: opened.append(file.path.name) or open_table(file, *rest),
     )
     fewer = ROWS[(ROWS.date != "2026-03-12") | (ROWS.photo_id != "p1")]
     fewer[fewer.date == "2026-03-12"].to_csv(folder / "2026-03-12.csv", index=False)
