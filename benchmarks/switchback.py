@@ -36,8 +36,8 @@ CASES: dict[str, tuple[str, float, int, Row]] = {
     "2 bidders": ("duels", 1, 16, SWITCHBACK),
     "8 bidders": ("auctions", 1, 16, SWITCHBACK),
     "8, with limits": ("auctions-budgets", 1, 16, SWITCHBACK),
-    "8, a small effect": ("auctions", 0.42, 16, SWITCHBACK),
-    "The same, traffic unknown": ("auctions", 0.42, 16, SWITCHBACK | {"traffic": None}),
+    "8, a small effect": ("auctions", 0.36, 16, SWITCHBACK),
+    "The same, traffic unknown": ("auctions", 0.36, 16, SWITCHBACK | {"traffic": None}),
     "8, split": ("auctions", 1, 12, {"design": "split", "percent": 50}),
     "8, crossover": ("auctions", 1, 12, {"design": "crossover"}),
     **{

@@ -27,19 +27,19 @@ def open_page(page: Page, about: dict[str, str]) -> None:
 
 def tour(page: Page, url: str, folder: Path, theme: str) -> None:
     """Every page in full, from the overview down to a pair."""
-    for name, link in {
-        "overview": None,
-        "report": "a[href^='report?']",
-        "pair": "a[href^='pair?']",
-        "accounts": "a[href='accounts']",
-        "account": "a[href^='account?']",
+    page.goto(f"{url}/acq/")
+    for name, next_link in {
+        "overview": page.locator("a[href^='report?']").first,
+        "report": page.locator("a[href^='account?']").first,
+        "account": page.locator("a[href^='pair?']").nth(2),
+        "pair": page.locator("a[href='accounts']"),
+        "accounts": page.locator("a.plain"),
     }.items():
-        page.locator(link).first.click() if link else page.goto(f"{url}/acq/")
         page.wait_for_load_state()
         page.screenshot(path=folder / f"{name}-{theme}.png", full_page=True)
         if name == "pair":
             page.locator("svg").screenshot(path=folder / f"curve-{theme}.png")
-    page.goto(f"{url}/acq/")
+        next_link.click()
     page.get_by_role("button", name="Show changes").click()
     page.locator("#diff").wait_for()
     page.screenshot(path=folder / f"diff-{theme}.png", full_page=True)

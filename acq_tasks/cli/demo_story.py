@@ -67,7 +67,8 @@ def live_until(settings: Settings, today: date) -> None:
             with quiet():
                 run_stages(run)
             plan = pa.concat_tables(run_tables(run, "pair"))
-            write_day(platform, folder, _following(platform, plan))
+            is_control = is_testing and next(run_tables(run, "plan"))["arm"][0].as_py() == "control"
+            write_day(platform, folder, None if is_control else _following(platform, plan))
 
 
 def _logged_quotas(platform: Platform, path: Path) -> Ints:

@@ -18,6 +18,7 @@ from acq_tasks.report.pages import render
 from acq_tasks.report.pair_chart import pair_chart
 from acq_tasks.report.results import results_sections
 from acq_tasks.report.run_report import budget_section
+from acq_tasks.runs.decisions import DecisionLog
 from acq_tasks.runs.forecast import Forecast
 from acq_tasks.runs.launch import launch_of
 from acq_tasks.runs.overview import Overview, stored_overview
@@ -88,9 +89,14 @@ def render_overview(
         # The live version's day has been run again since.
         rows = sorted([*rows, (day, shown)], key=lambda row: row[0], reverse=True)
         charted[day] = shown
-    planned = [
-        row for row in charted.values() if isinstance(row, Overview) and row.version not in stopped
-    ][:14][::-1]
+    finished = [row for row in charted.values() if isinstance(row, Overview)]
+    decisions = DecisionLog(settings)
+    in_control = {
+        row.version
+        for row in finished
+        if row.version and (decided := decisions.of(row.version)) and not decided.treated_share
+    }
+    planned = [row for row in finished if row.version not in {*stopped, *in_control}][:14][::-1]
     series = {
         "At current quotas": [row.predicted_current_revenue for row in planned],
         "At ACQ's": [row.predicted_revenue for row in planned],
@@ -105,6 +111,7 @@ def render_overview(
         pointer=pointer,
         age=pointer.live and pointer.live.age_hours(settings.zone),
         stopped=stopped,
+        in_control=in_control,
         may_change=may_change,
         days=rows,
         running=running,

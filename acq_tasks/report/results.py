@@ -26,8 +26,8 @@ def results_sections(results: Results) -> Markup:
             "results.html",
             results=results,
             track_charts=[_revenue(days), _followed(days)] if days else [],
-            headline=experiment and headline(experiment, any_time=True),
-            looks=experiment and _looks(experiment.looks),
+            headline=experiment and headline(experiment, any_time=not results.ended),
+            looks=experiment and not results.ended and _looks(experiment.looks),
         )
     )
 

@@ -18,6 +18,7 @@ class Results(Record):
     track: Track
     experiment: Analysis | None
     pending: str  #: Why a running experiment has no result
+    ended: bool = False  #: Whether the experiment is over, so that its final intervals hold
 
     @classmethod
     def of(cls, run: Run) -> Self:
@@ -34,6 +35,7 @@ class Results(Record):
             track=track(run.settings, Log(run.settings).stored(run.day, DAYS)),
             experiment=found,
             pending=pending,
+            ended=run.terms.experiment is None,
         )
 
     @classmethod
