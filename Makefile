@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo test test-slow test-celery test-compose compose lint pictures
+.PHONY: install demo test test-slow test-examples test-celery test-compose compose lint pictures
 
 install: .venv/installed
 
@@ -24,11 +24,16 @@ compose:
 	./compose-up.sh
 
 test: .venv/installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not celery and not compose"
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not examples and not celery and not compose"
 
-# A real scheduler, a browser, the demo from a wheel, and the long loops.
+# A real scheduler, a browser, the demo from a wheel, and the long loops. The scheduler's tests go
+# on from each other, so a file stays on one worker.
 test-slow: .venv/installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
+
+# `acq up --demo` and the example DAG, each under a scheduler of its own.
+test-examples: .venv/installed-dev
+	$(BIN)/pytest -m examples
 
 # A real scheduler, PostgreSQL and two Celery workers.
 test-celery: .venv/installed-dev

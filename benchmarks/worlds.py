@@ -130,7 +130,7 @@ def print_forecasts(own: dict[str, list[Row]]) -> None:
         "Widest, points",
         "Passed the gate",
     ]
-    print_table(f"Forecasts, over {len(SEEDS)} seeds", header, rows)
+    print_table("Forecasts, over the seeds", header, rows)
 
 
 if __name__ == "__main__":
@@ -138,6 +138,7 @@ if __name__ == "__main__":
     parser.add_argument("--keep", type=Path, help="a folder for results, to resume from")
     plain = [name for name, world in WORLDS.items() if not world.traits]
     parser.add_argument("--worlds", nargs="+", choices=list(WORLDS), default=plain)
+    parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS)
     parser.add_argument("--no-rivals", action="store_true", help="leave out the other models")
     arguments = parser.parse_args()
 
@@ -145,7 +146,7 @@ if __name__ == "__main__":
         return {
             world: [
                 resumed(arguments.keep, f"{label}-{world}-{seed}", partial(measure, world, seed))
-                for seed in SEEDS
+                for seed in arguments.seeds
             ]
             for world in arguments.worlds
         }

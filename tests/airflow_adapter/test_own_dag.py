@@ -17,7 +17,7 @@ from tests.support import ROOT
 OWN, EXPORT = "/api/v2/dags/creative_quotas", "/api/v2/dags/export_delivery_log"
 
 
-@pytest.mark.celery
+@pytest.mark.examples
 def test_the_sharded_group_runs_on_a_users_asset_and_the_dag_on_its_schedule(tmp_path, server):
     today = Settings().today()
     delivery_log(first=today - timedelta(6)).to_parquet(tmp_path / "log.parquet")

@@ -18,7 +18,7 @@ def test_a_taken_port_is_reported(acq, server):
     assert f"Port {server.port} is taken" in acq.fails("up", "--port", server.port)
 
 
-@pytest.mark.slow
+@pytest.mark.examples
 def test_up_serves_on_loopback_backfills_across_daylight_saving_and_stops_on_ctrl_c(acq):
     Path("acq.toml").write_text('timezone = "America/New_York"')
     zone, command = (

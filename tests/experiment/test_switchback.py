@@ -136,4 +136,4 @@ def test_a_switchback_gives_the_share_of_the_forecast_that_came_true_and_it_outl
     assert summary["launch_uplift"] == pytest.approx(shares[0] * summary["predicted_uplift"])
     assert acq("whatif")["realised_share"] == shares[0]
     assert "Launch" in acq.text("run")
-    assert "Gain from a launch" in Path(summary["report"]).read_text()
+    assert "over current quotas; 90% range" in Path(summary["report"]).read_text()

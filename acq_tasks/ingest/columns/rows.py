@@ -173,8 +173,8 @@ class RowReader:
             self.findings.faults.setdefault(
                 str(days[row]),
                 f"{self._table.locate(batch.lines[row], header)}: {str(cells[row])[:60]!r} is not "
-                "a finite number. Correct it, or move the column from features.dense to "
-                "features.sparse.",
+                "a finite number. Correct it here or in input.lookup, or move the column from "
+                "features.dense to features.sparse.",
             )
         return pa.array(values, from_pandas=True)
 
