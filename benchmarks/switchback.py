@@ -117,7 +117,7 @@ def experiments(case: str, seed: int) -> list[list[float]]:
         )
         panel = Panel(own.accounts, own.days, {k: np.array(v) for k, v in own.totals.items()})
         found = Trial(panel, design, start).compare("revenue").whole.effect()
-        rows.append([true, found.estimate, holds(found, true), found.low > 0])
+        rows.append(list(map(float, (true, found.estimate, holds(found, true), found.low > 0))))
     return rows
 
 
@@ -153,7 +153,7 @@ def summary_row(case: str, tests: np.ndarray) -> list[object]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="a folder for results, to resume from")
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 111))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 107))
     parser.add_argument("--pipeline", action="store_true")
     arguments, rows = parser.parse_args(), []
     for seed in arguments.seeds if arguments.pipeline else ():

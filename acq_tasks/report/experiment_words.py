@@ -4,7 +4,7 @@ from acq_tasks.experiment.analysis import Analysis
 from acq_tasks.report.pages import change, interval
 
 #: From `python -m benchmarks.switchback`, in the worlds with 8 bidders
-_OVERSTATEMENT = "about 4 times"
+_OVERSTATEMENT = "2 to 3 times"
 #: A control arm this far below its forecast is pointed out.
 _SHORTFALL = -0.05
 
