@@ -11,7 +11,12 @@ from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
 
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.ingest.store.log import Log
+from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.publishing.embedded import free_port
+from acq_tasks.report.console import render_pair
+from acq_tasks.runs.run import Run
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -37,12 +42,24 @@ def tour(page: Page, url: str, folder: Path, theme: str) -> None:
     }.items():
         page.wait_for_load_state()
         page.screenshot(path=folder / f"{name}-{theme}.png", full_page=True)
-        if name == "pair":
-            page.locator("svg").screenshot(path=folder / f"curve-{theme}.png")
         next_link.click()
     page.get_by_role("button", name="Show changes").click()
     page.locator("#diff").wait_for()
     page.screenshot(path=folder / f"diff-{theme}.png", full_page=True)
+
+
+def draw_curve(home: Path) -> None:
+    """The README's curve: a pair of the sample export."""
+    log = {
+        "path": DOCS.parent / "examples/sample_export.csv",
+        "columns": {"photo_id": "Video name"},
+    }
+    settings = Settings.model_validate({"home": home, "input": log})
+    run_stages(Run(settings, Log(settings).next_day()))
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.set_content(render_pair(settings, "Kite Shop", "beach-day"))
+        page.locator("svg").screenshot(path=DOCS / "curve.png")
 
 
 def take_pictures(about: dict[str, str], folder: Path) -> None:
@@ -68,5 +85,5 @@ if __name__ == "__main__":
                 take_pictures(json.loads(server.stdout.readline()), folder)
             finally:
                 server.send_signal(signal.SIGINT)
-        for name in ("airflow-page", "curve"):
-            shutil.copy(folder / f"{name}-light.png", DOCS / f"{name}.png")
+        shutil.copy(folder / "airflow-page-light.png", DOCS / "airflow-page.png")
+        draw_curve(Path(scratch) / "sample")
