@@ -82,7 +82,7 @@ def fit_network(
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(settings.seed)
         network = build_network(blueprint)
-        terms = torch.tensor(network.terms(start.shapes.logged), dtype=torch.float32)
+        terms = torch.tensor(network.terms(start.shapes.confounded), dtype=torch.float32)
         samples, holdout = (
             batch._replace(terms=terms[start.shapes.groups.find(table)])
             for batch, table in zip((samples, holdout), tables, strict=True)

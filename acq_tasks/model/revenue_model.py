@@ -125,7 +125,7 @@ class RevenueModel:
         return (self.network.terms(shapes) if self.network else shapes).astype(np.float32)
 
     def _predict(self, inputs: Inputs, group: Ints, quotas: Floats) -> Prediction:
-        network, terms = self.network, self._terms(self.shapes.logged)[group]
+        network, terms = self.network, self._terms(self.shapes.confounded)[group]
         if network is None:
             shape = Curves(KNOTS, terms)
             mean = inputs.base * shape.at(quotas) / shape.at(inputs.anchor)
@@ -141,14 +141,14 @@ class RevenueModel:
         network, terms = self.network, self._terms(self.shapes.mean)
         if network is None:
             return terms[group], self._predict(inputs, group, quotas)
-        logged = self._terms(self.shapes.logged)
+        confounded = self._terms(self.shapes.confounded)
 
-        def outputs(batch: Batch, logged_terms: torch.Tensor) -> torch.Tensor:
-            curves, forecast = network.curves_and_forecast(batch, logged_terms)
+        def outputs(batch: Batch, confounded_terms: torch.Tensor) -> torch.Tensor:
+            curves, forecast = network.curves_and_forecast(batch, confounded_terms)
             return torch.cat([curves, _columns(forecast)], 1)
 
         both = infer(
-            outputs, as_batch(inputs, terms[group], quotas), torch.from_numpy(logged[group])
+            outputs, as_batch(inputs, terms[group], quotas), torch.from_numpy(confounded[group])
         )
         return both[:, : len(network.knots)], self._prediction(both[:, len(network.knots) :])
 

@@ -1,4 +1,4 @@
-"""A lease on a day, held in Redis, so that two runs on machines that share only S3 do not overlap.
+"""A lease on a day, held in Redis, so that two runs on machines that share no disk do not overlap.
 
 It spares them from making each other's stages stale. Safety does not rest on it: artifacts are
 replaced whole, and each stage checks what the earlier ones were made from.

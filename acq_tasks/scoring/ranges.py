@@ -1,4 +1,4 @@
-"""90% ranges for forecasts, from draws of the shapes and of what a log cannot show."""
+"""90% ranges for forecasts, from draws of the shapes and priors for confounding and competition."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -137,7 +137,7 @@ def _realised(count: int, randomised: bool, rng: np.random.Generator) -> Floats:
 
 
 def _platform_share(count: int, rng: np.random.Generator) -> Floats:
-    """Draws of the platform's gain / the sum of the pairs' own. Only a switchback narrows this."""
+    """Draws of the platform's gain / the sum of the pairs' own. A switchback replaces these."""
     places = (rng.permutation(count) + 0.5) / count
     least = PRIORS.least_share_under_competition
     return np.asarray(np.interp(places, [0, PRIORS.competition_probability], [least, 1]))

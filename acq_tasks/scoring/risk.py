@@ -19,7 +19,10 @@ from acq_tasks.core.priors import PRIORS
 
 @dataclass(frozen=True)
 class RiskAdjusted:
-    """Two (N, K) curves, whose differences are Q of a move's gain before the bonus."""
+    """Two (N, K) curves, whose differences stand for Q of a move's gain before the bonus.
+
+    They add up the quantile of each step, which is exact if a shape's steps rise and fall together.
+    """
 
     raising: Floats  #: Each step between knots at its low quantile: a raise may gain little
     cutting: Floats  #: Each step at its high quantile: a cut may lose much
@@ -30,7 +33,7 @@ def risk_adjusted(curves: Curves, draws: Floats, group: Ints) -> RiskAdjusted:
     drawn_steps = np.diff(draws.astype(np.float64))
     quantiles = np.quantile(drawn_steps, [PRIORS.gain_quantile, 1 - PRIORS.gain_quantile], axis=0)
     factors = (quantiles / np.maximum(drawn_steps.mean(0), 1e-10)).astype(np.float32)
-    # The literal model of the paper has a knot at every quota.
+    # With model.kind = "paper", curves have a knot at every quota. Each step finds its factor.
     factors = factors[..., np.searchsorted(KNOTS, curves.knots[1:]) - 1]
     steps = np.diff(curves.values)
     low, high = np.minimum(steps, steps * factors[0, group]), steps * factors[1, group]

@@ -48,7 +48,7 @@ class Mirror:
 
     @contextmanager
     def storing(self, target: Path) -> Iterator[Path]:
-        """Yield an empty folder that replaces ``target`` if the block succeeds. Hold its lock."""
+        """Yield an empty folder that replaces ``target`` if the block succeeds."""
         with ExitStack() as lock, replacing_folder(target) as aside:
             yield aside
             if self.bucket:
@@ -101,7 +101,7 @@ class Mirror:
                         path.unlink()
 
     def _read(self, path: Path) -> bytes | None:
-        """Records are replaced in place, so they take the read that is never torn."""
+        """Records are replaced in place, so each is read in one request, which cannot be torn."""
         if self.bucket is None:
             return None
         if path.suffix != ".json":

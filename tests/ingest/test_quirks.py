@@ -181,3 +181,10 @@ def test_a_plan_that_stops_a_better_creative_is_refused():
 def test_copies_above_the_limit_go_to_the_pairs_other_units():
     split, pair = np.array([5, 1, 1, 7, 0]), np.array([0, 0, 0, 1, 1])
     assert within_copies(split, pair, np.array([9, 1, 2, 9, 1.0]), 3).tolist() == [3, 1, 3, 4, 3]
+
+
+def test_subtotals_are_found_beside_rows_with_a_refund_or_only_impressions(tmp_path):
+    clean = CLEAN.assign(revenue=CLEAN.revenue.mask(CLEAN.photo_id == "p1", 0))
+    clean = clean.assign(revenue=clean.revenue.mask(clean.photo_id == "p0", -1))
+    subtotals(clean, np.random.default_rng(0)).to_csv(tmp_path / "log.csv", index=False)
+    assert_reads_as(tmp_path, clean)

@@ -19,7 +19,7 @@ from acq_tasks.ingest.formats.table import matches
 
 #: A label must equal its siblings in this share of the comparisons, and in at least this many.
 _AGREEMENT, _FEWEST_MATCHES = 0.9, 3
-#: How far each amount may have been rounded, and a sum in all
+#: How far each amount may have been rounded, and the relative error allowed on a sum
 _ROUNDING, _RELATIVE_ERROR = 0.005, 0.001
 
 
@@ -40,15 +40,15 @@ def find_subtotals(
     days: pa.Array, levels: Mapping[str, pa.Array], revenue: Floats, impressions: Floats
 ) -> Subtotals:
     """``levels`` are the columns of the tree, from the top. All arguments have the same rows."""
-    earning = np.isfinite(revenue) & (revenue > 0)
-    texts = {name: _text(cells.filter(earning)) for name, cells in levels.items()}
+    delivered = np.isfinite(revenue) & ((revenue != 0) | (impressions > 0))
+    texts = {name: _text(cells.filter(delivered)) for name, cells in levels.items()}
     encoded = [cells.dictionary_encode() for cells in texts.values()]
-    day = _text(days.filter(earning)).dictionary_encode().indices.to_numpy()
+    day = _text(days.filter(delivered)).dictionary_encode().indices.to_numpy()
     parents: list[Ints] = [np.zeros(len(day), np.int64)]
     for labels in encoded[:-1]:
         parents.append(_numbered(parents[-1], labels.indices.to_numpy()))
-    amounts = np.stack([revenue[earning], np.nan_to_num(impressions[earning])])
-    found, kept = Subtotals(), np.ones(earning.sum(), bool)
+    amounts = np.stack([revenue[delivered], np.nan_to_num(impressions[delivered])])
+    found, kept = Subtotals(), np.ones(delivered.sum(), bool)
     for name, labels, parent in reversed(list(zip(levels, encoded, parents, strict=False))):
         if not kept.any():
             break
@@ -82,16 +82,18 @@ def _compare(day: Ints, parent: Ints, label: Ints, amounts: Floats) -> pd.DataFr
     family, parent, label = family[first], parent[first], label[first]
     rest = np.stack([np.bincount(family, each)[family] for each in own]) - own
     siblings = np.bincount(family)[family] - 1
-    tolerance = np.maximum(_ROUNDING * rows[family], _RELATIVE_ERROR * own[0])
+    tolerance = np.maximum(_ROUNDING * rows[family], _RELATIVE_ERROR * np.abs(own[0]))
     equal = (np.abs(own[0] - rest[0]) <= tolerance) & np.isclose(own[1], rest[1]) & (siblings > 0)
-    # A day on which only its siblings earned counts against a label too.
+    # A label is compared on every day on which its siblings delivered, even if it did not itself.
     parent_days = np.bincount(parent, 1 / (siblings + 1))[parent]
     child = _numbered(parent, label)
     compared = np.bincount(label, parent_days / np.bincount(child)[child] - (siblings == 0))
     equal &= np.bincount(label, equal)[label] >= _AGREEMENT * compared[label]
     # How concentrated the siblings are, which differs from day to day in real delivery
-    proportion = np.bincount(family, own[0] ** 2)[family[equal]] / own[0, equal] ** 2
-    # A lone sibling counts for as many as it has rows: a campaign's total beside its ten ads.
+    proportion = np.bincount(family, own[0] ** 2)[family[equal]] / np.maximum(
+        own[0, equal] ** 2, 1e-12
+    )
+    # Siblings count by their rows, so that a total beside one campaign of ten ads has ten.
     rows_beside = rows[family] // np.bincount(node) - 1
     matched = {"siblings": rows_beside[equal], "proportion": proportion.round(2)}
     return (

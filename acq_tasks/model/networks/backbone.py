@@ -89,9 +89,9 @@ class Network(nn.Module):
         """(batch, K) expected revenue at the knots."""
         raise NotImplementedError
 
-    def curves_and_forecast(self, batch: Batch, logged: Tensor) -> tuple[Tensor, Forecast]:
-        """The ``curves``, and the ``forecast`` under the ``logged`` terms."""
-        return self.curves(batch), self.forecast(batch._replace(terms=logged))
+    def curves_and_forecast(self, batch: Batch, confounded: Tensor) -> tuple[Tensor, Forecast]:
+        """The ``curves``, and the ``forecast`` under the ``confounded`` terms."""
+        return self.curves(batch), self.forecast(batch._replace(terms=confounded))
 
     def terms(self, shapes: Floats) -> Floats:
         """(G, K) the groups' shapes, in the form in which this network takes them."""

@@ -59,9 +59,11 @@ class CurveNetwork(Network):
     def forecast(self, batch: Batch) -> Forecast:
         return self._forecast(self.hidden(batch), batch)
 
-    def curves_and_forecast(self, batch: Batch, logged: Tensor) -> tuple[Tensor, Forecast]:
+    def curves_and_forecast(self, batch: Batch, confounded: Tensor) -> tuple[Tensor, Forecast]:
         hidden = self.hidden(batch)
-        return self._curves(hidden, batch)[0], self._forecast(hidden, batch._replace(terms=logged))
+        return self._curves(hidden, batch)[0], self._forecast(
+            hidden, batch._replace(terms=confounded)
+        )
 
     def _forecast(self, hidden: Tensor, batch: Batch) -> Forecast:
         mean = interpolate(self.knots, self._curves(hidden, batch)[0], batch.quota)

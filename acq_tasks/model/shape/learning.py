@@ -57,7 +57,7 @@ class _Rounds:
     def __init__(self, samples: pa.Table, groups: Groups, group: Ints) -> None:
         self._samples, self._groups, self._group = samples, groups, group
         self._regression, self._model = WithinPairRegression(samples), HierarchicalModel(groups)
-        self._estimate = np.log(prior_shapes().logged).repeat(len(groups.paths), 0)
+        self._estimate = np.log(prior_shapes().confounded).repeat(len(groups.paths), 0)
         self._instrument = _instrument(samples)
         self.pair = pair_keys(samples).dictionary_encode().indices.to_numpy()
 
@@ -85,7 +85,7 @@ class _Rounds:
         shapes = self._model.draw(observational, randomised, draws).shapes(
             self._groups, usual_quota, _strongest_evidence(observational, randomised)
         )
-        self._estimate = np.log(shapes.logged)
+        self._estimate = np.log(shapes.confounded)
         return shapes
 
 
@@ -102,7 +102,10 @@ def _regression_samples(samples: pa.Table) -> pa.Table:
 
 
 def _instrument(samples: pa.Table) -> Floats:
-    """(N, K) the random part of each quota's knot weights. 0 where no quota was randomised."""
+    """(N, K) the random part of each quota's knot weights. 0 where no quota was randomised.
+
+    The column ``instrument`` is 1 for a treated pair and 0 for a control, less its probability.
+    """
     if "instrument" not in samples.column_names:
         return np.zeros((len(samples), len(LOG_KNOTS)))
     treated, control = (

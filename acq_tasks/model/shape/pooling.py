@@ -31,16 +31,20 @@ class Draws:
         """The draws as curves on the knots, each scaled to 1 at ``usual_quota``."""
         usual = knot_weights(np.array(round(usual_quota)))
         true = np.exp(family().log_shapes)[self.members]
-        logged = true * KNOTS ** self.confounding[:, None, None]
-        true, logged = (each / (each @ usual)[..., None] for each in (true, logged))
-        return Shapes(groups, true.astype(np.float32), np.exp(np.log(logged).mean(0)), evidence)
+        confounded = true * KNOTS ** self.confounding[:, None, None]
+        true, confounded = (each / (each @ usual)[..., None] for each in (true, confounded))
+        return Shapes(groups, true.astype(np.float32), np.exp(np.log(confounded).mean(0)), evidence)
 
 
 @cache
 def prior_shapes() -> Shapes:
     """What is believed before any log is seen."""
     groups, no_data = Groups([""]), Likelihood.flat(1)
-    return HierarchicalModel(groups).draw(no_data, no_data, DRAWS).shapes(groups, 6, "prior")
+    return (
+        HierarchicalModel(groups)
+        .draw(no_data, no_data, DRAWS)
+        .shapes(groups, usual_quota=6, evidence="prior")
+    )
 
 
 class HierarchicalModel:
@@ -56,10 +60,10 @@ class HierarchicalModel:
 
     def draw(self, observational: Likelihood, randomised: Likelihood, count: int) -> Draws:
         log_shapes = self._family.log_shapes
-        log_only = observational.log_at(log_shapes)
-        all_data = log_only + randomised.log_at(log_shapes)
+        observational_only = observational.log_at(log_shapes)
+        all_data = observational_only + randomised.log_at(log_shapes)
         # The observational log likelihood is quadratic in the confounding, with these terms.
-        by_shape = observational.precision @ LOG_KNOTS @ log_shapes.T
+        cross_term = observational.precision @ LOG_KNOTS @ log_shapes.T
         linear, quadratic = (
             (observational.linear @ LOG_KNOTS).sum(),
             observational.information.sum(),
@@ -68,7 +72,7 @@ class HierarchicalModel:
         def marginal(
             confounding: float, spreads: list[float], data: Floats
         ) -> tuple[float, Floats]:
-            total, beliefs = self._upward(data - confounding * by_shape, spreads)
+            total, beliefs = self._upward(data - confounding * cross_term, spreads)
             return total + confounding * linear - confounding**2 * quadratic / 2, beliefs
 
         # Choose each level's spread in turn, by its posterior mode.
@@ -84,11 +88,16 @@ class HierarchicalModel:
 
         values, prior = np.array(PRIORS.confounding).T
         totals, beliefs = zip(*(marginal(c, self._spreads, all_data) for c in values), strict=True)
-        from_log = np.array(totals)
+        observational_totals = np.array(totals)
         if randomised.linear.any():
-            from_log = np.array([marginal(c, self._spreads, log_only)[0] for c in values])
-        # Only the log's share of the likelihood is tempered. What randomised quotas add is not.
-        tempered = np.array(totals) - from_log * (1 - 1 / PRIORS.confounding_temperature)
+            observational_totals = np.array(
+                [marginal(c, self._spreads, observational_only)[0] for c in values]
+            )
+        # Observational data tell confounding from a true rise only through the family's form, so
+        # their share of the likelihood is tempered. What randomised quotas add is not.
+        tempered = np.array(totals) - observational_totals * (
+            1 - 1 / PRIORS.confounding_temperature
+        )
         posterior = np.exp(tempered - tempered.max()) * prior
         self._confounding = values[posterior.argmax()]
 

@@ -23,7 +23,7 @@ class Shapes:
 
     groups: Groups
     draws: Floats  #: (D, G, K) the causal shape: what a quota would earn if ACQ set it
-    logged: Floats  #: (G, K) the confounded shape: what a quota earns when advertisers choose it
+    confounded: Floats  #: (G, K) what a quota earns when advertisers choose it
     evidence: Evidence
 
     @cached_property
@@ -38,7 +38,7 @@ class Shapes:
             "evidence": np.array(self.evidence),
         }
         np.savez_compressed(
-            folder / FILE, draws=self.draws, logged=self.logged, allow_pickle=False, **labels
+            folder / FILE, draws=self.draws, logged=self.confounded, allow_pickle=False, **labels
         )
 
     @classmethod

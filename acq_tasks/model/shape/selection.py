@@ -41,6 +41,7 @@ def choose_levels(
     codes = [each.indices.to_numpy().astype(np.int64) for each in encoded]
     chosen: list[Level] = []
     group = np.zeros(len(samples), np.int64)
+    # A deeper tree than the industries' would have too few samples in each group.
     while len(chosen) < len(INDUSTRY_LEVELS):
         offset = np.bincount(group, score) / np.maximum(np.bincount(group, information), 1e-12)
         unexplained = score - information * offset[group]

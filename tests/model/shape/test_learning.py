@@ -77,7 +77,7 @@ def test_each_industry_gets_its_own_shape_whether_or_not_impressions_mislead(jun
 def test_demand_that_advertisers_chase_is_not_taken_for_a_gain(tmp_path):
     table = split_of(tmp_path, chasing=1.5).training
     shapes = learn_shapes(table)
-    assert shapes.logged[0, 6] / shapes.logged[0, 3] > 1.3
+    assert shapes.confounded[0, 6] / shapes.confounded[0, 3] > 1.3
     assert np.quantile(gains_from_4_to_12(shapes, table)[:, 2], 0.05) < 1.05
 
 
@@ -93,7 +93,7 @@ def test_the_gate_passes_a_true_shape_and_stops_a_wrong_one(tmp_path):
     naive = fit_no_model(split, list)
     learned = fit_shapes(split, naive)
     assert judge_shapes(learned, naive, split.holdout).passed
-    learned.shapes.logged[:] = KNOTS**1.2
+    learned.shapes.confounded[:] = KNOTS**1.2
     assert not judge_shapes(learned, naive, split.holdout).passed
 
 
