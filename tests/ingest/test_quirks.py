@@ -188,3 +188,9 @@ def test_subtotals_are_found_beside_rows_with_a_refund_or_only_impressions(tmp_p
     clean = clean.assign(revenue=clean.revenue.mask(clean.photo_id == "p0", -1))
     subtotals(clean, np.random.default_rng(0)).to_csv(tmp_path / "log.csv", index=False)
     assert_reads_as(tmp_path, clean)
+
+
+def test_a_few_impressions_that_add_up_by_chance_are_no_subtotal():
+    levels = {"unit": pa.array(np.arange(12) // 4), "photo": pa.array(list("abcd") * 3)}
+    found = find_subtotals(pa.array([0] * 12), levels, np.zeros(12), np.array([3.0, 1, 1, 1] * 3))
+    assert (found.labels, found.doubtful) == ({}, {})

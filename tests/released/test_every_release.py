@@ -35,6 +35,8 @@ def release(request, acq, server, redis, monkeypatch):
 
 def test_stored_days_give_the_same_answers(release, acq):
     restated = RESTATED if release == FORMAT_2 else ()
+    # A pair's own largest quota now counts as seen, which corrects both of these.
+    restated = (*restated, "largest_quota_seen", "beyond_data")
     for words, released in release.answers.items():
         assert only_released_keys(acq(*words.split()), released, restated) == released, words
 

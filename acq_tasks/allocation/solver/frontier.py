@@ -19,6 +19,16 @@ class Frontier:
     def revenue(self, budget: float) -> float:
         return float(np.interp(budget, self.budgets, self.revenues))
 
+    def continued_by(self, other: "Frontier", budget: int) -> "Frontier":
+        """This frontier up to ``budget``, and the ``other`` above it."""
+        below = np.append(self.budgets[self.budgets < budget], budget)
+        above = np.append(budget + 1, other.budgets[other.budgets > budget + 1])
+        revenues, raised = (
+            np.append(np.interp(below, self.budgets, own), np.interp(above, other.budgets, others))
+            for own, others in ((self.revenues, other.revenues), (self.raised, other.raised))
+        )
+        return Frontier(np.append(below, above), revenues, raised)
+
     def smallest_budget(self, revenue: float) -> int | None:
         """The fewest creatives that are predicted to earn ``revenue``; None if none do."""
         enough = np.flatnonzero(self.revenues >= revenue - 1e-9 * abs(revenue))

@@ -21,6 +21,7 @@ from acq_tasks.ingest.formats.table import matches
 _AGREEMENT, _FEWEST_MATCHES = 0.9, 3
 #: How far each amount may have been rounded, and the relative error allowed on a sum
 _ROUNDING, _RELATIVE_ERROR = 0.005, 0.001
+_CLEAR_OF_ROUNDING = 20
 
 
 @dataclass
@@ -89,6 +90,8 @@ def _compare(day: Ints, parent: Ints, label: Ints, amounts: Floats) -> pd.DataFr
     child = _numbered(parent, label)
     compared = np.bincount(label, parent_days / np.bincount(child)[child] - (siblings == 0))
     equal &= np.bincount(label, equal)[label] >= _AGREEMENT * compared[label]
+    # Tiny amounts are often equal by chance, so they may agree but are no evidence.
+    equal &= own[0] > _CLEAR_OF_ROUNDING * tolerance
     # How concentrated the siblings are, which differs from day to day in real delivery
     proportion = np.bincount(family, own[0] ** 2)[family[equal]] / np.maximum(
         own[0, equal] ** 2, 1e-12

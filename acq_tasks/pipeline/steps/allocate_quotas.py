@@ -61,7 +61,14 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
         moved = moved or bool((quotas != part.current).any())
     if not moved and totals.treated:
         warnings.append(messages.why_nothing_moves(parts, budget, limits.change_cost))
-    np.save(out / "frontier.npy", list(vars(result.frontier).values()))
+    frontier = result.frontier
+    if terms.most_copies:
+        # A larger budget would lift the limit on copies, and `acq whatif` must predict that run.
+        lifted = terms.model_copy(update={"most_copies": None})
+        shards = [bounded_shard(run, shard, lifted, tables).shard for shard in range(run.shards)]
+        larger = allocate(shards, budget, limits.creative_cost).frontier
+        frontier = frontier.continued_by(larger, max(budget, run.features.current_creatives))
+    np.save(out / "frontier.npy", list(vars(frontier).values()))
     write_record(out / "terms.json", terms.model_dump(mode="json"), version=3)
     creatives = sum(int(quotas.sum()) for quotas in result.quotas)
     decisions = decisions.model_copy(update={"randomised": bool(assignments)})
