@@ -40,7 +40,9 @@ def test_up_serves_on_loopback_backfills_across_daylight_saving_and_stops_on_ctr
                 assert words in overview
             assert "Simulated." in api.get("/acq/accounts").text
             assert "simulated" in acq.text("status")
-            assert min(day["followed"] or 1 for day in acq("track")["days"]) > 0.6
+            tracked = acq("track", "--input", Path(about["home"], "demo-market"))["days"]
+            assert len(tracked) == 13
+            assert min(day["followed"] for day in tracked if day["followed"] is not None) > 0.6
             for days in (
                 [date(2025, 3, day) for day in (8, 9, 10)],
                 [date(2025, 11, day) for day in (1, 2, 3)],
