@@ -1,9 +1,12 @@
-"""Time and memory of a first run and of an ordinary day, by stage, against a DuckDB yardstick."""
+"""Time, memory and disk of a first run and of an ordinary day, beside another commit's.
+
+A log is named ``FORM:PAIRS`` or ``FORM:PAIRS:DAYS``, such as ``creative:300000``. The first run
+reads all of its days but the last, and the ordinary day adds that one.
+"""
 
 import argparse
 import json
-import multiprocessing
-import shutil
+import os
 import subprocess
 import sys
 import tempfile
@@ -16,24 +19,20 @@ import psutil
 
 from acq_tasks.pipeline.stages import STAGES
 from acq_tasks.publishing.embedded import embedded_server
-from acq_tasks.simulation.platform import Platform, write_log
-from acq_tasks.simulation.worlds import WORLDS
+from benchmarks.large_logs import FORMS, simulated_log
 from benchmarks.tables import Row, print_table, resumed
 from benchmarks.timing import best_of
 
-DAYS = 14
+LOGS = ["counted:1000000", "counted:10000000", "creative:350000", "creative:3500000:5"]
+DAYS = 15
+RELEASE = "5e6e7c9"
+_REPOSITORY = Path(__file__).parents[1]
 
 
-def simulate(folder: Path, pairs: int) -> None:
-    write_log(Platform(WORLDS["calibrated"], pairs, 0), folder, DAYS + 1)
-
-
-def simulated_log(logs: Path, pairs: int) -> Path:
-    """Made in another process, so that this one stays small."""
-    if not (folder := logs / str(pairs)).exists():
-        maker = multiprocessing.get_context("spawn").Process(target=simulate, args=(folder, pairs))
-        maker.start()
-        maker.join()
+def checkout(commit: str, folder: Path) -> Path:
+    folder.mkdir()
+    archive = subprocess.check_output(["git", "archive", commit, "acq_tasks"], cwd=_REPOSITORY)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
 
@@ -48,13 +47,14 @@ def yardstick(files: list[Path], output: Path) -> None:
         )
 
 
-def timed_run(folder: Path, url: str) -> Row:
+def timed_run(code: Path, folder: Path, url: str) -> Row:
     """``acq run`` in a new process, imports included, with its resident memory polled."""
     command = [sys.executable, "-m", "acq_tasks", "run", "--json", "--redis-url", url]
     command += ["--input", str(folder / "log"), "--home", str(folder / "home")]
+    os.sync()  # Or this run would pay for writing out the last one's files.
     stages, peak, start = {}, 0, time.perf_counter()
     with (folder / "progress").open("w") as sink, (folder / "progress").open() as progress:
-        process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=sink)
+        process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=sink, cwd=code)
         while True:
             if running := process.poll() is None:
                 peak = max(peak, process.memory_info().rss)
@@ -71,63 +71,89 @@ def timed_run(folder: Path, url: str) -> Row:
     return {
         "stages": stages,
         "seconds": time.perf_counter() - start,
+        "peak": max(memory for _, memory in stages.values()),
         "pairs": summary["pairs"],
         "rows": summary["input"]["rows"],
     }
 
 
-def measure(pairs: int, logs: Path | None) -> Row:
+def two_runs(code: Path, files: list[Path]) -> Row:
+    """In a new home and a new Redis. ``code`` is the folder that holds ``acq_tasks``."""
     with tempfile.TemporaryDirectory() as scratch, embedded_server(Path(scratch) / "redis") as url:
-        folder = Path(scratch)
-        source = simulated_log(logs or folder, pairs)
-        *earlier, newest = sorted(source.glob("*.parquet"))
+        folder, runs = Path(scratch), {}
         (folder / "log").mkdir()
-        for file in earlier:
-            (folder / "log" / file.name).symlink_to(file)
-        first = timed_run(folder, url)
-        (folder / "log" / newest.name).symlink_to(newest)
-        ordinary = timed_run(folder, url)
-        disk = sum(file.stat().st_size for file in (folder / "home").rglob("*") if file.is_file())
-        shutil.rmtree(folder / "home")
-        seconds = best_of(2, partial(yardstick, [*earlier[1:], newest], folder / "sums.parquet"))[0]
-    return {"first": first, "ordinary": ordinary, "yardstick": seconds, "disk": disk / 2**30}
+        for name, arriving in {"first": files[:-1], "ordinary": files[-1:]}.items():
+            for file in arriving:
+                (folder / "log" / file.name).symlink_to(file.resolve())
+            runs[name] = timed_run(code, folder, url)
+        return runs | {"log": _size(folder / "home/ingested"), "home": _size(folder / "home")}
 
 
-def column(result: Row) -> list[str]:
-    first, day = result["first"], result["ordinary"]
-    first_peak, peak = (max(memory for _, memory in run["stages"].values()) for run in (first, day))
-    return [
-        *("{:.1f} s, {:.1f} GiB".format(*day["stages"][stage.name]) for stage in STAGES),
-        f"{day['seconds']:.0f} s, {peak:.1f} GiB",
-        f"{result['yardstick']:.1f} s",
-        f"{day['seconds'] / result['yardstick']:.1f}",
-        f"{first['seconds']:.0f} s, {first_peak:.1f} GiB, {first['rows'] / 1e6:.0f}M rows",
-        f"{first['seconds'] / result['yardstick']:.1f}",
-        f"{result['disk']:.1f} GiB",
-    ]
+def measure(log: str, logs: Path, codes: dict[str, Path]) -> Row:
+    form, pairs, days = [*log.split(":"), str(DAYS)][:3]
+    if form not in FORMS:
+        sys.exit(f"{log}: the form must be one of {', '.join(FORMS)}.")
+    files = simulated_log(logs, form, int(pairs), int(days))
+    result = {name: two_runs(code, files) for name, code in codes.items()}
+    with tempfile.TemporaryDirectory() as scratch:
+        seconds = best_of(1, partial(yardstick, files[1:], Path(scratch) / "sums.parquet"))[0]
+    size = sum(file.stat().st_size for file in files)
+    return result | {"yardstick": seconds, "input": size, "days": len(files)}
 
 
-if __name__ == "__main__":
+def column(result: Row) -> dict[str, str]:
+    own = result["own"]
+    first, day = own["first"], own["ordinary"]
+    cells = {
+        "Candidate pairs": f"{day['pairs'] / 1e6:.1f}M",
+        "Rows a day; days": f"{(day['rows'] - first['rows']) / 1e6:.1f}M; {result['days']}",
+        **{s.name: "{:.1f} s, {:.1f} GiB".format(*day["stages"][s.name]) for s in STAGES},
+        "Whole day": _run(day),
+        "Over the yardstick": f"{day['seconds'] / result['yardstick']:.1f}",
+        "First run": _run(first),
+        "Input": f"{result['input'] / 2**30:.2f} GiB",
+        "Stored log over input": f"{own['log'] / result['input']:.2f}",
+        "Home": f"{own['home'] / 2**30:.1f} GiB",
+    }
+    if other := result.get("other"):
+        for name, run in {"whole day": "ordinary", "first run": "first"}.items():
+            ratio = own[run]["seconds"] / other[run]["seconds"]
+            cells |= {f"Other's {name}": _run(other[run]), f"Over other's {name}": f"{ratio:.2f}"}
+        cells["Other's stored log over input"] = f"{other['log'] / result['input']:.2f}"
+    return cells
+
+
+def _run(run: Row) -> str:
+    return f"{run['seconds']:.0f} s, {run['peak']:.1f} GiB"
+
+
+def _size(folder: Path) -> int:
+    """A file that is linked into several folders counts once."""
+    files = (path.stat() for path in folder.rglob("*") if path.is_file())
+    return sum({file.st_ino: file.st_size for file in files}.values())
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, nargs="+", default=[1_000_000, 10_000_000])
+    parser.add_argument("log", nargs="*", default=LOGS)
+    parser.add_argument("--beside", default=RELEASE, help="the other commit; empty for none")
     parser.add_argument("--logs", type=Path, help="a folder in which to keep the simulated logs")
     parser.add_argument("--keep", type=Path, help="a folder for results, to resume from")
     arguments = parser.parse_args()
-    results = [
-        resumed(arguments.keep, str(n), partial(measure, n, arguments.logs))
-        for n in arguments.pairs
-    ]
-    labels = [
-        *(stage.name for stage in STAGES),
-        "Whole day",
-        "Yardstick",
-        "Ratio",
-        "First run",
-        "First run's ratio",
-        "Home after both",
-    ]
-    print_table(
-        "An ordinary day",
-        ["", *(f"{n:,} pairs" for n in arguments.pairs)],
-        zip(labels, *map(column, results), strict=True),
-    )
+    with tempfile.TemporaryDirectory() as scratch:
+        logs, codes = arguments.logs or Path(scratch), {"own": _REPOSITORY}
+        if arguments.beside:
+            codes["other"] = checkout(arguments.beside, Path(scratch) / "other")
+        # Untimed, so that neither pays for compiling its loops and modules.
+        for code in codes.values():
+            two_runs(code, simulated_log(logs, "creative", 3_000, 6))
+        columns = [
+            column(resumed(arguments.keep, log, partial(measure, log, logs, codes)))
+            for log in arguments.log
+        ]
+    rows = ([label, *(each.get(label, "–") for each in columns)] for label in columns[0])
+    print_table("An ordinary day, and a first run", ["", *arguments.log], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -29,7 +29,7 @@ from acq_tasks.publishing.operations import operating
 from acq_tasks.runs.run import Run
 from acq_tasks.storage.bucket import Bucket
 from benchmarks.bucket import MeteredBucket, bytes_by_user, login, metered_bucket
-from benchmarks.scale import simulated_log
+from benchmarks.large_logs import simulated_log
 from benchmarks.tables import Row, print_table, resumed
 
 SHARDS = 4
@@ -177,7 +177,9 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     os.environ.update(login())
     with tempfile.TemporaryDirectory() as scratch:
-        log = simulated_log(arguments.logs or Path(scratch), arguments.pairs)
+        log = simulated_log(arguments.logs or Path(scratch), "counted", arguments.pairs, 15)[
+            0
+        ].parent
         show(
             {n: resumed(arguments.keep, str(n), partial(measure, log, n)) for n in (0, 1, 2, 4)},
             resumed(arguments.keep, "killed", partial(measure, log, 4, kill=True)),
