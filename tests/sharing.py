@@ -14,13 +14,14 @@ def share_built_days(patch, store):
     """Keyed by the bytes of the rows, so the same rows in another order are still built anew."""
     build, built = Recipe.build, {}
 
-    def shared_build(recipe, folder, renames=None):
-        if renames or recipe.inventory:
-            return build(recipe, folder, renames)
-        key = recipe.key, recipe.day, *(file_digest(fetched(s.rows)) for s in recipe.sources)
+    def shared_build(recipe, folder, earlier, renames=None):
+        if earlier or renames or recipe.inventory:
+            return build(recipe, folder, earlier, renames)
+        files = (fetched(path) for source in recipe.sources for path in source.rows)
+        key = recipe.key, recipe.day, *map(file_digest, files)
         if key in built:
             return shutil.copytree(built[key], folder, dirs_exist_ok=True)
-        build(recipe, folder)
+        build(recipe, folder, earlier)
         built[key] = shutil.copytree(folder, store.mktemp("day"), dirs_exist_ok=True)
 
     patch.setattr(Recipe, "build", shared_build)

@@ -12,6 +12,9 @@ SIGNALS = ("revenue", "impressions", "conversions")
 LIMITS = ("campaign_budget", "unit_budget")
 SPARSE = ("product_name", "first_industry", "second_industry")
 
+#: The type of a column of categories in memory
+LABEL = pa.dictionary(pa.int32(), pa.string())
+
 #: Id of the campaign and unit of an account whose log names none.
 DEFAULT_ID = "default"
 
@@ -21,7 +24,8 @@ DEFAULT_ID = "default"
 ROWS = pa.schema(
     [
         ("date", pa.date32()),
-        *[(name, pa.string()) for name in (*IDS, *SPARSE)],
+        *[(name, pa.string()) for name in IDS],
+        *[(name, LABEL) for name in SPARSE],
         *[(name, pa.float64()) for name in ("creatives", *METRICS, *LIMITS)],
         ("off", pa.bool_()),
         ("synced", pa.float64()),
@@ -32,6 +36,11 @@ ROWS = pa.schema(
         ("line", pa.int64()),
     ]
 )
+#: What a column of ``ROWS`` holds if the source lacks it. The others hold nulls.
+ABSENT = {
+    **dict.fromkeys(("campaign_id", "unit_id"), DEFAULT_ID),
+    **dict.fromkeys((*METRICS, "slice", "detail"), 0),
+}
 
 
 def pair_keys(table: pa.Table) -> pa.Array:

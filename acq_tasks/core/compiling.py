@@ -22,7 +22,7 @@ def borrowing(function: F) -> F:
 
     Those counts are atomic, and threads that share an array would queue up on them.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def _compile(function: F, **options: Any) -> F:

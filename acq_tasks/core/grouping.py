@@ -1,4 +1,4 @@
-"""Number the distinct rows of text columns, exactly, straight from Arrow's buffers."""
+"""Number the distinct rows of id columns, exactly, straight from Arrow's buffers."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.core.compiling import borrowing, compiled
+from acq_tasks.core.id_columns import cell_keys, mixed, text_buffers, text_hash, word
 
 
 @dataclass(frozen=True)
@@ -19,106 +20,116 @@ class Grouping:
     first: Ints  #: (groups,) each group's first row
 
     @classmethod
-    def of(cls, *columns: pa.ChunkedArray) -> Self:
+    def of(cls, *columns: pa.Array | pa.ChunkedArray) -> Self:
+        """Each column holds text or integers. The first of several may be dictionary-encoded."""
         outer = np.zeros(len(columns[0]), np.int32)
         if pa.types.is_dictionary(columns[0].type) and columns[1:]:
             outer, columns = _whole(columns[0]).indices.to_numpy().copy(), columns[1:]
         return cls(outer, outer[:0]).split(*columns)
 
-    def split(self, *columns: pa.ChunkedArray) -> Self:
+    def split(self, *columns: pa.Array | pa.ChunkedArray) -> Self:
         """The groups of rows that also agree on these columns."""
         codes, first = self.codes, self.first
         for column in columns:
             if len(first) < len(codes):
-                texts = _whole(column.cast(pa.large_string()))
-                _, offsets, data = texts.buffers()
-                ends = np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset)
-                text = np.frombuffer(data or b"", np.uint8)
-                ends.flags.writeable = text.flags.writeable = False
-                codes, first = _number(codes, ends, text)
+                cells, outer, codes = _whole(column), codes, np.empty(len(codes), np.int32)
+                is_integer = pa.types.is_integer(cells.type)
+                numbers = cell_keys(cells if is_integer else pa.array([], pa.int64()))
+                texts = text_buffers((cells[:0] if is_integer else cells).cast(pa.string()))
+                first = _number(outer, numbers, *texts, np.zeros(2 * len(outer), np.int32), codes)
         return type(self)(codes, first)
 
-    def sum(self, values: Floats | Ints) -> Floats:
+    def sum(self, values: Floats | Ints | Mask) -> Floats:
         """In double precision, row by row."""
-        return np.bincount(self.codes, values, len(self.first)).astype(float, copy=False)
+        numbers = np.asarray(values, np.float64).view()
+        numbers.flags.writeable = False
+        return _sums(self.codes, numbers, len(self.first))
 
-    def max_text(self, column: pa.ChunkedArray) -> pa.Array:
+    def max_text(self, column: pa.ChunkedArray) -> pa.DictionaryArray:
         """Null for a group that has only nulls."""
-        texts = column.combine_chunks()
+        texts = _whole(column).dictionary_encode()
         if len(self.first) == len(self.codes) or texts.null_count == len(texts):
             return texts[: len(self.first)]
-        texts = texts.dictionary_encode()
-        order = pc.sort_indices(texts.dictionary).to_numpy().astype(np.int64)
-        ranks, best = np.append(np.argsort(order), -1), np.full(len(self.first), -1)
-        np.maximum.at(best, self.codes, ranks[texts.indices.fill_null(-1).to_numpy()])
-        return texts.dictionary.take(pa.array(order[best], mask=best < 0))
+        order = pc.sort_indices(texts.dictionary).to_numpy().astype(np.int32)
+        ranks = np.append(np.argsort(order), -1).astype(np.int32)
+        best = np.full(len(self.first), -1, np.int32)
+        np.maximum.at(best, self.codes, ranks.take(texts.indices.fill_null(-1).to_numpy()))
+        return pa.DictionaryArray.from_arrays(order[best], texts.dictionary, mask=best < 0)
 
 
-def _whole(column: pa.ChunkedArray) -> pa.Array:
+def _whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if isinstance(column, pa.Array):
+        return column
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 @compiled
-def _number(outer: Ints, ends: Ints, text: Ints) -> tuple[Ints, Ints]:
-    """Number the distinct (outer, text).
+def _sums(codes: Ints, values: Floats, groups: int) -> Floats:
+    sums = np.zeros(groups)
+    for row in range(len(codes)):
+        sums[codes[row]] += values[row]
+    return sums
 
-    Each outer group gets a hash table of its own in turn, which is small enough to stay in cache.
+
+@compiled
+def _number(outer: Ints, numbers: Ints, ends: Ints, words: Ints, slots: Ints, codes: Ints) -> Ints:
+    """Fill ``codes`` for the distinct (outer, cell), and return each one's first row.
+
+    The cells are ``numbers``, or texts if there are none. Each outer group has a hash table of its
+    own in the zeroed ``slots``, so rows that stand together use memory that does too.
     """
-    starts, order = np.zeros(outer.max() + 3, np.int32), np.empty(len(outer), np.int32)
+    starts = np.zeros(outer.max() + 2, np.int64)
     for group in outer:
-        starts[group + 2] += 1
-    slots = np.empty(_table_size(starts.max()), np.int32)
-    for group in range(2, len(starts)):
+        starts[group + 1] += 2
+    for group in range(1, len(starts)):
         starts[group] += starts[group - 1]
-    for row, group in enumerate(outer):
-        order[starts[group + 1]] = row
-        starts[group + 1] += 1
-    codes, count = np.empty(len(outer), np.int32), 0
-    for group in range(len(starts) - 2):
-        _find_firsts(order, starts[group], starts[group + 1], ends, text, slots, codes)
+    first = np.empty(len(outer), np.int32)
+    return first[: _fill(outer, numbers, ends, words, starts, slots, codes, first)].copy()
+
+
+@borrowing
+def _fill(
+    outer: Ints,
+    numbers: Ints,
+    ends: Ints,
+    words: Ints,
+    starts: Ints,
+    slots: Ints,
+    codes: Ints,
+    first: Ints,
+) -> int:
+    """A slot holds its group's first row, plus 1."""
+    count = 0
     for row in range(len(outer)):
-        if codes[row] == row:
-            codes[row], order[count] = count, row
+        start, end, other = starts[outer[row]], starts[outer[row] + 1], -1
+        if row and outer[row] == outer[row - 1] and _same(numbers, ends, words, row, row - 1):
+            other = row - 1
+        elif end - start > 2:
+            bits = mixed(numbers[row]) if len(numbers) else text_hash(ends, words, row)
+            slot = start + np.int64(
+                (bits >> np.uint64(32)) * np.uint64(end - start) >> np.uint64(32)
+            )
+            other = slots[slot] - 1
+            while other >= 0 and not _same(numbers, ends, words, row, other):
+                slot = slot + 1 if slot + 1 < end else start
+                other = slots[slot] - 1
+            if other < 0:
+                slots[slot] = row + 1
+        if other < 0:
+            first[count], codes[row] = row, count
             count += 1
         else:
-            codes[row] = codes[codes[row]]
-    return codes, order[:count].copy()
+            codes[row] = codes[other]
+    return count
 
 
 @borrowing
-def _find_firsts(
-    rows: Ints, start: int, end: int, ends: Ints, text: Ints, slots: Ints, firsts: Ints
-) -> None:
-    """For each of ``rows[start:end]``, the first of them that has the same text."""
-    size = _table_size(end - start)
-    for at in range(size):
-        slots[at] = -1
-    for at in range(start, end):
-        row, mixed = rows[at], np.uint64(0)
-        for byte in range(ends[row], ends[row + 1] if end - start > 1 else 0):
-            mixed = mixed * np.uint64(257) + np.uint64(text[np.uint64(byte)])
-        slot = np.int64(mixed * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(33)) & (size - 1)
-        while slots[slot] >= 0 and not _same(ends, text, row, slots[slot]):
-            slot = (slot + 1) & (size - 1)
-        if slots[slot] < 0:
-            slots[slot] = row
-        firsts[row] = slots[slot]
-
-
-@borrowing
-def _table_size(rows: int) -> int:
-    size = 1
-    while size < rows + rows // 2:
-        size *= 2
-    return size
-
-
-@borrowing
-def _same(ends: Ints, text: Ints, one: int, other: int) -> bool:
-    length = ends[one + 1] - ends[one]
-    if length != ends[other + 1] - ends[other]:
+def _same(numbers: Ints, ends: Ints, words: Ints, one: int, other: int) -> bool:
+    if len(numbers):
+        return bool(numbers[one] == numbers[other])
+    start, end, shift = ends[one], ends[one + 1], ends[other] - ends[one]
+    if ends[other + 1] != end + shift:
         return False
-    # From the end, where ids differ.
-    while length and text[ends[one] + length - 1] == text[ends[other] + length - 1]:
-        length -= 1
-    return bool(length == 0)
+    while start < end and word(words, start, end) == word(words, start + shift, end + shift):
+        start += 8
+    return bool(start >= end)

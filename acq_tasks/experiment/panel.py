@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Floats
 from acq_tasks.ingest.store.days.partition import Partition
-from acq_tasks.storage.database import Database, open_database, parquet
+from acq_tasks.storage.database import Database, open_database, parquet, with_text_ids
 
 #: Active means that it earned on the day.
 FIGURES = ("revenue", "creatives", "active_creatives", "photos", "active_photos")
@@ -65,5 +65,5 @@ def _day_totals(database: Database, partition: Partition) -> pa.Table:
             FROM {parquet(partition.pairs)} GROUP BY 1)
         LEFT JOIN (
             SELECT account_id, {"count(*)" if by_id else "sum(creatives)"} AS active_creatives
-            FROM {parquet(partition.creatives if by_id else partition.units)}
+            FROM {with_text_ids(parquet(partition.creatives if by_id else partition.units))}
             WHERE revenue > 0 GROUP BY 1) USING (account_id)""").to_arrow_table()

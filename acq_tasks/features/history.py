@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.core.columns import METRICS, SPARSE
+from acq_tasks.core.compiling import compiled
 from acq_tasks.core.grouping import Grouping
 from acq_tasks.core.own_features import own_dense, own_sparse
 from acq_tasks.storage.database import Database
@@ -49,7 +50,7 @@ def load_history(
     """``pairs`` has the pair table of each logged day; ``buckets`` is the shard."""
     categories = [*SPARSE, *own_sparse(own_columns)]
     tables = {
-        day: read_buckets(path, buckets, dictionaries=["account_id", *categories])
+        day: read_buckets(path, buckets, dictionaries={"account_id", *categories}.__contains__)
         for day, path in pairs.items()
         if first <= day <= last
     }
@@ -65,22 +66,22 @@ def load_history(
     codes: dict[str | None, int] = {None: 0}
     for (day, rows), pair in zip(tables.items(), numbers, strict=True):
         at = (day - first).days
-        logged[at], seen[at][pair] = True, True
+        logged[at], is_seen = True, np.ones(len(pair), bool)
         if "live" in rows.column_names:
-            live[at], seen[at][pair] = (
-                (pair, rows["live"].to_numpy()),
-                rows["creatives"].to_numpy() > 0,
-            )
+            live[at], is_seen = (pair, rows["live"].to_numpy()), rows["creatives"].to_numpy() > 0
+        seen[at][pair] = is_seen
         for name, values in metrics.items():
-            # A refund can outweigh a day's revenue. Validation reports it; here it counts as none.
-            values[at][pair] = np.maximum(rows[name].to_numpy(), 0)
+            _place_amounts(values[at], pair, np.array(rows[name].to_numpy(), np.float32))
         for name, values in own.items():
             values[at][pair] = rows[name].to_numpy()
         for name, indices in labels.items():
             if rows[name].null_count < len(rows):
                 encoded = rows[name].combine_chunks()
                 known = [codes.setdefault(x, len(codes)) for x in encoded.dictionary.to_pylist()]
-                indices[at][pair] = np.array([*known, 0])[encoded.indices.fill_null(-1).to_numpy()]
+                cells = (
+                    encoded.indices.fill_null(len(known)) if encoded.null_count else encoded.indices
+                )
+                _place_labels(indices[at], pair, cells.to_numpy(), np.array([*known, 0], np.int32))
     return History(
         first,
         logged,
@@ -94,6 +95,19 @@ def load_history(
         list(codes),
         own,
     )
+
+
+@compiled
+def _place_amounts(day: Floats, pair: Ints, amounts: Floats) -> None:
+    """A refund can outweigh a day's revenue. Validation reports it; here it counts as none."""
+    for row in range(len(pair)):
+        day[pair[row]] = 0 if amounts[row] < 0 else amounts[row]
+
+
+@compiled
+def _place_labels(day: Ints, pair: Ints, cells: Ints, codes: Ints) -> None:
+    for row in range(len(pair)):
+        day[pair[row]] = codes[cells[row]]
 
 
 def _number_pairs(database: Database, tables: list[pa.Table]) -> tuple[pa.Table, list[Ints]]:
@@ -114,7 +128,7 @@ def _number_pairs(database: Database, tables: list[pa.Table]) -> tuple[pa.Table,
     order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
     ids = ids.set_column(1, "account_id", [accounts.cast(pa.string())]).take(order)
     lottery = database.from_arrow(ids).project("md5_number_lower(account_id || '/' || photo_id)")
-    place = np.empty(len(ids), np.int64)
+    place = np.empty(len(ids), np.int32)
     place[order] = np.arange(len(ids))
-    numbers = np.split(place[pairs.codes], np.cumsum([len(table) for table in tables])[:-1])
+    numbers = np.split(place.take(pairs.codes), np.cumsum([len(table) for table in tables])[:-1])
     return ids.append_column("lottery", lottery.to_arrow_table()[0]), [*numbers]

@@ -5,7 +5,8 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
-from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints, Mask
+from acq_tasks.core.compiling import compiled
 from acq_tasks.features.history import History
 
 WINDOWS = (1, 3, 7, 14)
@@ -62,27 +63,24 @@ def pair_features(history: History, day: date, rows: Ints) -> pa.Table:
         for window in WINDOWS:
             # Day by day, so that a pair's sums do not depend on which pairs share its shard.
             for values_of_day in values[done:window]:
-                total = total + values_of_day
-            columns[f"{name}_{window}"], done = total, window
+                total += values_of_day
+            columns[f"{name}_{window}"], done = total.copy(), window
     columns["best_revenue_14"] = daily["revenue"].max(0)
-    each, last_seen = np.arange(len(rows)), seen.argmax(0)
-    columns["days_since_seen"] = (last_seen + 1).astype(np.int16)
-    columns["current_quota"] = daily["creatives"][last_seen, each].astype(np.int32)
+    last_seen = _latest(history.seen[past], rows)
+    columns["days_since_seen"] = LOOKBACK - last_seen
+    columns["current_quota"] = history.metrics["creatives"][past][last_seen, rows].astype(np.int32)
     # A pair that is there on the log's first day may be any age, so it counts as old.
     oldest = LOOKBACK - history.logged[past].argmax()
-    age = LOOKBACK - seen[::-1].argmax(0)
+    age = _latest(history.seen[past][::-1], rows) + 1
     columns["age"] = np.where(age == oldest, LOOKBACK, age).astype(np.int16)
     for name, quotas in zip(PAST_QUOTAS, daily["creatives"], strict=True):
         columns[name] = quotas.astype(np.int32)
     columns |= _account_context(history, end, rows)
     for name, indices in history.labels.items():
-        codes = newest_first(indices)
-        columns[name] = pa.array(history.names, pa.string()).take(
-            codes[(codes > 0).argmax(0), each]
-        )
+        codes = indices[past][_latest(indices[past], rows), rows]
+        columns[name] = pa.array(history.names, pa.string()).take(codes)
     for name, numbers in history.numbers.items():
-        known = newest_first(numbers)
-        columns[name] = known[np.isfinite(known).argmax(0), each]
+        columns[name] = numbers[past][_latest(np.isfinite(numbers[past]), rows), rows]
     columns["weekday"] = np.full(len(rows), day.weekday(), np.int8)
     ids = history.ids.take(rows)
     return pa.table({"account_id": ids["account_id"], "photo_id": ids["photo_id"], **columns})
@@ -93,7 +91,7 @@ def recent_days(history: History, day: date, rows: Ints) -> pa.Table:
     end = history.index(day)
     return pa.table(
         {
-            f"{name}_{back}": history.metrics[metric][end - back, rows]
+            f"{name}_{back}": history.metrics[metric][end - back].take(rows)
             for name, metric in (("quota", "creatives"), ("revenue", "revenue"))
             for back in range(1, LOOKBACK + 1)
         }
@@ -103,6 +101,18 @@ def recent_days(history: History, day: date, rows: Ints) -> pa.Table:
 def past_quotas(features: pa.Table) -> Ints:
     """(N, days), newest first."""
     return np.stack([features[name].to_numpy() for name in PAST_QUOTAS]).T
+
+
+@compiled
+def _latest(values: Ints | Mask, rows: Ints) -> Ints:
+    """For each of these columns of (T, N), the last day with a value that is not 0; else T - 1."""
+    days = np.full(len(rows), len(values) - 1, np.int16)
+    for at, row in enumerate(rows):
+        for day in range(len(values) - 1, -1, -1):
+            if values[day, row]:
+                days[at] = day
+                break
+    return days
 
 
 def _account_context(history: History, end: int, rows: Ints) -> dict[str, Floats]:

@@ -3,11 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from acq_tasks.core.arrays import Ints
+from acq_tasks.core.arrays import Ints, Mask
 from acq_tasks.core.errors import AcqError
-from acq_tasks.storage.database import Database
 
-_UNIT = "account_id, campaign_id, unit_id, photo_id"
 _CURE = "Nothing was published. Please report this, with the output of `acq check`."
 
 
@@ -17,18 +15,17 @@ def check_split(quotas: Ints, pair: Ints, split: Ints) -> None:
         raise AcqError(f"The plan's units do not add up to their pairs' quotas. {_CURE}")
 
 
-def check_deactivations(database: Database, live: pa.Table, named: pa.Table) -> None:
-    """No ``named`` creative out-earns one that stays in its unit and photo, unless that is new."""
-    database.register("live_creatives", live)
-    database.register("named_creatives", named)
-    for account, leaving, staying in database.sql(f"""
-        SELECT account_id, leaving.creative_id, staying.creative_id
-        FROM (SELECT {_UNIT}, arg_max(creative_id, daily_revenue) AS creative_id,
-                     max(daily_revenue) AS daily_revenue FROM named_creatives GROUP BY ALL) leaving
-        JOIN (FROM live_creatives ANTI JOIN named_creatives USING ({_UNIT}, creative_id)
-              WHERE NOT new) staying USING ({_UNIT})
-        WHERE leaving.daily_revenue > staying.daily_revenue LIMIT 1""").fetchall():
+def check_deactivations(plan: pa.Table, live: pa.Table, leaving: Mask) -> None:
+    """No ``leaving`` creative out-earns one that stays in its ``row`` of the plan, unless new."""
+    row, revenue = live["row"].to_numpy(), live["daily_revenue"].to_numpy()
+    best_leaving = np.full(len(plan), -np.inf, revenue.dtype)
+    np.maximum.at(best_leaving, row[leaving], revenue[leaving])
+    wronged = ~leaving & ~live["new"].to_numpy() & (revenue < best_leaving[row])
+    for staying in np.flatnonzero(wronged):
+        best = np.argmax(np.where(leaving & (row == row[staying]), revenue, -np.inf))
+        names = live["creative_id"].take([best, staying]).to_pylist()
+        account = plan["account_id"][row[staying]].as_py()
         raise AcqError(
-            f"The plan would deactivate {leaving!r} of account {account!r}, which earns more than "
-            f"{staying!r}, which it keeps. {_CURE}"
+            f"The plan would deactivate {names[0]!r} of account {account!r}, which earns more than "
+            f"{names[1]!r}, which it keeps. {_CURE}"
         )

@@ -11,7 +11,10 @@ from functools import cache
 from pathlib import Path
 
 import duckdb
+import numpy as np
+import pyarrow as pa
 
+from acq_tasks.core.arrays import Ints
 from acq_tasks.core.machine import cores, memory_bytes, shards_at_once
 from acq_tasks.core.threads import each_of
 from acq_tasks.storage.fetching import fetched, remote_location
@@ -22,7 +25,7 @@ Database = duckdb.DuckDBPyConnection
 #: Accounts hash into this many buckets. A shard is a range of buckets and files are sorted by
 #: bucket, so neither the stored log nor the order of pairs depends on the number of shards.
 BUCKETS = 4096
-BUCKET_SQL = f"(md5_number_lower(account_id) % {BUCKETS})::SMALLINT"
+_BUCKET_SQL = f"(md5_number_lower(account_id) % {BUCKETS})::SMALLINT"
 _OPENING = threading.Lock()
 
 
@@ -65,13 +68,20 @@ def parquet(paths: Path | Iterable[Path], by_name: bool = False) -> str:
     return f"read_parquet([{names}], hive_partitioning = false, union_by_name = {by_name})"
 
 
+def with_text_ids(table: str) -> str:
+    """SQL for a table whose ids may be integers."""
+    return f"""(SELECT COLUMNS(lambda c: c NOT SIMILAR TO '.*_id'), COLUMNS('.*_id$')::VARCHAR
+        FROM {table})"""
+
+
 def past_days(files: Mapping[date, Path], day: date, buckets: range) -> str:
     """SQL for the rows of each day's file, with ``back``: how many days before ``day`` it is.
 
     The columns ``live`` and ``off`` are null on days whose log has no status.
     """
     days = (
-        f"SELECT *, {(day - each).days} AS back FROM {parquet(with_buckets(path, buckets))} "
+        f"SELECT *, {(day - each).days} AS back "
+        f"FROM {with_text_ids(parquet(with_buckets(path, buckets)))} "
         f"WHERE {bucket_filter(buckets)}"
         for each, path in files.items()
     )
@@ -86,8 +96,13 @@ def bucket_filter(buckets: range) -> str:
     return f"bucket BETWEEN {buckets[0]} AND {buckets[-1]}"
 
 
-def shard_of(account_id: str, shards: int) -> int:
+def account_buckets(accounts: pa.Array) -> Ints:
+    names = pa.table({"account_id": accounts.cast(pa.string()).fill_null("")})
     with open_database() as database:
-        query = f"SELECT {BUCKET_SQL} FROM (SELECT ? AS account_id)"
-        bucket = database.execute(query, [account_id]).fetchall()[0][0]
+        found = database.from_arrow(names).project(f"{_BUCKET_SQL} AS bucket").fetchnumpy()
+    return np.asarray(found["bucket"])
+
+
+def shard_of(account_id: str, shards: int) -> int:
+    bucket = int(account_buckets(pa.array([account_id]))[0])
     return next(shard for shard in range(shards) if bucket in shard_buckets(shard, shards))

@@ -74,5 +74,5 @@ def damaged_files(folder: Path, sizes: dict[str, int]) -> list[str]:
 
 def read_whole(path: Path) -> Json | None:
     """The record at ``path`` without its list of ``files``; None unless those are all whole."""
-    record = read_record(path)
+    record = read_record(path, FORMAT)
     return None if record is None or damaged_files(path.parent, record.pop("files")) else record

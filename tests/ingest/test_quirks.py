@@ -14,7 +14,6 @@ from acq_tasks.ingest.store.ledger import ledger_warnings
 from acq_tasks.ingest.store.records import Entry, Ledger
 from acq_tasks.planning.checks import check_deactivations
 from acq_tasks.planning.split import within_copies
-from acq_tasks.storage.database import open_database
 from tests.ingest.reading import assert_reads_as, read, refusal
 from tests.logs import delivery_log, exported
 
@@ -169,13 +168,12 @@ def test_init_leaves_settings_for_a_broken_file_and_asks_for_an_unknown_unit(acq
 
 
 def test_a_plan_that_stops_a_better_creative_is_refused():
-    ids = dict.fromkeys(("account_id", "campaign_id", "unit_id", "photo_id"), ("x",) * 3)
     own = {"creative_id": ["best", "weak", "fresh"], "daily_revenue": [9.0, 1.0, 0.0]}
-    live = pa.table(ids | own | {"new": [False, False, True]})
-    with open_database() as database:
-        check_deactivations(database, live, live[1:2])
-        with pytest.raises(AcqError, match="'best' of account 'x', which earns more than 'weak'"):
-            check_deactivations(database, live, live[:1])
+    plan = pa.table({"account_id": ["x"]})
+    live = pa.table(own | {"row": [0, 0, 0], "new": [False, False, True]})
+    check_deactivations(plan, live, np.array([False, True, False]))
+    with pytest.raises(AcqError, match="'best' of account 'x', which earns more than 'weak'"):
+        check_deactivations(plan, live, np.array([True, False, False]))
 
 
 def test_copies_above_the_limit_go_to_the_pairs_other_units():

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.arrays import Floats, Ints, Mask
-from acq_tasks.core.columns import AMOUNTS, DEFAULT_ID, IDS, LIMITS, METRICS, ROWS, SPARSE
+from acq_tasks.core.columns import ABSENT, AMOUNTS, IDS, LABEL, LIMITS, METRICS, SPARSE
+from acq_tasks.core.id_columns import as_integers
 from acq_tasks.core.own_features import own_dense
 from acq_tasks.ingest.columns.cells import ids, numbers, states
 from acq_tasks.ingest.columns.cells.currencies import header_currency
@@ -44,10 +45,6 @@ class RowReader:
         self._trim = settings.input.trim_ids or any(h != h.strip() for h in table.headers)
         self._own_features = settings.features.own_columns
         self.features = feature_positions(table.headers, settings.features)
-        kinds = {name: pa.float64() for name in own_dense(self._own_features)}
-        self.schema = pa.schema(
-            [*ROWS, *((n, kinds.get(n, pa.string())) for n in self._own_features)]
-        )
         self.findings = Findings()
         self.subtotals: Subtotals | None = None
         self.days = DayColumn(
@@ -58,6 +55,7 @@ class RowReader:
         )
 
     def read(self) -> Iterator[pa.Table]:
+        """Batches with the columns of ``ROWS`` that the table has, and the user's own features."""
         wanted = {*self._columns.positions, *self._columns.breakdown, *self.details.positions}
         for batch in self._deliveries(wanted | set(self.features.values()), count=True):
             yield self._convert(batch)
@@ -121,50 +119,34 @@ class RowReader:
             days, seconds = self.days.read(self._cells(batch, "date"), ends, batch.lines)
         self._check_short_rows(batch, days)
         out = {"date": days, "line": batch.lines}
-        for name in (*IDS, *SPARSE):
-            out[name] = (
-                self._text(batch, name, days)
-                if name in self._sources
-                else pa.nulls(size, pa.string())
-            )
-        for name in ("campaign_id", "unit_id"):
-            out[name] = out[name].fill_null(DEFAULT_ID)
-        for name in METRICS:
-            out[name] = self._number(batch, name, days) if name in self._sources else np.zeros(size)
-        out["creatives"] = (
-            self._number(batch, "creatives", days)
-            if "creatives" in self._sources
-            else pa.nulls(size, pa.float64())
-        )
-        for name in LIMITS:
-            out[name] = self._limit(batch, name, days)
-        out["slice"] = self.details.digest(batch, self._columns.breakdown) ^ seconds.astype(
-            np.uint64
-        )
-        out |= self._states(batch)
+        for name in filter(self._sources.__contains__, (*IDS, *SPARSE)):
+            out[name] = self._label(batch, name) if name in SPARSE else self._ids(batch, name, days)
+        for name in self._numeric:
+            out[name] = (self._limit if name in LIMITS else self._number)(batch, name, days)
+        if self._columns.breakdown or seconds.any():
+            breakdown = self.details.digest(batch, self._columns.breakdown)
+            out["slice"] = breakdown ^ seconds.astype(np.uint64)
         # With an id, another column can only cut an ad's day. With a name, it parts two ads.
-        out["detail"], out["variant"] = (
-            self.details.digest(batch, self.details.positions),
-            pa.nulls(size, pa.string()),
-        )
+        if self.details.positions:
+            out["detail"] = self.details.digest(batch, self.details.positions)
         if self.details.distinguishing_columns:
             texts = (
                 ids.as_text(batch.columns[at]).fill_null("")
                 for at in self.details.distinguishing_columns
             )
             out["variant"] = pc.binary_join_element_wise(*texts, ", ")
-        self.findings.count(*(np.asarray(out[name]) for name in ("revenue", "impressions")))
+        self.findings.count(*(np.asarray(out.get(n, [0.0])) for n in ("revenue", "impressions")))
         out |= {name: self._own_feature(batch, name, days) for name in self._own_features}
-        return pa.table({name: out[name] for name in self.schema.names}, self.schema)
+        return pa.table(out | self._states(batch))
 
     def _own_feature(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
         """Null where a cell is blank, or the table lacks the column."""
-        kind = self.schema.field(name).type
+        is_dense = bool(own_dense([name]))
         if name not in self.features:
-            return pa.nulls(len(days), kind)
+            return pa.nulls(len(days), pa.float64() if is_dense else LABEL)
         cells = batch.columns[self.features[name]]
-        if kind == pa.string():
-            return ids.clean_ids(cells, trim=True)
+        if not is_dense:
+            return ids.labels(batch.encoded.get(self.features[name], cells))
         values, bad = numbers.read_measurements(
             cells, self._settings.decimal, lambda: self._decimal
         )
@@ -179,10 +161,7 @@ class RowReader:
         return pa.array(values, from_pandas=True)
 
     def _states(self, batch: Batch) -> dict[str, pa.Array]:
-        size = len(batch.lines)
-        found = {
-            name: pa.nulls(size, ROWS.field(name).type) for name in ("off", "synced", "deleted")
-        }
+        found = {}
         if source := self._sources.get("status"):
             columns = [batch.columns[at] for at in source.positions if not source.pattern]
             offs = [states.is_off(cells) for cells in columns or [self._cells(batch, "status")]]
@@ -227,11 +206,22 @@ class RowReader:
             return ids.extract(ids.clean_ids(cells, trim=True), source.pattern)
         return cells
 
-    def _text(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
-        if name in SPARSE:
-            labels = ids.as_text(self._cells(batch, name)).dictionary_encode()
-            return ids.clean_ids(labels.dictionary, trim=True).take(labels.indices)
-        cells = ids.clean_ids(self._cells(batch, name), self._trim)
+    def _label(self, batch: Batch, name: str) -> pa.Array:
+        source = self._sources[name]
+        encoded = (
+            len(source.positions) == 1
+            and not source.pattern
+            and batch.encoded.get(source.positions[0])
+        )
+        return ids.labels(encoded or self._cells(batch, name))
+
+    def _ids(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
+        cells = self._cells(batch, name)
+        if (integers := as_integers(cells)) is not None:
+            return integers
+        if ids.is_plain(cells := ids.as_text(cells)):
+            return cells
+        cells = ids.clean_ids(cells, self._trim)
         if cells.null_count and name in ("account_id", "photo_id", "creative_id"):
             pattern = self._sources[name].pattern
             problem = (
@@ -253,8 +243,6 @@ class RowReader:
             self._fault(batch, name, days, ids.blank(cells), f"{problem} {cure}")
         for mask, problem in ids.damaged(cells):
             self._fault(batch, name, days, mask, problem)
-        if ids.is_plain(cells):
-            return cells
         if twins := ids.look_alikes(cells):
             self.findings.warnings.setdefault(
                 f"twin {name}",
@@ -268,7 +256,8 @@ class RowReader:
                 f"{cells.filter(padded)[0].as_py()!r} keeps the spaces around it. Set "
                 "input.trim_ids = true to drop them.",
             )
-        return cells
+        # A blank account or photo is a fault, which stops any run that uses the day.
+        return cells if name == "creative_id" else cells.fill_null(ABSENT.get(name, ""))
 
     def _number(
         self, batch: Batch, name: str, days: pa.Array, words_allowed: bool = False
@@ -285,11 +274,10 @@ class RowReader:
         self._fault(batch, name, days, bad, problem)
         if name == "revenue":
             self._note_currencies(batch, days, signs)
-        return pa.array(values * self._scale(name) if name in (*AMOUNTS, *LIMITS) else values)
+        scale = self._scale(name) if name in (*AMOUNTS, *LIMITS) else 1
+        return pa.array(values if scale == 1 else values * scale)
 
     def _limit(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
-        if name not in self._sources:
-            return pa.nulls(len(days), pa.float64())
         # Meta writes "Using campaign budget" in such a cell, and gives a lifetime's beside a type.
         limits = self._number(batch, name, days, words_allowed=True).to_numpy()
         daily = np.isfinite(limits) & (limits > 0)

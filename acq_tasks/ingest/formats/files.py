@@ -21,6 +21,7 @@ from acq_tasks.ingest.formats.locations import InputFile
 from acq_tasks.ingest.formats.table import BATCH_ROWS, Batch, HeaderScore, RawTable
 from acq_tasks.ingest.formats.workbook import open_workbook
 
+PARQUET = "Parquet"
 _EXTENSIONS = re.compile(r"(\.snappy|\.zstd)?\.[a-z]\w{1,6}(\.gz)?$", re.IGNORECASE)
 
 
@@ -74,6 +75,7 @@ def _open_parquet(path: Path, name: str) -> RawTable:
 
     try:
         schema = pq.read_schema(path)
+        few_valued = _few_valued(pq.read_metadata(path), schema)
     except (pa.ArrowException, OSError) as error:
         raise unreadable(error) from None
 
@@ -81,17 +83,30 @@ def _open_parquet(path: Path, name: str) -> RawTable:
         names = {at: header for at, header in enumerate(schema.names) if at in wanted}
         line = 1
         try:
-            with pq.ParquetFile(path) as file:
+            with pq.ParquetFile(path, read_dictionary=few_valued) as file:
                 for batch in file.iter_batches(5 * BATCH_ROWS, columns=list(names.values())):
                     columns = {at: plain_cells(batch[header]) for at, header in names.items()}
-                    yield Batch(columns, np.arange(line, line + len(batch)))
+                    encoded = {at: batch[h] for at, h in names.items() if h in few_valued}
+                    yield Batch(columns, np.arange(line, line + len(batch)), encoded=encoded)
                     line += len(batch)
         except (pa.ArrowException, OSError) as error:
             raise unreadable(error) from None
 
     typed = frozenset(at for at, kind in enumerate(schema.types) if not _holds_text(kind))
     nested = frozenset(at for at in typed if pa.types.is_nested(schema.types[at]))
-    return RawTable(name, schema.names, batches, "Parquet", typed=typed, nested=nested)
+    return RawTable(name, schema.names, batches, PARQUET, typed=typed, nested=nested)
+
+
+def _few_valued(metadata: pq.FileMetaData, schema: pa.Schema) -> list[str]:
+    """The text columns that take less room than their offsets alone would without a dictionary."""
+    texts = {field.name for field in schema if field.type == pa.string()}
+    first = metadata.row_group(0) if metadata.num_row_groups else None
+    chunks = [first.column(at) for at in range(first.num_columns)] if first else []
+    return [
+        chunk.path_in_schema
+        for chunk in chunks
+        if chunk.path_in_schema in texts and chunk.total_uncompressed_size < 2 * chunk.num_values
+    ]
 
 
 def plain_cells(cells: pa.Array) -> pa.Array:

@@ -24,6 +24,8 @@ class Batch:
     columns: dict[int, pa.Array]  #: By position in the header. Text, or typed as in Parquet.
     lines: Ints  #: Where each row starts in its source
     short: Mask | None = None  #: Rows with fewer cells than the header
+    #: Those of the text columns that the file holds dictionary-encoded, in that form too
+    encoded: dict[int, pa.DictionaryArray] = field(default_factory=dict)
 
     def keep(self, mask: Mask) -> "Batch":
         columns = {position: cells.filter(mask) for position, cells in self.columns.items()}

@@ -1,20 +1,16 @@
 """One source's canonical rows, kept so that an unchanged source is read only once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import Self, get_args
 
-import numpy as np
-import pyarrow as pa
-
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.columns import IDS, SPARSE
+from acq_tasks.core.columns import IDS
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json, fingerprint
-from acq_tasks.core.threads import ahead
 from acq_tasks.ingest.columns.headers import normal
 from acq_tasks.ingest.columns.identity import Identity, has_ad_ids
 from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, recognise, require
@@ -22,10 +18,10 @@ from acq_tasks.ingest.columns.rows import RowReader
 from acq_tasks.ingest.columns.warnings import sales_column, table_warnings
 from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.ingest.store.repeats import is_numbered_by_photo, unknown_differences
-from acq_tasks.storage.database import BUCKET_SQL, Database, parquet, quoted
+from acq_tasks.ingest.store.row_files import rows_sql, write_rows
+from acq_tasks.storage.database import Database
 from acq_tasks.storage.fetching import file_sizes
 from acq_tasks.storage.files import read_whole, write_record
-from acq_tasks.storage.tables import table_writer, write_buckets
 
 
 @dataclass(frozen=True)
@@ -52,8 +48,18 @@ class CachedSource:
     passed_over: dict[str, tuple[int, float]] = field(default_factory=dict)
 
     @property
-    def rows(self) -> Path:
-        return self.folder / "rows.parquet"
+    def rows(self) -> list[Path]:
+        """The files of its rows. See ``SourceCache.drop_rows`` for why it may have none."""
+        return _row_files(self.folder)
+
+    @property
+    def lacks_rows(self) -> bool:
+        return bool(self.days) and not self.rows
+
+    def write_record(self, folder: Path) -> None:
+        """Describe the source in a folder that has all of its files, or none."""
+        record = {key: value for key, value in asdict(self).items() if key != "folder"}
+        write_record(folder / "source.json", {**record, "files": file_sizes(folder)}, version=3)
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
@@ -80,15 +86,15 @@ def write_cached_source(
     if table.headers:
         require(table, columns, needed)
     reader = RowReader(table, columns, settings, database)
-    filled = _write_rows(database, reader.read(), reader.schema, folder / "rows.parquet")
     identity = columns.identity
     key = ("account_id", "creative_id") if has_ad_ids(identity) else IDS
-    days = _day_totals(database, folder / "rows.parquet", filled, key)
+    days = write_rows(folder, reader.read(), key)
     doubts: list[str] = []
     if any(day["repeats"] for day in days.values()):
-        if identity == "id" and is_numbered_by_photo(database, folder / "rows.parquet"):
+        rows = rows_sql(_row_files(folder))
+        if identity == "id" and is_numbered_by_photo(database, rows):
             identity = "numbered"
-        doubts = unknown_differences(database, folder / "rows.parquet", table, reader.details)
+        doubts = unknown_differences(database, rows, table, reader.details)
     _check_daily(table, sorted(map(date.fromisoformat, days)))
     found = reader.findings
     skipped = found.passed_over(table.place)
@@ -129,52 +135,14 @@ def write_cached_source(
         list(reader.features),
         [*(h for at, h in enumerate(table.headers) if at not in used and h.strip()), *table.unused],
         sorted(columns.names),
-        {kind: (rows, found.skipped_revenue[kind]) for kind, rows in found.skipped.items()},
+        {kind: (count, found.skipped_revenue[kind]) for kind, count in found.skipped.items()},
     )
-    record = {key: value for key, value in asdict(cached).items() if key != "folder"}
-    write_record(folder / "source.json", {**record, "files": file_sizes(folder)})
+    cached.write_record(folder)
     return cached
 
 
-def _write_rows(
-    database: Database, batches: Iterable[pa.Table], columns: pa.Schema, path: Path
-) -> list[str]:
-    """Each batch is sorted, so that one day or one range of buckets can be read by itself.
-
-    Returns the columns that have a value.
-    """
-    filled = {"date", "account_id"}
-    schema = columns.append(pa.field("bucket", pa.int16()))
-
-    def with_buckets(rows: pa.Table) -> pa.Table:
-        filled.update(name for name in columns.names if rows[name].null_count < len(rows))
-        accounts = rows["account_id"].combine_chunks().fill_null("").dictionary_encode()
-        names = database.from_arrow(pa.table({"account_id": accounts.dictionary}))
-        buckets = names.project(f"{BUCKET_SQL} AS b").fetchnumpy()["b"]
-        return rows.append_column("bucket", [buckets[accounts.indices.to_numpy()]])
-
-    def write(rows: pa.Table) -> None:
-        order = np.lexsort((rows["bucket"].to_numpy(), rows["date"].cast(pa.int32()).to_numpy()))
-        write_buckets(writer, rows.take(order))
-
-    with table_writer(path, schema, ["date", "bucket", *SPARSE]) as writer:
-        # One batch is written while the next is read.
-        for _ in ahead(write, map(with_buckets, batches), threads=1):
-            pass
-    return [name for name in columns.names if name in filled]
-
-
-def _day_totals(
-    database: Database, rows: Path, filled: Sequence[str], key: Sequence[str]
-) -> dict[str, Json]:
-    marks = "".join(f" + count({name})" for name in ("synced", "deleted", "off") if name in filled)
-    totals = database.execute(f"""
-        SELECT date, count(*), coalesce(fsum(revenue) FILTER (isfinite(revenue)), 0),
-               count(*) - count(DISTINCT hash({", ".join(n for n in key if n in filled)})){marks},
-               sum(hash({quoted(filled)}, {", ".join(f'"{name}"' for name in filled)}))::VARCHAR
-        FROM {parquet(rows)} GROUP BY date ORDER BY date""").fetchall()
-    keys = ("rows", "revenue", "repeats", "digest")
-    return {str(day): dict(zip(keys, values, strict=True)) for day, *values in totals}
+def _row_files(folder: Path) -> list[Path]:
+    return [folder / name for name in file_sizes(folder) if name.startswith("rows.")]
 
 
 def _check_daily(table: RawTable, days: list[date]) -> None:

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.core.grouping import Grouping
+from acq_tasks.core.id_columns import with_id_types
 from acq_tasks.core.records import Json
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.days.overlap import rank_exports
@@ -17,6 +18,11 @@ from acq_tasks.ingest.store.sources import Listing
 from acq_tasks.storage.tables import read_table
 
 _PAIRS_COUNTED_UP_TO_ROWS = 5_000_000
+
+
+def counts_pairs(totals: Mapping[str, Json]) -> bool:
+    """Whether ``describe`` will. It then needs the rows of the days that were not built."""
+    return bool(sum(each["rows"] for each in totals.values()) <= _PAIRS_COUNTED_UP_TO_ROWS)
 
 
 def describe(
@@ -36,7 +42,7 @@ def describe(
         return f"{total(kind):,.0f} row(s) with revenue of {total(f'{kind}_revenue'):,.2f}"
 
     pairs = None
-    if total("rows") <= _PAIRS_COUNTED_UP_TO_ROWS:
+    if counts_pairs(totals):
         pairs = _count_pairs(with_rows, totals.keys() - built.keys(), list(built.values()))
     mappings: dict[str, Json] = {}
     for source in with_rows:
@@ -95,9 +101,10 @@ def _count_pairs(
 ) -> int:
     ids, days = ["account_id", "photo_id"], pa.array(map(date.fromisoformat, unbuilt), pa.date32())
     tables = [
-        read_table(source.rows, [*ids, "date"]).filter(pc.field("date").isin(days))
+        with_id_types(read_table(path, [*ids, "date"]).filter(pc.field("date").isin(days)))
         for source in sources
         if unbuilt & source.days.keys()
+        for path in source.rows
     ]
     delivered = (pc.field("creatives") > 0) | (pc.field("revenue") != 0)
     tables += [

@@ -1,6 +1,6 @@
 """Bring the stored log up to date with the input: in one process, or with other workers' help."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import chain
@@ -23,7 +23,7 @@ from acq_tasks.ingest.store.completeness import (
 from acq_tasks.ingest.store.days.overlap import rank_exports
 from acq_tasks.ingest.store.days.partition import Partition, Recipe
 from acq_tasks.ingest.store.days.renames import find_renames
-from acq_tasks.ingest.store.describing import describe
+from acq_tasks.ingest.store.describing import counts_pairs, describe
 from acq_tasks.ingest.store.inventory import Inventory
 from acq_tasks.ingest.store.plausibility import implausible, look_alikes
 from acq_tasks.ingest.store.records import LogSummary
@@ -47,6 +47,7 @@ from acq_tasks.storage.mirror import Mirror
 class Update:
     days: dict[str, str]  #: The digest of each day that a run uses
     pairs_per_day: int
+    rows_per_day: int
     read: LogSummary
 
 
@@ -75,7 +76,8 @@ class Intake:
         window, root = days_before(day, history), self._root / "days"
         with locked(self._root / "lock"):
             with log_listing(self._settings, window) as listing:
-                sources = self._source_cache(listing).update()
+                source_cache = self._source_cache(listing)
+                sources = source_cache.update()
             logged = {name for source in sources for name in source.days}
             used = [name for name in map(str, window) if name in logged]
             check_history(days_found(self._settings, listing, sources), day, used)
@@ -93,25 +95,32 @@ class Intake:
             wanted = _to_build(recipes, window)
             self._mirror.pull(*(root / each.day for each in wanted))
             built = {
-                each.day: self._built(each.day, each) for each in track(wanted, "Building days")
+                each.day: self._built(each.day, each, source_cache)
+                for each in track(wanted, "Building days")
             }
             totals = {
                 name: built[name].totals if name in built else each.sources[0].days[name]
                 for name, each in recipes.items()
             }
+            last = recipes[used[-1]]
+            in_use = [*last.sources] if last.inventory else []
+            if counts_pairs(totals):
+                in_use += [s for name in recipes.keys() - built for s in recipes[name].sources]
+            source_cache.restore_rows(in_use)
             with open_database() as database:
-                renamed = self._follow_renames(database, [recipes[n] for n in used], built, day)
+                used_recipes = [recipes[name] for name in used]
+                renamed = self._follow_renames(database, used_recipes, built, day, source_cache)
                 read = describe(listing, sources, totals, built, day)
-                last = recipes[used[-1]]
                 days = {date.fromisoformat(name): built[name] for name in used}
                 read.warnings.extend(implausible(database, days, self._settings.input))
                 read.warnings.extend(look_alikes(database, last.sources, last.inventory))
+            source_cache.drop_rows(_finished(sources, in_use, built.keys(), window[0]))
         if renamed:
             read.skipped.append(
                 f"the earlier names of {renamed:,} renamed ad(s), whose history follows them"
             )
-        pairs = max(totals[name]["pairs"] for name in used)
-        return Update({name: built[name].digest for name in used}, pairs, read)
+        pairs, rows = (max(totals[name][key] for name in used) for key in ("pairs", "rows"))
+        return Update({name: built[name].digest for name in used}, pairs, rows, read)
 
     def has_news(self, day: date, history: int) -> bool:
         """Whether the day before ``day`` is there, or may be in a file that has not been read."""
@@ -152,9 +161,11 @@ class Intake:
             own = _to_build(recipes, window)[shard::shards]
             self._mirror.pull(*(root / each.day for each in own))
             for recipe in (each for each in own if not each.found_in(root / each.day)):
+                if any(source.lacks_rows for source in recipe.sources):
+                    continue  # Left to ``update``, which may write to the cache of sources.
                 check_rows([recipe])
                 with self._mirror.storing(self._prepared / "days" / recipe.day) as aside:
-                    recipe.build(aside)
+                    recipe.build(aside, Partition.load(root / recipe.day))
 
     def _source_cache(self, listing: Listing, place: str = "sources") -> SourceCache:
         prepared = self._prepared and self._prepared / place
@@ -190,7 +201,9 @@ class Intake:
             if name < str(day)
         }
 
-    def _built(self, name: str, recipe: Recipe, renames: pa.Table | None = None) -> Partition:
+    def _built(
+        self, name: str, recipe: Recipe, sources: SourceCache, renames: pa.Table | None = None
+    ) -> Partition:
         folder = self._root / "days" / name
         if not (found := recipe.found_in(folder)):
             prepared = self._prepared and self._prepared / "days" / name
@@ -199,13 +212,19 @@ class Intake:
                 if prepared and recipe.found_in(prepared):
                     link_files(prepared, aside)
                 else:
-                    recipe.build(aside, renames)
+                    sources.restore_rows(recipe.sources)
+                    recipe.build(aside, Partition.load(folder), renames)
             found = recipe.found_in(folder)
         assert found
         return found
 
     def _follow_renames(
-        self, database: Database, used: Sequence[Recipe], built: dict[str, Partition], day: date
+        self,
+        database: Database,
+        used: Sequence[Recipe],
+        built: dict[str, Partition],
+        day: date,
+        sources: SourceCache,
     ) -> int:
         """Replace in ``built`` the days on which ads had other names. Returns how many ads did."""
         identity, names = common_identity([source for each in used for source in each.sources])
@@ -221,8 +240,21 @@ class Intake:
             # Beside the logged day, since a backfill must not see names from its future.
             name = f"{recipe.day}~{built[recipe.day].digest}~{fingerprint(own.to_pydict())}"
             self._mirror.pull(self._root / "days" / name)
-            built[recipe.day] = self._built(name, recipe, own)
+            built[recipe.day] = self._built(name, recipe, sources, own)
         return len(renames["creative_id"].unique())
+
+
+def _finished(
+    sources: Sequence[CachedSource], in_use: Sequence[CachedSource], built: Set[str], first: date
+) -> list[CachedSource]:
+    """Those whose rows the next runs will not need: each day is built, or all are too old."""
+    needed = {source.folder for source in in_use}
+    return [
+        source
+        for source in sources
+        if source.folder not in needed
+        and (source.days.keys() <= built or max(source.days) < str(first))
+    ]
 
 
 def _to_build(recipes: Mapping[str, Recipe], window: Sequence[date]) -> list[Recipe]:

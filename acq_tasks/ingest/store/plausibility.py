@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import InputSettings
+from acq_tasks.core.columns import IDS
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.days.partition import Partition
+from acq_tasks.ingest.store.row_files import rows_sql
 from acq_tasks.storage.database import Database, parquet
 
 _RECENT_DAYS = 7
@@ -103,14 +105,12 @@ def look_alikes(
     database: Database, log: Sequence[CachedSource], inventory: Sequence[CachedSource]
 ) -> Iterator[str]:
     """Ids that only the inventory has, but for their case, spaces, accents or leading zeros."""
-    for name in (
-        ("account_id", "campaign_id", "unit_id", "photo_id", "creative_id") if inventory else ()
-    ):
+    for name in IDS if inventory else ():
         logged, listed = (
             f"""SELECT id, ltrim(regexp_replace(
                     strip_accents(lower(id)), '[\\s\\x{{a0}}]|\\.0$', '', 'g'), '0') AS plain
                 FROM (SELECT DISTINCT {name} AS id
-                      FROM {parquet((source.rows for source in sources), by_name=True)})"""
+                      FROM {rows_sql(path for source in sources for path in source.rows)})"""
             for sources in (log, inventory)
         )
         for own, twin in database.sql(f"""

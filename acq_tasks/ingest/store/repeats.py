@@ -1,14 +1,15 @@
-"""Find out why some of a source's rows share their day and their creative."""
+"""Find out why some of a source's rows share their day and their creative.
 
-from pathlib import Path
+``rows`` is SQL for the source's rows.
+"""
 
 from acq_tasks.core.columns import IDS
 from acq_tasks.ingest.columns.unknown_columns import Details
 from acq_tasks.ingest.formats.table import RawTable
-from acq_tasks.storage.database import Database, parquet
+from acq_tasks.storage.database import Database
 
 
-def is_numbered_by_photo(database: Database, rows: Path) -> bool:
+def is_numbered_by_photo(database: Database, rows: str) -> bool:
     """Some logs number each photo's creatives from 1. Then most photos share an id with another."""
     (share,) = database.execute(f"""
         SELECT avg(shares_an_id::INTEGER) FROM (
@@ -16,7 +17,7 @@ def is_numbered_by_photo(database: Database, rows: Path) -> bool:
             FROM (SELECT date, account_id, photo_id,
                          min(photo_id) OVER one_id < max(photo_id) OVER one_id AS is_shared,
                          min(photo_id) OVER account < max(photo_id) OVER account AS has_others
-                  FROM {parquet(rows)}
+                  FROM {rows}
                   WINDOW account AS (PARTITION BY date, synced // 3600, account_id),
                          one_id AS (PARTITION BY date, synced // 3600, account_id, creative_id))
             WHERE has_others GROUP BY date, account_id, photo_id)""").fetchall()[0]
@@ -24,7 +25,7 @@ def is_numbered_by_photo(database: Database, rows: Path) -> bool:
 
 
 def unknown_differences(
-    database: Database, rows: Path, table: RawTable, details: Details
+    database: Database, rows: str, table: RawTable, details: Details
 ) -> list[str]:
     """A warning that names the unknown columns in which rows of one day and creative differ."""
     key = f"date, {', '.join(IDS)}, slice, revenue < 0"
@@ -33,7 +34,7 @@ def unknown_differences(
         FROM (SELECT count(*) AS rows, count(DISTINCT detail) AS details, count(variant) AS
         variants,
                      count(DISTINCT (detail, synced)) AS versions
-              FROM {parquet(rows)} GROUP BY {key})""").fetchall()[0]
+              FROM {rows} GROUP BY {key})""").fetchall()[0]
     if not (added or unexplained) or not (found := details.differing_columns(across_syncs=added)):
         return []
     headers = " and ".join(repr(table.headers[at]) for at in found)

@@ -1,6 +1,6 @@
 """Cache each input file's canonical rows, so that an unchanged file is read only once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +9,7 @@ from acq_tasks.core.errors import UnavailableError
 from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.progress import progress_bar
 from acq_tasks.core.threads import ahead
+from acq_tasks.ingest.formats.files import PARQUET
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.sources import Listing, Source
 from acq_tasks.storage.database import open_database
@@ -42,6 +43,22 @@ class SourceCache:
         if not all(cached_sources):
             raise UnavailableError(f"{self.root} was changed while the input was read. Try again.")
         return [*filter(None, cached_sources)]
+
+    def drop_rows(self, sources: Iterable[CachedSource]) -> None:
+        """Keep only the description of these, where they are Parquet files.
+
+        Such a file is as quick to read again as its copy, which would double the stored log.
+        """
+        for source in sources:
+            if source.form == PARQUET and source.rows:
+                self.mirror.discard(source.folder)
+                with self.mirror.storing(source.folder) as aside:
+                    source.write_record(aside)
+
+    def restore_rows(self, sources: Iterable[CachedSource]) -> None:
+        """Read again those whose rows were dropped."""
+        keys = {source.folder.name for source in sources if source.lacks_rows}
+        self._make([source for source in self.listing.sources if source.key in keys], self.root)
 
     def prepare(self, choose: Callable[[list[Source]], Sequence[Source]]) -> None:
         """Read some of the sources that are new or changed."""

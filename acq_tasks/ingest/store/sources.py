@@ -32,7 +32,7 @@ from acq_tasks.ingest.store.cached_source import CachedSource, write_cached_sour
 from acq_tasks.storage.database import Database
 
 #: Raise this when a source would be read differently, so that cached ones are read again.
-_READING = 5
+_READING = 6
 
 
 @dataclass(frozen=True)

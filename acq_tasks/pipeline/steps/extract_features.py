@@ -6,14 +6,14 @@ from acq_tasks.features.extraction import extract
 from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Features
-from acq_tasks.storage.tables import column_names, write_table
+from acq_tasks.storage.tables import read_schema, write_table
 from acq_tasks.validation.frames import feature_rows
 
 
 def extract_features(run: Run, out: Path, shard: int) -> Features:
     days = partitions(run)
     own = run.settings.features.own_columns
-    if own and own.keys() - set(column_names(days[max(days)].pairs)):
+    if own and own.keys() - set(read_schema(days[max(days)].pairs).names):
         raise run.stale("wait_for_data", "features.dense or features.sparse has changed")
     found = extract(days, run.day, shard, run.shards, run.settings)
     for name, table in vars(found).items():

@@ -15,7 +15,7 @@ from acq_tasks.publishing.records import PlanTotals
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.scoring.ranges import Moves
-from acq_tasks.storage.database import open_database, shard_buckets
+from acq_tasks.storage.database import shard_buckets
 from acq_tasks.storage.tables import write_table
 
 
@@ -82,12 +82,10 @@ def _to_deactivate(run: Run, shard: int, plan: pa.Table, pair: Ints) -> pa.Table
         for day, partition in artifacts.partitions(run).items()
         if (run.day - day).days <= reach
     }
-    shrinking = plan.append_column("days_since_seen", [since[pair]]).filter(
-        pc.field("deactivate") > 0
+    shrinking = deactivation.in_export_order(
+        plan.append_column("days_since_seen", [since[pair]]).filter(pc.field("deactivate") > 0)
     )
-    with open_database() as database:
-        buckets = shard_buckets(shard, run.shards)
-        live = deactivation.rank_creatives(database, shrinking, files, run.day, buckets)
-        named = deactivation.to_deactivate(live)
-        check_deactivations(database, live, named)
-    return named
+    live = deactivation.rank_creatives(shrinking, files, run.day, shard_buckets(shard, run.shards))
+    leaving = live["rank"].to_numpy() <= shrinking["deactivate"].to_numpy()[live["row"].to_numpy()]
+    check_deactivations(shrinking, live, leaving)
+    return deactivation.to_deactivate(shrinking, live, leaving)

@@ -14,13 +14,14 @@ from acq_tasks.runs.summaries import Scope
 from acq_tasks.storage.files import write_record
 from acq_tasks.storage.mirror import Mirror
 
-_PAIRS_PER_SHARD = 250_000
+_PAIRS_PER_SHARD, _ROWS_PER_SHARD = 250_000, 2_000_000
 
 
 def wait_for_data(run: Run, out: Path) -> LogSummary:
     found = _intake(run).update(run.day, _history(run))
     # A power of two, so that the count, and with it the stored samples, rarely changes.
-    needed = 2 ** max(math.ceil(math.log2(found.pairs_per_day / _PAIRS_PER_SHARD)), 0)
+    size = max(found.pairs_per_day / _PAIRS_PER_SHARD, found.rows_per_day / _ROWS_PER_SHARD, 1)
+    needed = 2 ** math.ceil(math.log2(size))
     shards = run.settings.shards or needed
     mirror = Mirror(run.settings)
     for name in mirror.names(run.root):

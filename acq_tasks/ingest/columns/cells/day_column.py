@@ -60,10 +60,12 @@ class DayColumn:
 
     def _days(self, cells: pa.Array, lines: Ints) -> tuple[Ints, Ints]:
         texts, index = _texts(cells)
-        first = np.empty(len(texts), np.int64)
-        first[index[::-1]] = lines[::-1]
+        first = lines[:1]
+        if len(texts) > 1:
+            first = np.empty(len(texts), np.int64)
+            first[index[::-1]] = lines[::-1]
         moments = [
-            self._moment(text, line) for text, line in zip(texts, first.tolist(), strict=True)
+            self._moment(text, line) for text, line in zip(texts, first.tolist(), strict=False)
         ]
         days = np.array([(moment.date() - _EPOCH).days for moment in moments], np.int32)
         # The hour that daylight saving repeats is two hours, so ``fold`` tells them apart.
@@ -75,7 +77,7 @@ class DayColumn:
             for second, moment in zip(seconds, moments, strict=True)
             if (offset := moment.utcoffset()) is not None
         }
-        return days[index], seconds[index]
+        return days.take(index), seconds.take(index)
 
     def _moment(self, text: str, line: int) -> datetime:
         order = self._settled_order(text, line) if needs_order(text) else None
@@ -126,6 +128,9 @@ class DayColumn:
 
 
 def _texts(cells: pa.Array) -> tuple[list[str], Ints]:
+    # Most files, and most batches of the others, hold one day.
+    if len(cells) > 1 and cells[1:].equals(cells[:-1]):
+        return _texts(cells[:1])[0], np.zeros(len(cells), np.intp)
     encoded = cells.dictionary_encode(null_encoding="encode")
     texts, index = distinct(encoded.dictionary.cast(pa.string()))
     return texts, index[encoded.indices.to_numpy()]

@@ -48,7 +48,8 @@ def is_plain(cells: pa.Array) -> bool:
     lengths = pc.min_max(pc.binary_length(cells)).as_py()
     if not 0 < lengths["min"] <= lengths["max"] <= MAX_ID_LENGTH:
         return False
-    text = cells.buffers()[2].to_pybytes().lower()
+    text = cells.buffers()[2].to_pybytes()
+    text = text.lower() if any(letter in text for letter in b"lLmM") else text
     # A search for one byte is far quicker than for a word, so the word's last letter comes first.
     marks = (b" ", b"\t", b"+", b"=", b"'", b"\n", b"total", b"sum")
     if not text.isascii() or any(mark[-1:] in text and mark in text for mark in marks):
@@ -65,6 +66,12 @@ def clean_ids(cells: pa.Array, trim: bool) -> pa.Array:
     if trim:
         cells = pc.utf8_trim_whitespace(cells)
     return pc.if_else(matches(cells, _BLANK), None, cells)
+
+
+def labels(cells: pa.Array) -> pa.DictionaryArray:
+    """Categories as trimmed text, null where blank. Each distinct one is cleaned once."""
+    encoded = cells if pa.types.is_dictionary(cells.type) else as_text(cells).dictionary_encode()
+    return clean_ids(encoded.dictionary, trim=True).dictionary_encode().take(encoded.indices)
 
 
 def blank(cells: pa.Array) -> Mask:

@@ -112,7 +112,8 @@ def read_numbers(cells: pa.Array, decimal: str) -> tuple[Floats, Mask, pa.Array 
     try:
         if not is_text(cells) or decimal == ".":
             filled = pc.if_else(pc.equal(cells, ""), "0", cells) if is_text(cells) else cells
-            values = filled.cast(pa.float64(), safe=False).fill_null(0).to_numpy()
+            floats = filled.cast(pa.float64(), safe=False)
+            values = (floats.fill_null(0) if floats.null_count else floats).to_numpy()
             return values, np.zeros(len(values), bool), None
     except pa.ArrowInvalid:
         pass

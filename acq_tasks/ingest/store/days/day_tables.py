@@ -1,31 +1,25 @@
 """From a day's resolved rows to its tables and totals."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
+import numpy as np
 import pyarrow as pa
 
-from acq_tasks.core.columns import DEFAULT_ID, IDS, LIMITS, METRICS, SPARSE
+from acq_tasks.core.arrays import Mask
+from acq_tasks.core.columns import DEFAULT_ID, LIMITS, METRICS, SPARSE
+from acq_tasks.core.id_columns import row_hashes, with_id_types
 from acq_tasks.core.own_features import own_dense, own_sparse
-from acq_tasks.core.records import Json
+from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.ingest.columns.rows import UNDATED
 from acq_tasks.ingest.store.cached_source import CachedSource
+from acq_tasks.ingest.store.days.audit import suspect_rows
 from acq_tasks.ingest.store.days.roll_up import roll_up
-from acq_tasks.storage.database import Database, parquet
+from acq_tasks.ingest.store.row_files import rows_sql
+from acq_tasks.storage.database import Database, bucket_filter
 
 _UNIT = "bucket, account_id, photo_id, campaign_id, unit_id"
-_AUDIT_SAMPLE = 500
-#: Most exports put today's status on every row. So an ad that is off still counts on the days on
-#: which it delivered.
-COUNTS = "off IS NOT TRUE OR revenue != 0 OR impressions != 0"
-#: Each way in which a row can be out of range. The audit keeps some rows of every combination.
-_SIGNS = [
-    "versions > 1",
-    "creatives != round(creatives)",
-    "creatives > 200",
-    "creatives > 1e9",
-    *(f"{name} < 0" for name in ("creatives", *METRICS)),
-    *(f"NOT abs({name}) <= 1e15" for name in METRICS),
-]
+#: The tables whose rows make up a day's digest. The others follow from them, or are samples.
+CONTENT = ("units", "pairs", "creatives", "limits")
 
 # A header such as daily_budget does not say whose limit it is. Meta lets a day spend up to 1.75
 # times its limit, so a campaign that spends more, or has several limits, shows its units'.
@@ -47,83 +41,95 @@ _LIMITS = """
 
 def day_tables(
     database: Database,
+    rows: pa.Table,
     day: str,
     inventory: Sequence[CachedSource],
     mapped: Collection[str],
-    where: str,
-    parts: int,
+    buckets: range,
 ) -> dict[str, pa.Table]:
-    """For the buckets ``where``, which are one of ``parts``. ``mapped``: the log's columns."""
-    has_units = "campaign_id" in mapped or "unit_id" in mapped
-    has_limits = any(name in mapped for name in LIMITS)
-    columns = database.sql("FROM resolved").columns
-    labels = (*SPARSE, *own_dense(columns), *own_sparse(columns))
-    live = "SELECT *, NULL::DOUBLE AS listed FROM resolved"
+    """``rows`` are the day's in these ``buckets``, and ``mapped`` is the log's columns."""
+    tables = {}
+    if any(name in mapped for name in LIMITS):
+        stated = rows.select(["bucket", "account_id", "campaign_id", "unit_id", "revenue", *LIMITS])
+        database.register("resolved", stated)
+        tables["limits"] = with_id_types(database.sql(_LIMITS).to_arrow_table())
+    rows = rows.append_column("listed", [pa.nulls(len(rows), pa.float64())])
     if inventory:
-        unit = ", ".join(
-            name if has_units else f"'{DEFAULT_ID}' AS {name}"
-            for name in ("campaign_id", "unit_id")
-        )
-        zeros = ", ".join(f"0.0::DOUBLE AS {name}" for name in METRICS)
-        for source in inventory:
-            own_labels = ", ".join(n for n in labels if n in SPARSE or n in source.features)
-            live += f"""
-                UNION ALL BY NAME
-                SELECT DISTINCT bucket, account_id, photo_id, {unit}, creative_id,
-                       creatives AS listed, {own_labels}, {zeros},
-                       {"off" if "status" in source.mapping else "false"} AS off
-                FROM {parquet(source.rows)} WHERE date IN ('{day}', '{UNDATED}') AND {where}"""
-        live = f"""
-            SELECT DISTINCT * REPLACE (CASE WHEN creative_id IS NULL THEN off
-                ELSE bool_or(off) OVER (PARTITION BY {_UNIT}, creative_id) END AS off)
-            FROM ({live})"""
-    has_status = any(
-        "status" in each for each in (mapped, *(source.mapping for source in inventory))
-    )
+        has_units = "campaign_id" in mapped or "unit_id" in mapped
+        rows = _with_inventory(database, rows, day, inventory, has_units, buckets)
+    has_status = any("status" in each for each in (mapped, *(s.mapping for s in inventory)))
+    return roll_up(rows.append_column("counts", [_counts(rows)]), has_status) | tables
 
-    rows = database.sql(f"""
-        SELECT {_UNIT}, creative_id, creatives, listed, {", ".join((*METRICS, *labels))}, off,
-               coalesce({COUNTS}, false) AS counts
-        FROM ({live})""").to_arrow_table()
-    shown = f"SELECT date, {', '.join(IDS)}, creatives, {', '.join(METRICS)}, versions, file, line"
-    queries = {
-        "audit": f"""
-            FROM (
-                ({shown} FROM resolved WHERE {" OR ".join(f"({sign})" for sign in _SIGNS)}
-                 QUALIFY row_number() OVER (
-                    PARTITION BY {", ".join(_SIGNS)} ORDER BY file, line) <= 20)
-                UNION ({shown} FROM resolved ORDER BY revenue DESC, file, line LIMIT 5)
-                UNION ({shown} FROM resolved ORDER BY hash({", ".join(IDS)})
-                       LIMIT {_AUDIT_SAMPLE // parts})
-            ) ORDER BY file, line""",
+
+def day_totals(rows: pa.Table, pairs: pa.Table) -> Json:
+    """Those of several parts add up."""
+    counts = _counts(rows)
+    revenue, impressions = (rows[name].to_numpy() for name in ("revenue", "impressions"))
+    creatives, earned = pairs["creatives"].to_numpy(), pairs["revenue"].to_numpy()
+    delivering = creatives > 0 if "live" in pairs.column_names else np.ones(len(pairs), bool)
+    earning = delivering & (earned > 0)
+    masks = {
+        "rows": counts,
+        "negative_rows": revenue < 0,
+        "earning_rows": revenue > 0,
+        "idle_rows": counts & (revenue == 0) & (impressions == 0),
+        "suspects": counts & suspect_rows(rows),
+        "off_rows": ~counts,
+        "pairs": delivering,
+        "earning_pairs": earning,
     }
-    if has_limits:
-        queries["limits"] = _LIMITS
-    others = {name: database.sql(query).to_arrow_table() for name, query in queries.items()}
-    return roll_up(rows, has_status) | others
+    return {
+        **{name: int(np.count_nonzero(mask)) for name, mask in masks.items()},
+        "revenue": float(revenue[np.isfinite(revenue)].sum()),
+        "earned": float(earned[earning & np.isfinite(earned)].sum(dtype=np.float64)),
+        "creatives": int(creatives[delivering].sum()),
+    }
 
 
-def day_totals(database: Database, tables: Mapping[str, pa.Table]) -> Json:
-    """Those of several parts add up. ``content`` digests the tables, in any order of rows."""
-    names = [name for name in tables if name not in ("audit", "earners", "shared")]
-    for name in names:
-        database.register(f"built_{name}", tables[name])
-    content = " + ".join(
-        f"(SELECT coalesce(sum(hash(t)), 0) FROM built_{name} t)" for name in names
+def content_hash(name: str, table: pa.Table | pa.RecordBatch) -> int:
+    """Of some rows of one of the ``CONTENT`` tables. Their hashes add up, in any order."""
+    columns = sorted(table.column_names)
+    weight = int(fingerprint(name, columns), 16) | 1
+    return weight * int(row_hashes(*(table[each] for each in columns)).sum())
+
+
+def _counts(rows: pa.Table) -> Mask:
+    """Most exports put today's status on every row. So an ad that is off still counts on the days
+    on which it delivered.
+    """
+    off = rows["off"].fill_null(False).to_numpy()
+    return np.asarray(
+        ~off | (rows["revenue"].to_numpy() != 0) | (rows["impressions"].to_numpy() != 0)
     )
-    delivering = "creatives > 0" if "live" in tables["pairs"].column_names else "true"
-    relation = database.sql(f"""
-        FROM (SELECT count(*) AS rows, fsum(revenue) FILTER (isfinite(revenue)) AS revenue,
-                count(*) FILTER (revenue < 0) AS negative_rows,
-                count(*) FILTER (revenue > 0) AS earning_rows,
-                count(*) FILTER (revenue = 0 AND impressions = 0) AS idle_rows,
-                count(*) FILTER (versions > 1 OR creatives != round(creatives)) AS suspects
-              FROM resolved WHERE {COUNTS}),
-             (SELECT count(*) AS off_rows FROM resolved WHERE NOT ({COUNTS})),
-             (SELECT count(*) AS pairs, count(*) FILTER (revenue > 0) AS earning_pairs,
-                fsum(revenue) FILTER (revenue > 0 AND isfinite(revenue)) AS earned,
-                sum(creatives) AS creatives
-              FROM built_pairs WHERE {delivering}),
-             (SELECT {content} AS content)""")
-    values = zip(relation.columns, relation.fetchall()[0], strict=True)
-    return {name: value or 0 for name, value in values}
+
+
+def _with_inventory(
+    database: Database,
+    rows: pa.Table,
+    day: str,
+    inventory: Sequence[CachedSource],
+    has_units: bool,
+    buckets: range,
+) -> pa.Table:
+    """Add a row with no delivery for each that the inventory lists."""
+    labels = (*SPARSE, *own_dense(rows.column_names), *own_sparse(rows.column_names))
+    unit = ", ".join(
+        name if has_units else f"'{DEFAULT_ID}' AS {name}" for name in ("campaign_id", "unit_id")
+    )
+    zeros = ", ".join(f"0.0::DOUBLE AS {name}" for name in METRICS)
+    database.register("resolved", with_id_types(rows))
+    both = "FROM resolved"
+    for source in inventory:
+        own_labels = ", ".join(n for n in labels if n in SPARSE or n in source.features)
+        both += f"""
+            UNION ALL BY NAME
+            SELECT DISTINCT bucket, account_id, photo_id, {unit}, creative_id,
+                   creatives AS listed, {own_labels}, {zeros},
+                   {"off" if "status" in source.mapping else "false"} AS off
+            FROM {rows_sql(source.rows)}
+            WHERE date IN ('{day}', '{UNDATED}') AND {bucket_filter(buckets)}"""
+    return database.sql(f"""
+        SELECT {_UNIT}, creative_id, creatives, listed, {", ".join((*METRICS, *labels))}, off
+        FROM (SELECT DISTINCT * REPLACE (CASE WHEN creative_id IS NULL THEN off
+                  ELSE bool_or(off) OVER (PARTITION BY {_UNIT}, creative_id) END AS off)
+              FROM ({both}))""").to_arrow_table()

@@ -3,9 +3,14 @@
 import re
 from collections.abc import Sequence
 from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
 
 from acq_tasks.core.columns import IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.id_columns import has_repeats, row_hashes, with_id_types
 from acq_tasks.core.own_features import own_dense, own_sparse
 from acq_tasks.ingest.columns.identity import LABELS, Identity, has_ad_ids, with_place
 from acq_tasks.ingest.store.cached_source import CachedSource
@@ -40,28 +45,35 @@ def rank_exports(sources: Sequence[CachedSource]) -> dict[str, int]:
     return ranks
 
 
-def resolve(
-    database: Database, identity: Identity, names: frozenset[str], sum_repeats: bool
-) -> dict[str, float]:
-    """Make ``resolved``, one row per creative (or per unit and photo), from ``incoming``.
+class Resolved(NamedTuple):
+    #: One for each creative, or for each unit and photo. ``versions`` is above 1 where rows
+    #: contradict each other.
+    rows: pa.Table
+    #: The rows and revenue that were dropped as ``copies``, ``restated`` by a newer export or
+    #: ``superseded`` by a later sync, and the rows that were ``merged`` into another
+    dropped: dict[str, float]
+    shared: pa.Table | None = None  #: The ads that stood under several photos
 
-    ``names`` are the labels that hold names. ``versions`` is above 1 where rows contradict each
-    other. Returns the rows and revenue that were dropped as ``copies``, ``restated`` by a newer
-    export or ``superseded`` by a later sync, and the rows that were ``merged`` into another. If
-    ``shared`` is among the keys, the table ``shared`` has the ads that stood under several photos.
-    """
+
+def resolve(
+    database: Database,
+    incoming: pa.Table,
+    identity: Identity,
+    names: frozenset[str],
+    sum_repeats: bool,
+) -> Resolved:
+    """``incoming`` has each row's ``file``, ``grain`` and ``rank``. ``names`` hold names."""
     by_id = has_ad_ids(identity)
     fixed = [name for name in IDS if not (by_id and name in {"photo_id", *names})]
-    rows, creatives, grains, exports, marks = database.execute(f"""
-        SELECT count(*), count(DISTINCT hash({", ".join(fixed)})), count(DISTINCT grain),
-               count(DISTINCT rank), count(synced) + count(deleted)
-        FROM incoming""").fetchall()[0]
-    may_hide_renames = identity == "name" and exports > 1
-    if rows == creatives and grains <= 1 and not marks and not may_hide_renames:
-        database.execute("""
-            CREATE OR REPLACE TEMP VIEW resolved AS
-            SELECT * EXCLUDE (slice, detail, grain, rank), 1 AS versions FROM incoming""")
-        return {}
+    may_hide_renames = identity == "name" and len(incoming["rank"].unique()) > 1
+    if not (
+        may_hide_renames
+        or len(incoming["grain"].unique()) > 1
+        or any(incoming[mark].null_count < len(incoming) for mark in ("synced", "deleted"))
+        or has_repeats(row_hashes(*(incoming[name] for name in fixed)))
+    ):
+        return Resolved(incoming.append_column("versions", [np.ones(len(incoming), np.int32)]), {})
+    database.register("incoming", with_id_types(incoming))
     if may_hide_renames:
         _refuse_renames(database)
     placed = f"SELECT *, hash({_LABELS}) AS place FROM incoming"
@@ -102,8 +114,7 @@ def resolve(
         [f"max({name}) AS {name}" for name in (*SPARSE, *LIMITS, *own_sparse(columns))]
         + [f"avg({name}) AS {name}" for name in own_dense(columns)]
     )
-    database.execute(f"""
-        CREATE OR REPLACE TEMP VIEW resolved AS
+    rows = database.sql(f"""
         WITH parts AS (
             SELECT date, bucket, {_KEY}, {labels}, {sums}, bool_and(off) AS off, max(file) AS file,
                    arg_max(line, (file, line)) AS line,
@@ -113,8 +124,12 @@ def resolve(
         SELECT date, bucket, {_KEY}, {labels}, max(creatives) AS creatives, {sums},
                bool_and(off) AS off, arg_max(line, (versions, file, line)) AS line,
                arg_max(file, (versions, file, line)) AS file, max(versions)::INTEGER AS versions
-        FROM parts GROUP BY date, bucket, {_KEY}""")
-    return _dropped(database, kept) | _shared(database)
+        FROM parts GROUP BY date, bucket, {_KEY}""").to_arrow_table()
+    shared = database.sql("""
+        SELECT DISTINCT bucket, account_id, creative_id, photo_id, given_photo FROM marked
+        WHERE newest AND deleted IS NOT TRUE AND given_photo != photo_id
+        ORDER BY ALL""").to_arrow_table()
+    return Resolved(rows, _dropped(database, kept), shared or None)
 
 
 def _dropped(database: Database, kept: str) -> dict[str, float]:
@@ -129,15 +144,6 @@ def _dropped(database: Database, kept: str) -> dict[str, float]:
         FROM marked WHERE NOT ({kept}) GROUP BY 1""").fetchall():
         found |= {kind: count, f"{kind}_revenue": revenue}
     return found
-
-
-def _shared(database: Database) -> dict[str, float]:
-    database.execute("""
-        CREATE OR REPLACE TEMP TABLE shared AS
-        SELECT DISTINCT bucket, account_id, creative_id, photo_id, given_photo FROM marked
-        WHERE newest AND deleted IS NOT TRUE AND given_photo != photo_id ORDER BY ALL""")
-    (count,) = database.execute("SELECT count(*) FROM shared").fetchall()[0]
-    return {"shared": count} if count else {}
 
 
 def _refuse_renames(database: Database) -> None:

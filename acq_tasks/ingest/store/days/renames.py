@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from acq_tasks.core.id_columns import with_id_types
 from acq_tasks.ingest.columns.identity import LABELS, with_place
 from acq_tasks.storage.database import BUCKETS, Database, parquet, past_days
 
@@ -40,12 +41,11 @@ def find_renames(
         ORDER BY ALL""").to_arrow_table()
 
 
-def rename(database: Database, renames: pa.Table) -> None:
-    """Give the rows of ``resolved`` their creatives' latest labels."""
+def rename(database: Database, rows: pa.Table, renames: pa.Table) -> pa.Table:
+    """Give the rows their creatives' latest labels."""
     database.register("renames", renames)
-    labels = ", ".join(f"coalesce(new_{name}, resolved.{name}) AS {name}" for name in LABELS)
-    database.execute(f"""
-        CREATE OR REPLACE TEMP TABLE renamed AS
-        SELECT resolved.* REPLACE ({labels})
-        FROM resolved LEFT JOIN renames USING (account_id, creative_id, {", ".join(LABELS)})""")
-    database.execute("CREATE OR REPLACE TEMP VIEW resolved AS FROM renamed")
+    database.register("logged", with_id_types(rows))
+    labels = ", ".join(f"coalesce(new_{name}, logged.{name}) AS {name}" for name in LABELS)
+    return database.sql(f"""
+        SELECT logged.* REPLACE ({labels}) FROM logged
+        LEFT JOIN renames USING (account_id, creative_id, {", ".join(LABELS)})""").to_arrow_table()

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.core.columns import METRICS, SPARSE
 from acq_tasks.core.grouping import Grouping
+from acq_tasks.core.id_columns import with_id_types
 from acq_tasks.core.own_features import own_dense, own_sparse
 
 _PAIR = ["bucket", "account_id", "photo_id"]
@@ -15,22 +16,26 @@ _UNIT = [*_PAIR, "campaign_id", "unit_id"]
 
 def roll_up(rows: pa.Table, has_status: bool) -> dict[str, pa.Table]:
     """``rows`` has the ids, metrics and labels, ``creatives``, the inventory's ``listed``, ``off``,
-    and whether the row ``counts``. Each table is sorted by bucket.
+    and whether the row ``counts``. Each table is sorted by bucket. Only that of the creatives keeps
+    ids that are integers.
     """
     pairs = Grouping.of(rows["account_id"], rows["photo_id"])
     units = pairs.split(rows["campaign_id"], rows["unit_id"])
     named = rows["creative_id"].is_valid().to_numpy()
-    own = rows.select([*_UNIT, "creative_id", "revenue", "impressions", "off"]).filter(named)
+    own = rows.select([*_UNIT, "creative_id", "off"])
+    # A slice spares the copies where every row names its creative.
+    own, named = (own, slice(None)) if named.all() else (own.filter(named), named)
     ads = Grouping(units.codes[named], units.first[:0]).split(own["creative_id"])
-    numbers = {name: _numbers(rows, name) for name in ("creatives", "listed", *METRICS)}
+    numbers = {name: _numbers(rows, name) for name in METRICS}
 
     def count(where: Mask) -> Floats:
         """A unit has as many creatives as it names, states or lists, whichever is most."""
         distinct = units.codes[named][ads.first][ads.sum(where[named]) > 0]
-        stated, listed = (
-            units.sum(np.where(where, numbers[n], 0)) for n in ("creatives", "listed")
-        )
-        return np.maximum(np.bincount(distinct, minlength=len(stated)), np.maximum(stated, listed))
+        most = np.bincount(distinct, minlength=len(units.first)).astype(float)
+        for name in ("creatives", "listed"):
+            if rows[name].null_count < len(rows):
+                most = np.maximum(most, units.sum(np.where(where, _numbers(rows, name), 0)))
+        return most
 
     def by_pair(counts: Floats) -> Ints:
         return _whole(np.bincount(pairs.codes[units.first], counts, len(pairs.first)))
@@ -50,21 +55,26 @@ def roll_up(rows: pa.Table, has_status: bool) -> dict[str, pa.Table]:
         of_units["live"], of_pairs["live"] = _whole(live), by_pair(live)
         unknown = ads.sum(own["off"].is_valid().to_numpy()) == 0
         of_ads["off"] = pa.array(ads.sum(off[named]) > 0, mask=unknown)
-    unit_table = _table(rows.select(_UNIT), units, of_units)
+    unit_table = with_id_types(_table(rows.select(_UNIT), units, of_units))
     return {
         "units": unit_table,
         "earners": unit_table.filter(pc.not_equal(unit_table["revenue"], 0)),
-        "pairs": _table(rows.select(_PAIR), pairs, of_pairs),
+        "pairs": with_id_types(_table(rows.select(_PAIR), pairs, of_pairs)),
         "creatives": _table(own.select([*_UNIT, "creative_id"]), ads, of_ads),
     }
 
 
 def _table(ids: pa.Table, groups: Grouping, columns: dict[str, pa.Array]) -> pa.Table:
-    table = ids if len(groups.first) == len(ids) else ids.take(groups.first)
+    bucket = ids["bucket"].to_numpy()[groups.first]
+    if (bucket[1:] < bucket[:-1]).any():
+        order = np.argsort(bucket, kind="stable")
+        table = ids.take(groups.first[order])
+        columns = {name: values.take(order) for name, values in columns.items()}
+    else:
+        table = ids if len(bucket) == len(ids) else ids.take(groups.first)
     for name, values in columns.items():
         table = table.append_column(name, [values])
-    bucket = table["bucket"].to_numpy()
-    return table.take(np.argsort(bucket, kind="stable")) if (np.diff(bucket) < 0).any() else table
+    return table
 
 
 def _mean(groups: Grouping, cells: pa.ChunkedArray) -> pa.Array:
@@ -75,7 +85,8 @@ def _mean(groups: Grouping, cells: pa.ChunkedArray) -> pa.Array:
 
 
 def _numbers(rows: pa.Table, name: str) -> Floats:
-    return np.asarray(rows[name].fill_null(0).to_numpy())
+    cells = rows[name]
+    return np.asarray((cells.fill_null(0) if cells.null_count else cells).to_numpy())
 
 
 def _single(sums: Floats) -> Floats:
