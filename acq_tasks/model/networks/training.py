@@ -22,7 +22,8 @@ from acq_tasks.model.networks.factory import single_thread
 
 _BATCH_ROWS = 1024
 _EPOCH_STEPS = (20, 150)
-_PATIENCE = 4
+#: Training stops once this many steps, or epochs if those are fewer, have gained less than this.
+_PATIENCE_STEPS, _PATIENCE_EPOCHS, _LEAST_GAIN = 128, 4, 2e-4
 _WEIGHT_DECAY = 0.05
 
 
@@ -52,9 +53,12 @@ class Training(pl.LightningModule):
     """Validates, and keeps, a running average of the weights: a long tail makes steps noisy."""
 
     def __init__(
-        self, network: Network, learning_rate: float, on_epoch: Callable[[], None]
+        self, network: Network, learning_rate: float, steps: int, on_epoch: Callable[[], None]
     ) -> None:
+        """An epoch has this many ``steps``."""
         super().__init__()
+        patience = min(math.ceil(_PATIENCE_STEPS / steps), _PATIENCE_EPOCHS)
+        self.stopping = EarlyStopping("validation_loss", _LEAST_GAIN, patience)
         self.network, self._learning_rate, self._on_epoch = network, learning_rate, on_epoch
         self.average = copy.deepcopy(network).requires_grad_(False).eval()
         self.best_state, self.losses = copy.deepcopy(network.state_dict()), list[float]()
@@ -79,6 +83,9 @@ class Training(pl.LightningModule):
         loss = float((self.average.losses(batch) * batch.weight).sum() / batch.weight.sum())
         if loss < min(self.losses, default=math.inf):
             self.best_state = copy.deepcopy(self.average.state_dict())
+        if not self.losses:
+            # A warm start may have nothing to gain, so the starting weights are the ones to beat.
+            self.stopping.best_score = torch.tensor(loss)
         self.losses.append(loss)
         self.log("validation_loss", loss, batch_size=1)
         self._on_epoch()
@@ -102,7 +109,8 @@ def train(
         single_thread(),
         progress_bar("Training, epoch", settings.max_epochs + 1) as advance,
     ):
-        training = Training(network, settings.learning_rate, advance)
+        batches = Batches(samples, settings.seed, rank, settings.devices)
+        training = Training(network, settings.learning_rate, len(batches), advance)
         trainer = pl.Trainer(
             accelerator=settings.accelerator,
             devices=settings.devices,
@@ -111,7 +119,7 @@ def train(
             plugins=[LightningEnvironment()],
             use_distributed_sampler=False,
             max_epochs=settings.max_epochs,
-            callbacks=[EarlyStopping("validation_loss", 1e-4, _PATIENCE)],
+            callbacks=[training.stopping],
             gradient_clip_val=10.0,
             num_sanity_val_steps=1,  # Scores the starting weights, so training must beat them.
             logger=False,
@@ -119,9 +127,7 @@ def train(
             enable_model_summary=False,
             enable_progress_bar=False,
         )
-        trainer.fit(
-            training, Batches(samples, settings.seed, rank, settings.devices), _Whole(holdout)
-        )
+        trainer.fit(training, batches, _Whole(holdout))
     network.cpu().load_state_dict(training.best_state)
     network.eval()
     losses = training.losses
