@@ -11,6 +11,8 @@ from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.core.compiling import borrowing, compiled
 from acq_tasks.core.id_columns import cell_keys, mixed, text_buffers, text_hash, word
 
+_HALF = np.uint64(32)
+
 
 @dataclass(frozen=True)
 class Grouping:
@@ -98,28 +100,29 @@ def _fill(
     codes: Ints,
     first: Ints,
 ) -> int:
-    """A slot holds its group's first row, plus 1."""
-    count = 0
+    """Returns the number of groups. A slot holds a group's number, plus 1."""
+    count, group = 0, -1
     for row in range(len(outer)):
-        start, end, other = starts[outer[row]], starts[outer[row] + 1], -1
-        if row and outer[row] == outer[row - 1] and _same(numbers, ends, words, row, row - 1):
-            other = row - 1
-        elif end - start > 2:
+        # Most rows are in the group of the row before, or follow the order of an earlier day.
+        guess, group = group, -1
+        for each in range(max(guess, 0), min(guess + 2, count)):
+            if outer[first[each]] == outer[row] and _same(numbers, ends, words, row, first[each]):
+                group = each
+                break
+        start, end = starts[outer[row]], starts[outer[row] + 1]
+        if group < 0 and end - start > 2:
             bits = mixed(numbers[row]) if len(numbers) else text_hash(ends, words, row)
-            slot = start + np.int64(
-                (bits >> np.uint64(32)) * np.uint64(end - start) >> np.uint64(32)
-            )
-            other = slots[slot] - 1
-            while other >= 0 and not _same(numbers, ends, words, row, other):
+            slot = start + np.int64((bits >> _HALF) * np.uint64(end - start) >> _HALF)
+            group = slots[slot] - 1
+            while group >= 0 and not _same(numbers, ends, words, row, first[group]):
                 slot = slot + 1 if slot + 1 < end else start
-                other = slots[slot] - 1
-            if other < 0:
-                slots[slot] = row + 1
-        if other < 0:
-            first[count], codes[row] = row, count
+                group = slots[slot] - 1
+            if group < 0:
+                slots[slot] = count + 1
+        if group < 0:
+            first[count], group = row, count
             count += 1
-        else:
-            codes[row] = codes[other]
+        codes[row] = group
     return count
 
 
@@ -130,6 +133,10 @@ def _same(numbers: Ints, ends: Ints, words: Ints, one: int, other: int) -> bool:
     start, end, shift = ends[one], ends[one + 1], ends[other] - ends[one]
     if ends[other + 1] != end + shift:
         return False
-    while start < end and word(words, start, end) == word(words, start + shift, end + shift):
-        start += 8
-    return bool(start >= end)
+    # From the end, where ids differ.
+    while start < end:
+        at = max(start, end - 8)
+        if word(words, at, end) != word(words, at + shift, end + shift):
+            return False
+        end = at
+    return True
