@@ -7,6 +7,7 @@ the true shape times quota ** ``confounding``. Randomised samples show the true 
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,6 +48,13 @@ def prior_shapes() -> Shapes:
     )
 
 
+class _Passed(NamedTuple):
+    """The state of belief propagation after some levels have sent their messages up."""
+
+    logs: Floats  #: (G, S) the log likelihood of what each group has heard from, given its shape
+    total: float  #: What was subtracted from ``logs`` to keep them in range
+
+
 class HierarchicalModel:
     """Each call of ``draw`` starts from the last one's group spreads and likeliest confounding."""
 
@@ -69,10 +77,19 @@ class HierarchicalModel:
             observational.information.sum(),
         )
 
+        @cache
+        def upward(confounding: float, spreads: tuple[float, ...], uses_all: bool) -> _Passed:
+            """After the lowest levels, which have these spreads. Most options share those."""
+            if not spreads:
+                data = all_data if uses_all else observational_only
+                return _Passed(data - confounding * cross_term, 0.0)
+            below = upward(confounding, spreads[1:], uses_all)
+            return self._pass_up(below, self._levels[-len(spreads)], spreads[0])
+
         def marginal(
-            confounding: float, spreads: list[float], data: Floats
+            confounding: float, spreads: list[float], uses_all: bool = True
         ) -> tuple[float, Floats]:
-            total, beliefs = self._upward(data - confounding * cross_term, spreads)
+            total, beliefs = self._at_root(upward(confounding, tuple(spreads), uses_all))
             return total + confounding * linear - confounding**2 * quadratic / 2, beliefs
 
         # Choose each level's spread in turn, by its posterior mode.
@@ -83,15 +100,15 @@ class HierarchicalModel:
             ]
             self._spreads = max(
                 options,
-                key=lambda each: marginal(self._confounding, each[0], all_data)[0] + each[1],
+                key=lambda each: marginal(self._confounding, each[0])[0] + each[1],
             )[0]
 
         values, prior = np.array(PRIORS.confounding).T
-        totals, beliefs = zip(*(marginal(c, self._spreads, all_data) for c in values), strict=True)
+        totals, beliefs = zip(*(marginal(c, self._spreads) for c in values), strict=True)
         observational_totals = np.array(totals)
         if randomised.linear.any():
             observational_totals = np.array(
-                [marginal(c, self._spreads, observational_only)[0] for c in values]
+                [marginal(c, self._spreads, uses_all=False)[0] for c in values]
             )
         # Observational data tell confounding from a true rise only through the family's form, so
         # their share of the likelihood is tempered. What randomised quotas add is not.
@@ -101,6 +118,7 @@ class HierarchicalModel:
         posterior = np.exp(tempered - tempered.max()) * prior
         self._confounding = values[posterior.argmax()]
 
+        upward.cache_clear()  # It refers to itself, so its arrays would wait for the collector.
         rng = np.random.default_rng(0)
         picks = _stratified_choice(posterior[None], np.zeros(count, int), rng)
         members = np.empty((count, len(all_data)), np.int64)
@@ -108,23 +126,24 @@ class HierarchicalModel:
             members[picks == pick] = self._downward(beliefs[pick], int((picks == pick).sum()), rng)
         return Draws(members, values[picks])
 
-    def _upward(self, log_likelihoods: Floats, spreads: list[float]) -> tuple[float, Floats]:
-        """Pass messages from the leaves to the root.
+    def _pass_up(self, below: _Passed, level: Ints, spread: float) -> _Passed:
+        """Send the messages of one level's groups to their parents."""
+        logs = below.logs.copy()
+        top = logs[level].max(1, keepdims=True)
+        logs[level] = np.maximum(logs[level] - top, -200)
+        messages = np.log(np.exp(logs[level]) @ self._transition(spread).T)
+        for parent, message in zip(self._groups.parent[level], messages, strict=True):
+            logs[parent] += message
+        return _Passed(logs, below.total + top.sum())
 
-        Returns the log marginal likelihood, and (G, S) the likelihood of each group's subtree,
-        given each shape for that group.
+    def _at_root(self, passed: _Passed) -> tuple[float, Floats]:
+        """The log marginal likelihood, and (G, S) the likelihood of each group's subtree, given
+        each shape for that group.
         """
-        logs, total = log_likelihoods.copy(), 0.0
-        for rows, spread in zip(self._levels[::-1], spreads[::-1], strict=True):
-            top = logs[rows].max(1, keepdims=True)
-            logs[rows] = np.maximum(logs[rows] - top, -200)
-            messages = np.log(np.exp(logs[rows]) @ self._transition(spread).T)
-            logs += np.eye(len(logs))[:, self._groups.parent[rows]] @ messages
-            total += top.sum()
-        top = logs[0].max()
+        logs, top = passed.logs.copy(), passed.logs[0].max()
         logs[0] -= top
         beliefs = np.exp(logs)
-        return total + top + float(np.log(beliefs[0] @ self._family.prior)), beliefs
+        return passed.total + top + float(np.log(beliefs[0] @ self._family.prior)), beliefs
 
     def _downward(self, beliefs: Floats, count: int, rng: np.random.Generator) -> Ints:
         """Draw the root's shape, and then each group's given its parent's: -> (count, G)."""

@@ -18,6 +18,7 @@ from acq_tasks.features.windows import WINDOWS, past_quotas
 from acq_tasks.model.encoder import column
 from acq_tasks.model.shape.likelihood import knot_weights
 
+_BLOCK_ROWS = 2_048
 _WEEK = WINDOWS.index(7)
 _OTHER_WINDOWS = [at for at in range(len(WINDOWS)) if at != _WEEK]
 
@@ -36,12 +37,12 @@ class WithinPairRegression:
 
     def __init__(self, samples: pa.Table) -> None:
         quotas = past_quotas(samples)
-        self._today = knot_weights(samples["quota"].to_numpy())
+        self._today = knot_weights(samples["quota"].to_numpy()).astype(np.float32)
         self._sample_weight = column(samples, "even_weight")
         total, windows = np.zeros_like(self._today), []
         for back in range(WINDOWS[-1]):
             total += knot_weights(quotas[:, back])
-            windows += [total.astype(np.float32)] if back + 1 in WINDOWS else []
+            windows += [total.copy()] if back + 1 in WINDOWS else []
         self._days_at_knot = np.stack(windows)  # (windows, N, K)
         self._days = self._days_at_knot[_WEEK].sum(1)
         self._signals = {
@@ -53,7 +54,7 @@ class WithinPairRegression:
 
     def fit(self, log_shapes: Floats, group: Ints) -> dict[str, Fit]:
         """Fit each signal under ``log_shapes`` (G, K). Each call warm-starts from the last."""
-        shape = np.exp(log_shapes)[group]
+        shape = np.exp(log_shapes).astype(np.float32)[group]
         # Exposure is the shape's sum over a window's days: what those days should have earned.
         exposure = np.einsum("wnk,nk->wn", self._days_at_knot, shape)
         daily_exposure = exposure[_WEEK] / self._days
@@ -69,26 +70,21 @@ class WithinPairRegression:
             for factor in (1, signal.size):
                 trends.append(trend * factor)
                 trend_slopes.append(expected / (expected + 1) * factor)
-        controls = np.column_stack(
-            [*(row for trend in trends for row in trend), self._fixed_controls]
-        ).astype(np.float32)
+        controls = np.vstack([*trends, self._fixed_controls.T], dtype=np.float32).T
 
         # d log(exposure) / d log(shape), for each window
         shares = self._days_at_knot * shape / np.maximum(exposure, 1e-12)[..., None]
         direct, fits = today / today.sum(1, keepdims=True) - shares[_WEEK], {}
+        contrasts, slopes = shares[_WEEK] - shares[_OTHER_WINDOWS], np.array(trend_slopes, "f4")
         for name, signal in self._signals.items():
             weight, residual = signal.regress(
                 controls, quota_effect, self._sample_weight, self._days
             )
             on_trends = signal.coefficients[: len(trends) * len(_OTHER_WINDOWS)]
-            via_trends = np.einsum(
-                "tw,twn->wn", on_trends.reshape(len(trends), -1), np.array(trend_slopes)
-            )
-            gradient = direct + np.einsum(
-                "wn,wnk->nk", via_trends, shares[_WEEK] - shares[_OTHER_WINDOWS]
-            )
+            via_trends = np.einsum("tw,twn->wn", on_trends.reshape(len(trends), -1), slopes)
+            gradient = direct + np.einsum("wn,wnk->nk", via_trends, contrasts)
             gradient -= controls @ _ridge_step(controls, weight, gradient)
-            fits[name] = Fit(gradient, weight, residual)
+            fits[name] = Fit(gradient.astype(np.float64), weight, residual)
         return fits
 
     def _controls_free_of_shape(self, samples: pa.Table) -> Floats:
@@ -153,6 +149,11 @@ def _ridge_step(
 ) -> Floats:
     """Weighted least squares: the step from ``start``, with a ridge penalty on ``start + step``."""
     root = np.sqrt(weight, dtype=inputs.dtype)
-    weighted, wanted = inputs * root[:, None], (target.T * root).T.astype(inputs.dtype)
-    normal = weighted.T @ weighted + ridge * np.eye(inputs.shape[1])
-    return np.linalg.solve(normal, weighted.T @ wanted - ridge * start).astype(inputs.dtype)
+    wanted = (target.T * root).T.astype(inputs.dtype)
+    normal, moments = ridge * np.eye(inputs.shape[1]), -ridge * np.asarray(start, float)
+    # A block at a time, so that the weighted copy stays in the cache.
+    for first in range(0, len(inputs), _BLOCK_ROWS):
+        rows = slice(first, first + _BLOCK_ROWS)
+        weighted = inputs[rows] * root[rows, None]
+        normal, moments = normal + weighted.T @ weighted, moments + weighted.T @ wanted[rows]
+    return np.linalg.solve(normal, moments).astype(inputs.dtype)
