@@ -1,6 +1,7 @@
 """From feature tables to the arrays that a model reads, free of currency units."""
 
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -17,6 +18,7 @@ LABELS = (*SPARSE, "weekday")
 _MIN_LABEL_SAMPLES = 30
 _MAX_LABELS = 5_000
 _QUANTILES = 200
+_BLOCK_ROWS = 2_048
 _FLOOR = 0.02  # Of the platform's mean, added before taking logarithms
 
 
@@ -53,8 +55,10 @@ class Encoder:
         quantiles = {
             name: _quantiles(column(samples, name)) for name in own_dense(samples.column_names)
         }
-        raw = cls(units, [], [], {}, quantiles)._raw(samples)[0]
-        centre, spread = raw.mean(0, dtype=np.float64), raw.std(0, dtype=np.float64)
+        unscaled = cls(units, [], [], {}, quantiles)
+        raw = unscaled._features(samples, *unscaled.level(samples))
+        centre = np.array([each.mean(dtype=np.float64) for each in raw])
+        spread = np.array([each.std(dtype=np.float64) for each in raw])
         # A feature that never varied in training has untrained weights: keep it at zero.
         spread = np.where(spread > 1e-4, 1 / np.maximum(spread, 0.2), 0)
         vocabulary = {
@@ -69,9 +73,19 @@ class Encoder:
         return {*self.quantiles, *own_sparse(self.vocabulary)}
 
     def encode(self, table: pa.Table) -> Inputs:
-        raw, base, anchor = self._raw(table)
-        raw -= np.array(self.centre, np.float32)
-        raw *= np.array(self.spread, np.float32)
+        base, anchor = self.level(table)
+        raw, dense = (
+            self._features(table, base, anchor),
+            np.empty((len(table), len(self.centre)), "f4"),
+        )
+        centre, spread = (
+            np.array(each, np.float32)[:, None] for each in (self.centre, self.spread)
+        )
+        # Columns become rows a block at a time, which stays in the cache.
+        for start in range(0, len(table), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            block = np.stack([each[rows] for each in raw], dtype=np.float32)
+            dense[rows] = ((block - centre) * spread).clip(-8, 8).T
         labels = [
             pc.index_in(table[name].cast(pa.string()), pa.array(known, pa.string()))
             .fill_null(-1)
@@ -79,28 +93,32 @@ class Encoder:
             + 1
             for name, known in self.vocabulary.items()
         ]
-        return Inputs(raw.clip(-8, 8, out=raw), np.stack(labels, 1).astype(np.int64), base, anchor)
+        return Inputs(dense, np.stack(labels, 1).astype(np.int64), base, anchor)
 
-    def _raw(self, table: pa.Table) -> tuple[Floats, Floats, Floats]:
-        def get(name: str) -> Floats:
-            return np.asarray(table[name].to_numpy(), np.float32)
+    def level(self, table: pa.Table) -> tuple[Floats, Floats]:
+        """``Inputs.base`` and ``Inputs.anchor``: all that the no-model curve needs."""
+        seen_last_week = _single(table, "days_7") > 0
 
-        def relative(name: str, metric: str) -> Floats:
-            return get(name) * np.float32(1 / self.units[metric] if self.units[metric] else 0)
-
-        def recent(values: str, metric: str | None = None) -> Floats:
+        def recent(name: str) -> Floats:
             """The last week's sum; the last two weeks' for a pair not seen in it."""
-            week, both = (
-                relative(f"{values}_{w}", metric) if metric else get(f"{values}_{w}")
-                for w in (7, 14)
-            )
-            return np.where(get("days_7") > 0, week, both)
+            return np.where(seen_last_week, *(_single(table, f"{name}_{w}") for w in (7, 14)))
 
         anchor = np.maximum(np.expm1(recent("exposure") / recent("days")), 1)
-        earned = recent("revenue", "revenue")
+        earned = self._relative(recent("revenue"), "revenue")
         if self.units["impressions"]:
-            earned = (earned + recent("impressions", "impressions")) / 2
-        base = earned / recent("days") + _FLOOR / 4
+            earned = (earned + self._relative(recent("impressions"), "impressions")) / 2
+        return earned / recent("days") + _FLOOR / 4, anchor
+
+    def _relative(self, values: Floats, metric: str) -> Floats:
+        return values * np.float32(1 / self.units[metric] if self.units[metric] else 0)
+
+    def _features(self, table: pa.Table, base: Floats, anchor: Floats) -> list[Floats]:
+        """F columns, before they are standardised."""
+        get = partial(_single, table)
+
+        def relative(name: str, metric: str) -> Floats:
+            return self._relative(get(name), metric)
+
         features = [np.log(base), np.log(anchor)]
         for window in WINDOWS:
             days, exposure = get(f"days_{window}"), get(f"exposure_{window}")
@@ -134,11 +152,15 @@ class Encoder:
                 np.where(np.isnan(values), 0, ranks / (len(quantiles) + 1) - 1),
                 np.isnan(values),
             ]
-        return np.stack(features, 1, dtype=np.float32), base, anchor
+        return features
 
 
 def column(table: pa.Table, name: str) -> Floats:
     return np.asarray(table[name].to_numpy(), np.float64)
+
+
+def _single(table: pa.Table, name: str) -> Floats:
+    return np.asarray(table[name].to_numpy(), np.float32)
 
 
 def _quantiles(values: Floats) -> list[float]:

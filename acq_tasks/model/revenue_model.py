@@ -13,7 +13,7 @@ from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
 from acq_tasks.model.day_range import DayRange
-from acq_tasks.model.encoder import Encoder, Inputs, column
+from acq_tasks.model.encoder import Encoder, column
 from acq_tasks.model.networks.backbone import Batch, Blueprint, Forecast, Network
 from acq_tasks.model.networks.baselines import PointNetwork
 from acq_tasks.model.networks.factory import as_batch, build_network, infer
@@ -68,25 +68,34 @@ class RevenueModel:
 
     def predict(self, table: pa.Table, quotas: Floats) -> Prediction:
         """Predict under the confounded shape, for quotas that advertisers or their rule chose."""
-        return self._predict(self.encoder.encode(table), self.shapes.groups.find(table), quotas)
+        network, terms = (
+            self.network,
+            self._terms(self.shapes.confounded)[self.shapes.groups.find(table)],
+        )
+        if network is None:
+            shape, (base, anchor) = Curves(KNOTS, terms), self.encoder.level(table)
+            mean = base * shape.at(quotas) / shape.at(anchor)
+            return Prediction(mean * self._currency, None, None)
+        batch = as_batch(self.encoder.encode(table), terms, quotas)
+        return self._prediction(infer(lambda some: _columns(network.forecast(some)), batch))
 
     def score(self, candidates: pa.Table) -> Scores:
         """Predict under the causal shape: what each quota would earn if ACQ set it."""
-        inputs, group = self.encoder.encode(candidates), self.shapes.groups.find(candidates)
+        group = self.shapes.groups.find(candidates)
         knots = KNOTS if self.network is None else self.network.knots.numpy().astype(int)
         one_day = np.full((len(candidates), 3), np.nan, "f4")
         if not len(candidates):
             nothing = Curves(knots, np.zeros((0, len(knots)), "f4"))
             return Scores(nothing, np.zeros(0, "f4"), group, one_day)
         current = np.maximum(column(candidates, "current_quota"), 1)
-        values, now = self._curves_and_prediction(inputs, group, current)
+        values, now = self._curves_and_prediction(candidates, group, current)
         # The curve runs through the forecast at the current quota.
         height = Curves(knots, values).at(current)
         scale = np.full(len(height), self._currency)
         if not isinstance(self.network, PointNetwork):
             np.divide(now.mean, height, out=scale, where=height > 0)
         running = presence(self.presence, candidates, self.encoder.units["revenue"])
-        curves = Curves(knots, values * (scale * running)[:, None])
+        curves = Curves(knots, (values * (scale * running)[:, None]).astype("f4"))
         # A level is about a mean of the pair's days, so its error falls with their square root.
         variation: Floats | float = 1.0
         if now.deviation is not None:
@@ -94,7 +103,7 @@ class RevenueModel:
         error = variation / np.sqrt(column(candidates, "days_14"))
         if self.day_range and now.positive is not None:
             one_day.T[:] = now.positive, *self.day_range.ends(now.mean, now.positive)
-        return Scores(Curves(knots, curves.values.astype("f4")), error.astype("f4"), group, one_day)
+        return Scores(curves, error.astype("f4"), group, one_day)
 
     def save(self, folder: Path) -> None:
         record = {
@@ -124,32 +133,21 @@ class RevenueModel:
     def _terms(self, shapes: Floats) -> Floats:
         return (self.network.terms(shapes) if self.network else shapes).astype(np.float32)
 
-    def _predict(self, inputs: Inputs, group: Ints, quotas: Floats) -> Prediction:
-        network, terms = self.network, self._terms(self.shapes.confounded)[group]
-        if network is None:
-            shape = Curves(KNOTS, terms)
-            mean = inputs.base * shape.at(quotas) / shape.at(inputs.anchor)
-            return Prediction(mean * self._currency, None, None)
-
-        batch = as_batch(inputs, terms, quotas)
-        return self._prediction(infer(lambda some: _columns(network.forecast(some)), batch))
-
     def _curves_and_prediction(
-        self, inputs: Inputs, group: Ints, quotas: Floats
+        self, table: pa.Table, group: Ints, quotas: Floats
     ) -> tuple[Floats, Prediction]:
         """The curves before they are scaled, and the forecast at ``quotas``."""
         network, terms = self.network, self._terms(self.shapes.mean)
         if network is None:
-            return terms[group], self._predict(inputs, group, quotas)
+            return terms[group], self.predict(table, quotas)
         confounded = self._terms(self.shapes.confounded)
 
         def outputs(batch: Batch, confounded_terms: torch.Tensor) -> torch.Tensor:
             curves, forecast = network.curves_and_forecast(batch, confounded_terms)
             return torch.cat([curves, _columns(forecast)], 1)
 
-        both = infer(
-            outputs, as_batch(inputs, terms[group], quotas), torch.from_numpy(confounded[group])
-        )
+        batch = as_batch(self.encoder.encode(table), terms.take(group, 0), quotas)
+        both = infer(outputs, batch, torch.from_numpy(confounded.take(group, 0)))
         return both[:, : len(network.knots)], self._prediction(both[:, len(network.knots) :])
 
     def _prediction(self, columns: Floats) -> Prediction:

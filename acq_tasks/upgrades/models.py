@@ -40,7 +40,7 @@ class _Format1Model(RevenueModel):
     shape: Floats  #: (1, K)
 
     def score(self, candidates: pa.Table) -> Scores:
-        scores, anchor = super().score(candidates), self.encoder.encode(candidates).anchor
+        scores, anchor = super().score(candidates), self.encoder.level(candidates)[1]
         knots, values = scores.curves.knots, scores.curves.values
         prior = (scores.curves.at(anchor) / np.log1p(anchor))[:, None] * np.log1p(knots)
         values = values + (1 - self.shape_trust) * (prior - values)

@@ -96,9 +96,12 @@ def infer(function: Callable[..., Tensor], batch: Batch, *more: Tensor) -> Float
     size, parts = len(batch.dense), []
     with torch.inference_mode(), single_thread():
         for start in range(0, size, _INFERENCE_ROWS):
-            rows = torch.arange(start, start + _INFERENCE_ROWS).clamp(max=size - 1)
-            some = Batch(*(each.index_select(0, rows) for each in batch))
-            parts.append(function(some, *(each.index_select(0, rows) for each in more)).numpy())
+            end = start + _INFERENCE_ROWS
+            rows = (
+                slice(start, end) if end <= size else torch.arange(start, end).clamp(max=size - 1)
+            )
+            some = Batch(*(each[rows] for each in batch))
+            parts.append(function(some, *(each[rows] for each in more)).numpy())
     return np.concatenate(parts)[:size]
 
 

@@ -47,7 +47,9 @@ class Groups:
     def of(cls, samples: pa.Table, levels: Sequence[Level]) -> Self:
         """The groups that have enough samples. A level with only one label is left out."""
         paths = [""]
-        for level, labels in zip(levels, _paths(samples, levels), strict=True):
+        for level, labels in zip(
+            levels, _paths([level.labels(samples) for level in levels]), strict=True
+        ):
             counts = sorted(
                 (-row["counts"], row["values"]) for row in labels.value_counts().to_pylist()
             )
@@ -60,10 +62,16 @@ class Groups:
 
     def find(self, table: pa.Table) -> Ints:
         """The index of the deepest group that each row belongs to."""
-        found, known = np.zeros(len(table), np.int32), pa.array(self.paths)
-        for labels in _paths(table, self.levels) if len(self.paths) > 1 else ():
-            found = np.maximum(found, pc.index_in(labels, known).fill_null(0).to_numpy())
-        return found
+        if len(self.paths) == 1:
+            return np.zeros(len(table), np.int32)
+        # Each run of rows with the same labels, such as an account's, is looked up once.
+        labels = [level.labels(table) for level in self.levels]
+        starts = np.ones(len(table), bool)
+        starts[1:] = np.any([pc.not_equal(each[1:], each[:-1]) for each in labels], axis=0)
+        found, known = np.zeros(starts.sum(), np.int32), pa.array(self.paths)
+        for paths in _paths([each.filter(starts) for each in labels]):
+            found = np.maximum(found, pc.index_in(paths, known).fill_null(0).to_numpy())
+        return np.asarray(found[np.cumsum(starts) - 1])
 
     @cached_property
     def depth(self) -> Ints:
@@ -87,8 +95,8 @@ class Groups:
         return np.unique(own, return_inverse=True)[1]
 
 
-def _paths(table: pa.Table, levels: Sequence[Level]) -> list[pa.Array]:
-    labels = [level.labels(table) for level in levels]
+def _paths(labels: Sequence[pa.Array]) -> list[pa.Array]:
+    """From each level's labels, each row's path down to that level."""
     return [
-        pc.binary_join_element_wise(*labels[: at + 1], "", _SEPARATOR) for at in range(len(levels))
+        pc.binary_join_element_wise(*labels[: at + 1], "", _SEPARATOR) for at in range(len(labels))
     ]
