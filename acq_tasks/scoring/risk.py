@@ -28,15 +28,25 @@ class RiskAdjusted:
     cutting: Floats  #: Each step at its high quantile: a cut may lose much
 
 
-def risk_adjusted(curves: Curves, draws: Floats, group: Ints) -> RiskAdjusted:
-    """``draws`` (D, G, K) is the posterior of the shapes, and ``group`` (N,) each pair's."""
+def step_factors(draws: Floats) -> Floats:
+    """(2, G, K - 1) the low and the high quantile of each step between knots, over its mean.
+
+    ``draws`` (D, G, K) is the posterior of the shapes.
+    """
     drawn_steps = np.diff(draws.astype(np.float64))
     quantiles = np.quantile(drawn_steps, [PRIORS.gain_quantile, 1 - PRIORS.gain_quantile], axis=0)
-    factors = (quantiles / np.maximum(drawn_steps.mean(0), 1e-10)).astype(np.float32)
+    return np.asarray(quantiles / np.maximum(drawn_steps.mean(0), 1e-10), np.float32)
+
+
+def risk_adjusted(curves: Curves, factors: Floats, group: Ints) -> RiskAdjusted:
+    """``factors`` are the ``step_factors`` of the groups, and ``group`` (N,) is each pair's."""
     # With model.kind = "paper", curves have a knot at every quota. Each step finds its factor.
     factors = factors[..., np.searchsorted(KNOTS, curves.knots[1:]) - 1]
     steps = np.diff(curves.values)
-    low, high = np.minimum(steps, steps * factors[0, group]), steps * factors[1, group]
+    low, high = (
+        np.minimum(steps, steps * factors[0].take(group, 0)),
+        steps * factors[1].take(group, 0),
+    )
     return RiskAdjusted(
         *(
             np.cumsum(np.hstack([curves.values[:, :1], each]), axis=1)

@@ -22,6 +22,12 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
+def file_identity(path: Path) -> object:
+    """Changes when the file is replaced, so that it can key a cache of what was read from it."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
 @contextmanager
 def locked(path: Path, *, shared: bool = False, busy: Exception | None = None) -> Iterator[None]:
     """Hold a lock that the kernel releases if this process is killed.

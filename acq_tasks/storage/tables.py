@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from acq_tasks.storage.fetching import opened, remote_location
+from acq_tasks.storage.files import file_identity
 from acq_tasks.storage.replacing import replacing_file
 
 #: A row group spans 128 of the 4,096 buckets. It spans more where it would have very few rows, and
@@ -32,7 +33,7 @@ def read_schema(path: Path) -> pa.Schema:
 
 
 def write_table(table: pa.Table, path: Path) -> None:
-    nullable = [name for name in table.column_names if table[name].null_count]
+    nullable = [name for name in table.column_names if table[name].null_count or not table]
     with table_writer(path, table.schema, nullable) as writer:
         writer.write_table(pa.table(table.columns, schema=writer.schema))
 
@@ -93,7 +94,9 @@ def read_buckets(
     """
     spans = {"bucket": (buckets[0], buckets[-1])} | ({"date": (day, day)} if day else {})
     with opened(path) as source:
-        footer = _read_footer(source) if source != path else _local_footer(path, _identity(path))
+        footer = (
+            _read_footer(source) if source != path else _local_footer(path, file_identity(path))
+        )
         inside = [
             (at, [(group[name], span) for name, span in spans.items()])
             for at, group in footer.spans.items()
@@ -147,12 +150,6 @@ def _read_footer(source: Any) -> _Footer:
 def _local_footer(path: Path, identity: object) -> _Footer:
     """Every shard reads the same files, and the more shards there are, the longer is a footer."""
     return _read_footer(path)
-
-
-def _identity(path: Path) -> object:
-    """Artifacts are replaced under the same names."""
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def _has_few_values(field: pa.Field) -> bool:

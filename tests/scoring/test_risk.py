@@ -4,7 +4,7 @@ import pytest
 from acq_tasks.allocation.limits.bounds import growth_ceiling
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.core.curves import KNOTS, Curves
-from acq_tasks.scoring.risk import optimism, risk_adjusted
+from acq_tasks.scoring.risk import optimism, risk_adjusted, step_factors
 
 #: Each creative is predicted to earn 10.
 CURVES = Curves(KNOTS, 10 * KNOTS[None].astype(np.float32))
@@ -12,7 +12,7 @@ CURVES = Curves(KNOTS, 10 * KNOTS[None].astype(np.float32))
 
 def gains(slopes, level_error=0.0, change_cost=0.0):
     """Of cutting a pair from 4 to 3, and of raising it to 5, if its slope is one of ``slopes``."""
-    risk = risk_adjusted(CURVES, np.outer(slopes, KNOTS)[:, None], np.zeros(1, int))
+    risk = risk_adjusted(CURVES, step_factors(np.outer(slopes, KNOTS)[:, None]), np.zeros(1, int))
     scale, current = optimism(np.array([level_error]), 0.6), np.array([4], np.int32)
     values = Values(KNOTS, CURVES.values, risk.raising, risk.cutting, scale, current, change_cost)
     cut, same, raised = values.at(np.zeros(1, int), np.array([[3, 4, 5]]))[0]

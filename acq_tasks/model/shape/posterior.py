@@ -2,9 +2,9 @@
 
 import json
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Self, cast
+from typing import cast
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from acq_tasks.core.arrays import Floats
 from acq_tasks.model.records import Evidence
 from acq_tasks.model.shape.groups import INDUSTRY_LEVELS, Groups, Level
 from acq_tasks.storage.fetching import fetched
+from acq_tasks.storage.files import file_identity
 
 FILE = "shapes.npz"
 DRAWS = 400
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shapes:
     """D draws for G groups at K knots. Every shape is 1 at the platform's usual quota."""
 
@@ -41,10 +42,17 @@ class Shapes:
             folder / FILE, draws=self.draws, logged=self.confounded, allow_pickle=False, **labels
         )
 
-    @classmethod
-    def load(cls, folder: Path) -> Self:
-        with np.load(fetched(folder / FILE)) as stored:
-            levels = json.loads(str(stored["levels"])) if "levels" in stored else INDUSTRY_LEVELS
-            groups = Groups(stored["paths"].tolist(), tuple(Level(*each) for each in levels))
-            evidence = str(stored["evidence"])
-            return cls(groups, stored["draws"], stored["logged"], cast(Evidence, evidence))
+    @staticmethod
+    def load(folder: Path) -> "Shapes":
+        """Every shard of three stages asks for them, so the latest are kept in memory."""
+        path = fetched(folder / FILE)
+        return _load(path, file_identity(path))
+
+
+@lru_cache(1)
+def _load(path: Path, identity: object) -> Shapes:
+    with np.load(path) as stored:
+        levels = json.loads(str(stored["levels"])) if "levels" in stored else INDUSTRY_LEVELS
+        groups = Groups(stored["paths"].tolist(), tuple(Level(*each) for each in levels))
+        evidence = str(stored["evidence"])
+        return Shapes(groups, stored["draws"], stored["logged"], cast(Evidence, evidence))

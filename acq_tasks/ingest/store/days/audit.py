@@ -56,7 +56,8 @@ def _out_of_range(rows: pa.Table) -> Ints:
     kind = np.sum([each[found].astype(int) << bit for bit, each in enumerate(faults)], axis=0)
     order = np.lexsort((rows["line"].to_numpy()[found], kind))
     kinds = kind[order]
-    return found[order][np.arange(len(found)) - np.searchsorted(kinds, kinds) < _OF_EACH_KIND]
+    place = np.arange(len(found)) - np.searchsorted(kinds, kinds)
+    return np.asarray(found[order][place < _OF_EACH_KIND])
 
 
 def _shown(rows: pa.Table, chosen: Ints) -> pa.Table:
