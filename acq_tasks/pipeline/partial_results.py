@@ -5,15 +5,16 @@ work on its own worker. The stage then does whatever they have not, so it gives 
 with or without them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
-from acq_tasks.core.records import fingerprint
+from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.pipeline.stages import BY_NAME, stages_before
 from acq_tasks.runs.run import Run
 from acq_tasks.storage.fetching import file_sizes
+from acq_tasks.storage.files import read_record, write_record
 from acq_tasks.storage.mirror import Mirror
 
 
@@ -49,8 +50,17 @@ class PartialResults:
     def found(self, name: str, shards: int = 1) -> list[Path]:
         """The folders of the map task ``name`` if every shard has finished, else an empty list."""
         folders = [self.folder / f"{name}.{each}" for each in range(shards) if self.folder]
-        self._mirror.pull(*folders)
+        self._mirror.pull_shards(folders)
         return folders if all(map(file_sizes, folders)) else []
+
+    def shared(self, name: str, work: Callable[[], Json]) -> Json:
+        """A record that is the same for every shard, made only if no task has stored it yet."""
+        assert self.folder
+        self._mirror.pull_file(path := self.folder / f"{name}.json")
+        if (record := read_record(path)) is None:
+            write_record(path, record := work())
+            self._mirror.push_file(path)
+        return record
 
     def discard(self) -> None:
         if self._run.owner:

@@ -107,7 +107,11 @@ class Run:
 
     def folders(self, stage: str) -> list[Path]:
         count = self.shards if stage in SHARDED else 1
-        return self.pull(*(self.place(stage, shard) for shard in range(count)))
+        folders = [self.place(stage, shard) for shard in range(count)]
+        if count > 1 and self._pulled.isdisjoint(folders):
+            Mirror(self.settings).pull_shards(folders)
+            self._pulled.update(folders)
+        return self.pull(*folders)
 
     def files(self, stage: str, name: str) -> list[Path]:
         return [folder / name for folder in self.folders(stage)]

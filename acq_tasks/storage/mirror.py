@@ -8,7 +8,7 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -21,9 +21,12 @@ from acq_tasks.storage.fetching import (
 )
 from acq_tasks.storage.remote_folder import RemoteFolder
 from acq_tasks.storage.replacing import replacing_file, replacing_folder
+from acq_tasks.storage.shard_indexes import shard_indexes
 from acq_tasks.upgrades import archives
 
 _CACHE_SECONDS = 3 * 86_400
+#: Fewer shards than this take no more requests one by one.
+_FEWEST_LISTED = 3
 
 
 class Mirror:
@@ -45,6 +48,14 @@ class Mirror:
         """Refresh these artifacts' file lists and small JSON files. Large ones come on demand."""
         if self.bucket:
             each_of(lambda folder: self._remote(folder).pull(), folders, REQUESTS_AT_ONCE)
+
+    def pull_shards(self, folders: Sequence[Path]) -> None:
+        """Like ``pull``, for all the folders ``<stage>.<shard>`` of one stage."""
+        if not self.bucket or len(folders) < _FEWEST_LISTED:
+            return self.pull(*folders)
+        remotes = [self._remote(folder) for folder in folders]
+        for remote, index in zip(remotes, shard_indexes(remotes), strict=True):
+            remote.mirror_index(index)
 
     @contextmanager
     def storing(self, target: Path) -> Iterator[Path]:

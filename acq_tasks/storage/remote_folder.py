@@ -26,7 +26,7 @@ from acq_tasks.storage.fetching import (
 from acq_tasks.storage.files import FORMAT, file_digest
 from acq_tasks.upgrades import archives
 
-_INDEX = "index.json"
+INDEX_OBJECT = "index.json"
 #: A record up to this size also travels in the index, which saves a request.
 _INLINE_BYTES = 32_768
 #: For this long, an object that the index does not list may be another writer's.
@@ -41,7 +41,10 @@ class RemoteFolder:
 
     def pull(self) -> None:
         """Make the cached folder list the same files as S3 does, or remove it if S3 has none."""
-        index = self._index()
+        self.mirror_index(self.index())
+
+    def mirror_index(self, index: Json | None) -> None:
+        """The second half of ``pull``, for an ``index`` that has just been read."""
         if index is None:
             if archives.unpack(self.bucket, self.key, self.cache) or not self._is_cached():
                 return
@@ -49,7 +52,7 @@ class RemoteFolder:
             return
         with folder_lock(self.cache):
             # A task on this machine may have stored a newer one meanwhile.
-            index = self._index() if self._is_cached() else index
+            index = self.index() if self._is_cached() else index
             if index is None or not self._is_current(index):
                 shutil.rmtree(self.cache, ignore_errors=True)
                 if index:
@@ -79,7 +82,7 @@ class RemoteFolder:
 
     def commit(self, index: Json, folder: Path) -> None:
         """Make the uploaded ``folder`` the artifact, and delete the objects of earlier ones."""
-        self.bucket.write(f"{self.key}/{_INDEX}", json.dumps(index).encode())
+        self.bucket.write(f"{self.key}/{INDEX_OBJECT}", json.dumps(index).encode())
         for inner, files in self._by_folder(index).items():
             write_index(folder / inner, files)
         with cleaning_up(self.key):
@@ -88,8 +91,8 @@ class RemoteFolder:
     def _delete_unlisted(self, index: Json) -> None:
         listed = {f"{about['digest']}/{name}" for name, about in index["files"].items()}
         found = self.bucket.entries(self.key, deep=True)
-        for name in found.keys() - {_INDEX, *listed} if _INDEX in found else ():
-            if found[name].is_file and found[name].mtime < found[_INDEX].mtime - _UPLOAD_TIME:
+        for name in found.keys() - {INDEX_OBJECT, *listed} if INDEX_OBJECT in found else ():
+            if found[name].is_file and found[name].mtime < found[INDEX_OBJECT].mtime - _UPLOAD_TIME:
                 self.bucket.delete(f"{self.key}/{name}")
 
     def adopt(self) -> None:
@@ -101,12 +104,12 @@ class RemoteFolder:
 
     def delete(self) -> None:
         """The index goes first, so that an interruption leaves no part of an artifact."""
-        for key in (self.key + archives.SUFFIX, f"{self.key}/{_INDEX}"):
+        for key in (self.key + archives.SUFFIX, f"{self.key}/{INDEX_OBJECT}"):
             self.bucket.delete(key)
         self.bucket.delete(self.key, folder=True)
 
-    def _index(self) -> Json | None:
-        index: Json | None = self.bucket.read_json(f"{self.key}/{_INDEX}")
+    def index(self) -> Json | None:
+        index: Json | None = self.bucket.read_json(f"{self.key}/{INDEX_OBJECT}")
         if index and index["format"] > FORMAT:
             raise InputError(f"{self.key} was written by a newer ACQ. Upgrade ACQ.")
         return index

@@ -159,3 +159,26 @@ def test_another_store_can_be_addressed_by_virtual_hosts_and_gets_no_checksum_tr
     assert store.__reduce__()[1][0]["force_virtual_addressing"]
     assert path.startswith("quotas/")
     assert os.environ["AWS_REQUEST_CHECKSUM_CALCULATION"] == "WHEN_REQUIRED"
+
+
+def test_the_shards_of_a_stage_are_read_together_and_never_from_an_outdated_summary(
+    machine, s3_server
+):
+    def seen_by(name):
+        mirror, place = machine(name)
+        folders = [place.with_name(f"stage.{shard}") for shard in range(6)]
+        s3_server.requests()
+        mirror.pull_shards(folders)
+        requests = len(s3_server.requests())
+        files = [folder / "x" for folder in folders]
+        return [fetched(x).read_text() if x.parent.exists() else None for x in files], requests
+
+    mirror, place = machine("writer")
+    for shard in range(5):
+        store(mirror, place.with_name(f"stage.{shard}"), x=str(shard))
+    assert seen_by("early")[0] == [*"01234", None]
+    store(mirror, place.with_name("stage.5"), x="5")
+    assert seen_by("first")[0] == [*"012345"]
+    assert seen_by("second") == ([*"012345"], 3)
+    store(mirror, place.with_name("stage.2"), x="new")
+    assert seen_by("second")[0] == seen_by("third")[0] == [*"01", "new", *"345"]

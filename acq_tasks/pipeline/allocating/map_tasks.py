@@ -17,6 +17,7 @@ from acq_tasks.allocation.solver.passes import Counts, Taken
 from acq_tasks.allocation.solver.sharded import Shard, count, take
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.core.arrays import Ints
+from acq_tasks.core.records import Json
 from acq_tasks.pipeline.allocating.bounded_shards import (
     BoundedShard,
     LimitTables,
@@ -47,9 +48,7 @@ def take_steps(run: Run, shard: int) -> None:
     partial_results = _partial_results(run, terms, tables)
     if not (folders := partial_results.found("count_steps", run.shards)):
         return
-    totals = ShardTotals.total([_totals(folder) for folder in folders])
-    budget = day_budget(run, day_decisions(run, terms, totals), totals)
-    window = Counts.total([Counts(**_load(f / "counts.npz")) for f in folders]).window(budget)
+    window = _window(run, terms, partial_results, folders)
     own = _part(run, shard, terms, tables, folders[shard]).shard
     taken = vars(take(own, terms.creative_cost, window)).copy()
     marginal = taken.pop("values_of")(np.unique(taken["rows"]))
@@ -73,6 +72,21 @@ def precomputed_shards(run: Run, terms: Terms, tables: LimitTables) -> list[Boun
 
 def _partial_results(run: Run, terms: Terms, tables: LimitTables) -> PartialResults:
     return PartialResults(run, "allocate_quotas", [terms, *(table.rows for table in tables)])
+
+
+def _window(
+    run: Run, terms: Terms, partial_results: PartialResults, counted: list[Path]
+) -> tuple[int, int]:
+    """The bins in which the budget runs out. The first task to read all shards spares the rest."""
+
+    def from_every_shard() -> Json:
+        totals = ShardTotals.total([_totals(folder) for folder in counted])
+        budget = day_budget(run, day_decisions(run, terms, totals), totals)
+        counts = Counts.total([Counts(**_load(folder / "counts.npz")) for folder in counted])
+        return {"window": counts.window(budget)}
+
+    lowest, highest = partial_results.shared("window", from_every_shard)["window"]
+    return lowest, highest
 
 
 def _totals(folder: Path) -> ShardTotals:
