@@ -10,8 +10,9 @@ import torch
 
 from acq_tasks.configuration.settings import ModelSettings, Settings
 from acq_tasks.evaluation.offline import like_for_like
-from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model, fit_shapes
+from acq_tasks.model.fitting import fit_network, fit_no_model, fit_shapes
 from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.model.time_split import TimeSplit
 from acq_tasks.runs import artifacts
 from acq_tasks.simulation.truth import Truth
 from benchmarks.own_features import USEFUL

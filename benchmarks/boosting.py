@@ -12,9 +12,9 @@ from acq_tasks.core.arrays import Floats
 from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.model.deviance import TWEEDIE_POWER
 from acq_tasks.model.encoder import Inputs, column
-from acq_tasks.model.fitting import TimeSplit
 from acq_tasks.model.presence import presence
 from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.model.time_split import TimeSplit
 
 
 @dataclass(frozen=True)

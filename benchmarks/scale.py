@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -57,14 +58,14 @@ def timed_run(code: Path, folder: Path, url: str) -> Row:
         process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=sink, cwd=code)
         while True:
             if running := process.poll() is None:
-                peak = max(peak, process.memory_info().rss)
+                peak = max(peak, _resident(process))
             for line in progress.readlines():
                 if line.startswith("["):
                     name, seconds, _ = line.partition("]")[2].split()
                     stages[name], peak = (float(seconds), peak / 2**30), 0
             if not running:
                 break
-            time.sleep(0.05)
+            time.sleep(0.2)
     if process.returncode:
         sys.exit((folder / "progress").read_text())
     summary = json.loads(process.stdout.read())
@@ -121,6 +122,13 @@ def column(result: Row) -> dict[str, str]:
             cells |= {f"Other's {name}": _run(other[run]), f"Over other's {name}": f"{ratio:.2f}"}
         cells["Other's stored log over input"] = f"{other['log'] / result['input']:.2f}"
     return cells
+
+
+def _resident(process: psutil.Process) -> int:
+    """With the process that validates."""
+    with suppress(psutil.Error):
+        return sum(each.memory_info().rss for each in (process, *process.children()))
+    return 0
 
 
 def _run(run: Row) -> str:

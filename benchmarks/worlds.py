@@ -16,7 +16,8 @@ from acq_tasks.allocation.solver.sharded import allocate_values
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.evaluation.square_root import square_root_quotas
-from acq_tasks.model.fitting import TimeSplit, fit_no_model
+from acq_tasks.model.fitting import fit_no_model
+from acq_tasks.model.time_split import TimeSplit
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import stages_before
 from acq_tasks.runs import artifacts

@@ -29,9 +29,9 @@ def share_built_days(patch, store):
 
 def share_validation(patch):
     """Each suite runs once on each distinct frame with each distinct set of rules."""
-    from acq_tasks.pipeline.steps import validate_data
+    from acq_tasks.validation import checks
 
-    validate, results = validate_data.validate, {}
+    validate, results = checks.validate, {}
 
     def shared_validate(suites):
         keys = {
@@ -43,7 +43,7 @@ def share_validation(patch):
             results.update({keys[n]: [each for each in found if each.suite == n] for n in new})
         return [each for key in keys.values() for each in results[key]]
 
-    patch.setattr(validate_data, "validate", shared_validate)
+    patch.setattr(checks, "validate", shared_validate)
 
 
 def skip_chart_layout(patch):

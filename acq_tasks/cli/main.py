@@ -5,13 +5,17 @@ import logging
 import os
 import signal
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 
 from acq_tasks.cli.arguments import SETTING_FLAGS, build_parser
 from acq_tasks.cli.result import Result
 from acq_tasks.core.errors import AcqError
 from acq_tasks.core.importing import import_large
+from acq_tasks.core.side_process import importing_aside
+from acq_tasks.validation import CHECKS
 
 _OF_STORED_RUNS = ("run", "explain", "whatif", "diff", "track", "experiment", "status")
 
@@ -27,6 +31,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command is None:
         parser.print_help()
         return 0
+    validates = arguments.command in ("run", "check") and not getattr(arguments, "stage", None)
+    with importing_aside(CHECKS) if validates else nullcontext():
+        return _print(_run_command(arguments), arguments.json)
+
+
+def _run_command(arguments: Namespace) -> Result:
     from acq_tasks.configuration import load_settings
     from acq_tasks.runs.simulated import holds_simulated
 
@@ -52,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         result = Result(None, problem="Interrupted.", exit_code=130)
     finally:
         signal.signal(signal.SIGTERM, previous)
-    return _print(result, arguments.json)
+    return result
 
 
 def _print(result: Result, as_json: bool) -> int:

@@ -3,7 +3,11 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from acq_tasks.core.machine import cores
 
@@ -13,6 +17,17 @@ R = TypeVar("R")
 # The cuts do not depend on the machine, so neither do sums of floats.
 _MAX_BLOCKS = 16
 _MIN_BLOCK_ROWS = 16_384
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """The matrices are small, and BLAS's waiting threads would take the cores from the shards."""
+    limits: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
+    return limits
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def in_blocks(work: Callable[[slice], T], count: int) -> list[T]:

@@ -14,8 +14,9 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.evaluation import metrics
 from acq_tasks.evaluation.records import Calibration, Scores
 from acq_tasks.model.encoder import column
-from acq_tasks.model.fitting import TimeSplit, fit_network, fit_no_model, fit_shapes
+from acq_tasks.model.fitting import fit_network, fit_no_model, fit_shapes
 from acq_tasks.model.revenue_model import Prediction, RevenueModel
+from acq_tasks.model.time_split import TimeSplit
 
 _MOST_TEST_DAYS = 8
 

@@ -1,12 +1,10 @@
-"""From samples to a fitted model: split by time, start warm, train, calibrate."""
+"""From samples to a fitted model: start warm, train, calibrate."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import torch
 
 from acq_tasks.configuration.settings import ModelSettings
@@ -23,28 +21,7 @@ from acq_tasks.model.revenue_model import RevenueModel
 from acq_tasks.model.shape.learning import learn_shapes
 from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.model.shape.posterior import Shapes
-
-_MIN_POSITIVE_SAMPLES = 20
-
-
-@dataclass(frozen=True)
-class TimeSplit:
-    """Samples of the pairs that ran. The latest days stop training and judge the result."""
-
-    training: pa.Table
-    holdout: pa.Table
-    candidates: pa.Table  #: All samples, with the pairs that did not run
-
-    @classmethod
-    def of(cls, samples: pa.Table) -> Self:
-        running = samples.filter(pc.field("quota") > 0)
-        days = sorted(running["day"].unique().to_pylist())
-        latest = pc.field("day").isin(pa.array(days[-(2 if len(days) >= 8 else 1) :], pa.date32()))
-        return cls(running.filter(~latest), running.filter(latest), samples)
-
-    @property
-    def can_train(self) -> bool:
-        return int((column(self.training, "revenue") > 0).sum()) >= _MIN_POSITIVE_SAMPLES
+from acq_tasks.model.time_split import TimeSplit
 
 
 def fit_no_model(split: TimeSplit, candidates: Callable[[], Iterable[pa.Table]]) -> RevenueModel:
@@ -60,9 +37,9 @@ def fit_no_model(split: TimeSplit, candidates: Callable[[], Iterable[pa.Table]])
     return _calibrate_level(RevenueModel(encoder, None, present, prior_shapes()), split.training)
 
 
-def fit_shapes(split: TimeSplit, naive: RevenueModel) -> RevenueModel:
-    """The no-model curve's level, with shapes learned from the log."""
-    shapes = learn_shapes(split.training)
+def fit_shapes(split: TimeSplit, naive: RevenueModel, shapes: Shapes | None = None) -> RevenueModel:
+    """The no-model curve's level, with shapes learned from the log: here, unless they are given."""
+    shapes = shapes or learn_shapes(split.training)
     return _calibrate_level(replace(naive, shapes=shapes, level_factor=1.0), split.training)
 
 

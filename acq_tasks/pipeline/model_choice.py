@@ -1,12 +1,10 @@
-"""Train the day's model, and store the one that will serve. These folders are the model store."""
+"""Train the day's network, and choose what serves: it, the incumbent, or the no-model curve."""
 
 from datetime import date, timedelta
-from pathlib import Path
 
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.errors import InputError
 from acq_tasks.model.fitting import (
-    TimeSplit,
     fit_network,
     fit_no_model,
     fit_shapes,
@@ -16,9 +14,10 @@ from acq_tasks.model.fitting import (
 from acq_tasks.model.gate import judge, judge_shapes
 from acq_tasks.model.records import Check
 from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.model.shape.posterior import Shapes
+from acq_tasks.model.time_split import TimeSplit
 from acq_tasks.publishing.webhook import notify
 from acq_tasks.runs import artifacts
-from acq_tasks.runs.instruments import with_instruments
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Training
 from acq_tasks.storage.tables import read_table
@@ -28,11 +27,10 @@ _MAX_MODEL_AGE_DAYS = 14
 _LITTLE_VARIATION = 0.1
 
 
-def train_model(run: Run, out: Path) -> Training:
-    settings, split = (
-        run.settings.model,
-        TimeSplit.of(with_instruments(run, artifacts.samples(run))),
-    )
+def choose_model(
+    run: Run, split: TimeSplit, shapes: Shapes | None
+) -> tuple[RevenueModel, Training]:
+    """``shapes`` are those that were learned from ``split``, if it has enough to learn from."""
     naive = fit_no_model(
         split,
         lambda: map(read_table, run.files("extract_features", "candidates.parquet")),
@@ -52,8 +50,8 @@ def train_model(run: Run, out: Path) -> Training:
             holdout_samples=len(split.holdout),
         ),
     )
-    if settings.kind != "none":
-        model, summary = _train(run, split, naive, summary)
+    if run.settings.model.kind != "none":
+        model, summary = _train(run, split, shapes, naive, summary)
         if summary.source != "new" and not (run.dry_run or run.cold):
             notify(run.settings, "fallback", f"{run.day}: {summary.warnings[-1]}", day=run.day)
     if summary.quota_variation < _LITTLE_VARIATION:
@@ -62,18 +60,19 @@ def train_model(run: Run, out: Path) -> Training:
             f"{summary.quota_variation:.0%} within a pair), so the curves rest mostly on the "
             "prior."
         )
-    model.save(out)
-    return summary.model_copy(update={"model": model.name, "evidence": model.shapes.evidence})
+    return model, summary.model_copy(
+        update={"model": model.name, "evidence": model.shapes.evidence}
+    )
 
 
 def _train(
-    run: Run, split: TimeSplit, naive: RevenueModel, summary: Training
+    run: Run, split: TimeSplit, shapes: Shapes | None, naive: RevenueModel, summary: Training
 ) -> tuple[RevenueModel, Training]:
-    """Fit the shapes and then the network. Each replaces its fallback only if it passes a gate."""
+    """The shapes, and then the network, each replace their fallback if they pass a gate."""
     incumbent, trained_for = (None, None) if run.cold else _incumbent(run)
     problem = "there are too few earning samples to train on"
     if split.can_train:
-        shaped = fit_shapes(split, naive)
+        shaped = fit_shapes(split, naive, shapes)
         summary.checks.append(judge_shapes(shaped, naive, split.holdout))
         if failed := _failures(summary.checks):
             summary.warnings.append(f"The prior shape serves instead of a learned one: {failed}.")

@@ -12,17 +12,25 @@ import duckdb
 import pyarrow as pa
 
 from acq_tasks.configuration.settings import Settings
+from acq_tasks.core import side_process
 from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
 from acq_tasks.core.importing import import_large
 from acq_tasks.core.machine import cores, shards_at_once
 from acq_tasks.core.progress import log, progress_bar
 from acq_tasks.core.records import Json, Record, fingerprint
-from acq_tasks.core.threads import ahead
+from acq_tasks.core.threads import ahead, single_threaded_blas
 from acq_tasks.ingest.store.log import Log
 from acq_tasks.pipeline.lease import day_lease
 from acq_tasks.pipeline.partial_results import PartialResults
 from acq_tasks.pipeline.simulated import keep_apart
-from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, Stage, stages_before
+from acq_tasks.pipeline.stages import (
+    BY_NAME,
+    BY_TASK,
+    STAGES,
+    TRAINING_MODULE,
+    Stage,
+    stages_before,
+)
 from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run
@@ -41,6 +49,8 @@ def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
         run.forget_pulls()
         for stage in stages:
             start = time.monotonic()
+            if stage.name == "validate_data" and stage != stages[-1] and side_process.is_busy():
+                import_large(TRAINING_MODULE)  # A small log gets here before Great Expectations.
             run_stage(run, stage.name, same_settings=STAGES[0] in stages)
             log.info(stage_line(stage, time.monotonic() - start))
 
@@ -122,7 +132,7 @@ def _prepared_stage(
     """Take the stage's locks, check that its inputs are current, and yield their digests."""
     pa.set_cpu_count(cores())
     pa.default_memory_pool().release_unused()
-    with _disk_errors(stage.name), ExitStack() as locks:
+    with _disk_errors(stage.name), single_threaded_blas(), ExitStack() as locks:
         # Shards of one stage may run side by side; anything else has the day to itself.
         locks.enter_context(locked(run.root / ".stage.lock", shared=is_one_shard))
         if stage.reads_log:

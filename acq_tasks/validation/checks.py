@@ -1,6 +1,7 @@
 """Run the suites, and put their results in plain words."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
 import great_expectations as gx
@@ -11,8 +12,9 @@ from great_expectations.data_context.types.base import (
     ProgressBarsConfig,
 )
 
+from acq_tasks.configuration.settings import ValidationSettings
 from acq_tasks.validation.results import Result
-from acq_tasks.validation.suites import Rule
+from acq_tasks.validation.suites import Rule, day_rules, delivery_rules, feature_rules
 
 _SAMPLE_ROWS = 3
 _CONTEXT = (
@@ -25,6 +27,24 @@ _CONTEXT = (
     "pairs",
     "revenue",
 )
+
+
+def validate_log(
+    deliveries: pd.DataFrame,
+    latest: pd.DataFrame,
+    features: pd.DataFrame,
+    last_day: date,
+    settings: ValidationSettings,
+    candidate_days: int,
+) -> list[Result]:
+    """Run each suite on its frame from ``frames``."""
+    return validate(
+        {
+            "delivery rows": (deliveries, delivery_rules()),
+            "latest day": (latest, day_rules(last_day, settings)),
+            "features": (features, feature_rules(candidate_days)),
+        }
+    )
 
 
 def validate(frames: dict[str, tuple[pd.DataFrame, Sequence[Rule]]]) -> list[Result]:

@@ -25,7 +25,7 @@ def run(acq):
 def test_a_failed_model_gives_way_to_the_incumbent_or_the_no_model_curve(run, monkeypatch):
     assert run(18)["model"]["source"] == "new"
     monkeypatch.setattr(
-        "acq_tasks.pipeline.steps.train_model.judge",
+        "acq_tasks.pipeline.model_choice.judge",
         lambda *_: [Check(name="calibrated", passed=False, detail="far off")],
     )
     with webhook() as (url, messages):

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 
 from acq_tasks.core.curves import KNOTS
-from acq_tasks.model.fitting import TimeSplit, fit_no_model, fit_shapes
+from acq_tasks.model.fitting import fit_no_model, fit_shapes
 from acq_tasks.model.gate import judge_shapes
 from acq_tasks.model.shape.learning import learn_shapes
 from acq_tasks.model.shape.posterior import Shapes
+from acq_tasks.model.time_split import TimeSplit
 from acq_tasks.runs import artifacts
 from tests.logs import run_until
 
