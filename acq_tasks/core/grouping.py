@@ -85,8 +85,8 @@ def _number(outer: Ints, numbers: Ints, ends: Ints, words: Ints, slots: Ints, co
         starts[group + 1] += 2
     for group in range(1, len(starts)):
         starts[group] += starts[group - 1]
-    first = np.empty(len(outer), np.int32)
-    return first[: _fill(outer, numbers, ends, words, starts, slots, codes, first)].copy()
+    first, follows = np.empty(len(outer), np.int32), np.empty(len(outer), np.int32)
+    return first[: _fill(outer, numbers, ends, words, starts, slots, codes, first, follows)].copy()
 
 
 @borrowing
@@ -99,15 +99,17 @@ def _fill(
     slots: Ints,
     codes: Ints,
     first: Ints,
+    follows: Ints,
 ) -> int:
     """Returns the number of groups. A slot holds a group's number, plus 1."""
     count, group = 0, -1
     for row in range(len(outer)):
-        # Most rows are in the group of the row before, or follow the order of an earlier day.
-        guess, group = group, -1
-        for each in range(max(guess, 0), min(guess + 2, count)):
-            if outer[first[each]] == outer[row] and _same(numbers, ends, words, row, first[each]):
-                group = each
+        # Most rows are in the group of the row before, or in the one that last came after that.
+        before, group = group, -1
+        for guess in (np.int64(before), np.int64(follows[before] if row else -1)):
+            is_near = guess >= 0 and outer[first[guess]] == outer[row]
+            if is_near and _same(numbers, ends, words, row, first[guess]):
+                group = guess
                 break
         start, end = starts[outer[row]], starts[outer[row] + 1]
         if group < 0 and end - start > 2:
@@ -120,8 +122,10 @@ def _fill(
             if group < 0:
                 slots[slot] = count + 1
         if group < 0:
-            first[count], group = row, count
+            first[count], follows[count], group = row, -1, count
             count += 1
+        if row and group != before:
+            follows[before] = group
         codes[row] = group
     return count
 

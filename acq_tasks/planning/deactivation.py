@@ -66,7 +66,9 @@ def in_export_order(plan: pa.Table) -> pa.Table:
 
 def _positions(hashes: Ints, keys: pa.Array) -> Ints:
     """Each hash's index in ``keys``, or -1. A unit's rows mostly stand together."""
-    starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1])[: len(hashes)])
+    if not len(hashes):
+        return np.zeros(0, np.int32)
+    starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
     found = pc.index_in(hashes[starts], keys).fill_null(-1).to_numpy()
     return np.repeat(found, np.diff(starts, append=len(hashes)))
 
