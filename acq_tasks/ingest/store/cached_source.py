@@ -33,7 +33,8 @@ class CachedSource:
     #: Digest of the columns that identify a row. Rows of different grains cannot be matched.
     grain: str
     modified: float
-    #: By day: rows, revenue, digest, and repeats: rows that may not count as they are
+    #: By day: rows, revenue, digest, and two counts of rows that may not count as they are: repeats
+    #: of another row, and marks of a status or a sync
     days: dict[str, Json]
     skipped: list[str]
     warnings: list[str]

@@ -262,5 +262,7 @@ def _to_build(recipes: Mapping[str, Recipe], window: Sequence[date]) -> list[Rec
     return [
         each
         for name, each in recipes.items()
-        if name >= str(window[0]) or len(each.sources) > 1 or each.sources[0].days[name]["repeats"]
+        if name >= str(window[0])
+        or len(each.sources) > 1
+        or any(each.sources[0].days[name][count] for count in ("repeats", "marks"))
     ]

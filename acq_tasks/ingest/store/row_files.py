@@ -55,9 +55,9 @@ class _DayTotals:
 
 
 def write_rows(folder: Path, batches: Iterable[pa.Table], key: Sequence[str]) -> dict[str, Json]:
-    """Write the files, and return each day's ``rows``, ``revenue``, ``digest`` and ``repeats``.
+    """Write the files, and return each day's totals, as ``CachedSource.days`` has them.
 
-    ``repeats`` counts the rows that share the id columns ``key`` with another, or bear a mark.
+    A row *repeats* another if they agree on the id columns ``key``.
     """
     totals: dict[int, _DayTotals] = defaultdict(_DayTotals)
     names: set[str] = set()
@@ -85,7 +85,8 @@ def write_rows(folder: Path, batches: Iterable[pa.Table], key: Sequence[str]) ->
         str(_EPOCH + timedelta(day)): {
             "rows": each.rows,
             "revenue": each.revenue,
-            "repeats": repeats[day] + each.marks,
+            "repeats": repeats[day],
+            "marks": each.marks,
             "digest": fingerprint(sorted(names), each.hashes % 2**64),
         }
         for day, each in sorted(totals.items())

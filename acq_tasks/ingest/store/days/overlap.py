@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from acq_tasks.core.columns import IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.errors import InputError
@@ -69,7 +70,7 @@ def resolve(
     if not (
         may_hide_renames
         or len(incoming["grain"].unique()) > 1
-        or any(incoming[mark].null_count < len(incoming) for mark in ("synced", "deleted"))
+        or pc.any(incoming["deleted"]).as_py()
         or has_repeats(row_hashes(*(incoming[name] for name in fixed)))
     ):
         return Resolved(incoming.append_column("versions", [np.ones(len(incoming), np.int32)]), {})
