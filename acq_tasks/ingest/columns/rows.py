@@ -9,25 +9,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.arrays import Floats, Ints, Mask
+from acq_tasks.core.arrays import Ints, Mask
 from acq_tasks.core.columns import ABSENT, AMOUNTS, IDS, LABEL, LIMITS, METRICS, SPARSE
 from acq_tasks.core.id_columns import as_integers
 from acq_tasks.core.own_features import own_dense
 from acq_tasks.ingest.columns.cells import ids, numbers, states
 from acq_tasks.ingest.columns.cells.currencies import header_currency
 from acq_tasks.ingest.columns.cells.day_column import DayColumn
+from acq_tasks.ingest.columns.deliveries import Deliveries
 from acq_tasks.ingest.columns.findings import Findings
-from acq_tasks.ingest.columns.headers import normal
+from acq_tasks.ingest.columns.mapped_cells import MappedCells
 from acq_tasks.ingest.columns.mapping import ColumnMap, feature_positions
-from acq_tasks.ingest.columns.other_rows import cut_short, other_rows
-from acq_tasks.ingest.columns.subtotals import Subtotals, find_subtotals
+from acq_tasks.ingest.columns.other_rows import cut_short
 from acq_tasks.ingest.columns.unknown_columns import Details
-from acq_tasks.ingest.formats.table import BATCH_ROWS, Batch, RawTable, distinct, matches
+from acq_tasks.ingest.formats.table import Batch, RawTable, matches
 from acq_tasks.storage.database import Database
 
 #: The day of an inventory's rows when it has no date column.
 UNDATED = date(1970, 1, 1)
-PHOTOLESS, SUBTOTALS = "row(s) without a photo", "subtotal row(s)"
 
 
 class RowReader:
@@ -35,20 +34,21 @@ class RowReader:
         self, table: RawTable, columns: ColumnMap, settings: Settings, database: Database
     ) -> None:
         self._table, self._columns = table, columns
-        self.details = Details(table, columns, database, self._deliveries)
+        self.findings, self._cells = Findings(), MappedCells(table, columns, settings.input)
+        self.deliveries = Deliveries(table, columns, settings, self.findings)
+        self.details = Details(table, columns, database, self.deliveries.batches)
         self._settings = settings.input
         self._sources = columns.sources
         self._numeric = [
             name for name in ("creatives", *METRICS, *LIMITS) if name in columns.sources
         ]
-        # Padding around the headers shows that the whole file is padded.
-        self._trim = settings.input.trim_ids or any(h != h.strip() for h in table.headers)
         self._own_features = settings.features.own_columns
         self.features = feature_positions(table.headers, settings.features)
-        self.findings = Findings()
-        self.subtotals: Subtotals | None = None
         self.days = DayColumn(
-            lambda: (self._cells(batch, "date") for batch in self._deliveries(columns.positions)),
+            lambda: (
+                self._cells.of(batch, "date")
+                for batch in self.deliveries.batches(columns.positions)
+            ),
             lambda line: self._locate(line, "date"),
             settings.input.date_order,
             settings.zone if settings.timezone else None,
@@ -57,66 +57,25 @@ class RowReader:
     def read(self) -> Iterator[pa.Table]:
         """Batches with the columns of ``ROWS`` that the table has, and the user's own features."""
         wanted = {*self._columns.positions, *self._columns.breakdown, *self.details.positions}
-        for batch in self._deliveries(wanted | set(self.features.values()), count=True):
+        for batch in self.deliveries.batches(wanted | set(self.features.values()), count=True):
             yield self._convert(batch)
 
     def keys(self, batch: Batch, names: Sequence[str]) -> dict[str, pa.Array]:
         """Some of the batch's id columns, and its ``date``, as ``read`` would give them."""
         return {
-            name: self.days.read(self._cells(batch, name), None, batch.lines)[0]
+            name: self.days.read(self._cells.of(batch, name), None, batch.lines)[0]
             if name == "date"
-            else ids.clean_ids(self._cells(batch, name), self._trim)
+            else ids.clean_ids(self._cells.of(batch, name), self._cells.trim)
             for name in names
         }
-
-    def _deliveries(self, wanted: set[int], count: bool = False) -> Iterator[Batch]:
-        """With ``count``, the rows that are passed over go into the findings."""
-        for whole in self._table.batches(wanted | set(self._columns.breakdown)):
-            batch = self._without(whole, other_rows(self._table, self._columns, whole), count)
-            if self.subtotals is None and len(batch.lines):
-                self.subtotals = self._find_subtotals(batch)
-            if self.subtotals and self.subtotals.labels:
-                rows = self.subtotals.rows(self._levels(batch), len(batch.lines))
-                batch = self._without(batch, {SUBTOTALS: rows}, count)
-            if self._settings.rows_without_photo == "skip":
-                photoless = ids.blank(self._cells(batch, "photo_id"))
-                batch = self._without(batch, {PHOTOLESS: photoless}, count)
-            if len(batch.lines):
-                yield batch
-
-    def _without(self, batch: Batch, kinds: dict[str, Mask], count: bool) -> Batch:
-        passed = {kind: mask for kind, mask in kinds.items() if mask.any()}
-        for kind, mask in passed.items() if count else ():
-            self.findings.pass_over(kind, batch.lines[mask], self._money(batch, mask))
-        return batch.keep(~np.any([*passed.values()], axis=0)) if passed else batch
-
-    def _levels(self, batch: Batch) -> dict[str, pa.Array]:
-        """The columns in which a subtotal may have its label, from the account down."""
-        levels = {
-            self._sources[name].label: self._cells(batch, name, whole=True)
-            for name in IDS
-            if name in self._sources and self._sources[name].positions
-        }
-        return levels | {
-            self._table.headers[at]: batch.columns[at] for at in self._columns.breakdown
-        }
-
-    def _find_subtotals(self, batch: Batch) -> Subtotals:
-        """Labels are learned from a table's first rows, and then hold for all of it."""
-        if not {"date", "revenue"} <= self._sources.keys():
-            return Subtotals()
-        if len(batch.lines) > BATCH_ROWS:
-            batch = batch.keep(np.arange(len(batch.lines)) < BATCH_ROWS)
-        revenue, impressions = (self._amounts(batch, name) for name in ("revenue", "impressions"))
-        return find_subtotals(self._cells(batch, "date"), self._levels(batch), revenue, impressions)
 
     def _convert(self, batch: Batch) -> pa.Table:
         size = len(batch.lines)
         days = pa.repeat(UNDATED, size)
         seconds: Ints = np.zeros(size, np.int64)
         if "date" in self._sources:
-            ends = self._cells(batch, "period_end") if "period_end" in self._sources else None
-            days, seconds = self.days.read(self._cells(batch, "date"), ends, batch.lines)
+            ends = self._cells.of(batch, "period_end") if "period_end" in self._sources else None
+            days, seconds = self.days.read(self._cells.of(batch, "date"), ends, batch.lines)
         self._check_short_rows(batch, days)
         out = {"date": days, "line": batch.lines}
         for name in filter(self._sources.__contains__, (*IDS, *SPARSE)):
@@ -164,47 +123,15 @@ class RowReader:
         found = {}
         if source := self._sources.get("status"):
             columns = [batch.columns[at] for at in source.positions if not source.pattern]
-            offs = [states.is_off(cells) for cells in columns or [self._cells(batch, "status")]]
+            offs = [states.is_off(cells) for cells in columns or [self._cells.of(batch, "status")]]
             found["off"] = pa.array(np.any(offs, axis=0))
         if "synced_at" in self._sources:
             found["synced"] = pa.array(
-                states.sync_seconds(self._cells(batch, "synced_at")), from_pandas=True
+                states.sync_seconds(self._cells.of(batch, "synced_at")), from_pandas=True
             )
         if "deleted" in self._sources:
-            found["deleted"] = pa.array(states.is_set(self._cells(batch, "deleted")))
+            found["deleted"] = pa.array(states.is_set(self._cells.of(batch, "deleted")))
         return found
-
-    def _money(self, batch: Batch, mask: Mask) -> float:
-        amounts = self._amounts(batch.keep(mask), "revenue")
-        return (
-            float(amounts[np.isfinite(amounts)].sum()) * self._scale("revenue")
-            if amounts.any()
-            else 0
-        )
-
-    def _amounts(self, batch: Batch, name: str) -> Floats:
-        """A column's numbers as far as they can be read, of rows that may be no deliveries."""
-        if name not in self._sources:
-            return np.zeros(len(batch.lines))
-        cells = self._cells(batch, name)
-        decimal: str | None = self._settings.decimal
-        if not decimal and numbers.has_separators(cells):
-            decimal = numbers.shown_decimal(distinct(cells)[0]) or self._table.usual_decimal
-        return numbers.read_numbers(cells, decimal or ".")[0]
-
-    def _cells(self, batch: Batch, name: str, whole: bool = False) -> pa.Array:
-        source = self._sources[name]
-        if source.constant is not None:
-            cells = pa.repeat(source.constant, len(batch.lines))
-        elif len(source.positions) == 1:
-            cells = batch.columns[source.positions[0]]
-        else:
-            cells = pc.coalesce(
-                *(ids.clean_ids(batch.columns[at], self._trim) for at in source.positions)
-            )
-        if source.pattern and not whole:
-            return ids.extract(ids.clean_ids(cells, trim=True), source.pattern)
-        return cells
 
     def _label(self, batch: Batch, name: str) -> pa.Array:
         source = self._sources[name]
@@ -213,15 +140,15 @@ class RowReader:
             and not source.pattern
             and batch.encoded.get(source.positions[0])
         )
-        return ids.labels(encoded or self._cells(batch, name))
+        return ids.labels(encoded or self._cells.of(batch, name))
 
     def _ids(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
-        cells = self._cells(batch, name)
+        cells = self._cells.of(batch, name)
         if (integers := as_integers(cells)) is not None:
             return integers
         if ids.is_plain(cells := ids.as_text(cells)):
             return cells
-        cells = ids.clean_ids(cells, self._trim)
+        cells = ids.clean_ids(cells, self._cells.trim)
         if cells.null_count and name in ("account_id", "photo_id", "creative_id"):
             pattern = self._sources[name].pattern
             problem = (
@@ -232,8 +159,8 @@ class RowReader:
             cure = f"input.columns.{name}. Correct it" if pattern else f"{name}. Fill it in"
             if name == "photo_id":
                 lost = (
-                    self._money(batch, ids.blank(cells)),
-                    self._money(batch, np.ones(len(cells), bool)),
+                    self._cells.money(batch, ids.blank(cells)),
+                    self._cells.money(batch, np.ones(len(cells), bool)),
                 )
                 cure += (
                     f', or set input.rows_without_photo = "skip", which drops '
@@ -262,7 +189,7 @@ class RowReader:
     def _number(
         self, batch: Batch, name: str, days: pa.Array, words_allowed: bool = False
     ) -> pa.Array:
-        cells = self._cells(batch, name)
+        cells = self._cells.of(batch, name)
         decimal = self._decimal if numbers.has_separators(cells) else "."
         values, bad, signs = numbers.read_numbers(cells, decimal)
         problem = (
@@ -274,7 +201,7 @@ class RowReader:
         self._fault(batch, name, days, bad, problem)
         if name == "revenue":
             self._note_currencies(batch, days, signs)
-        scale = self._scale(name) if name in (*AMOUNTS, *LIMITS) else 1
+        scale = self._cells.scale(name) if name in (*AMOUNTS, *LIMITS) else 1
         return pa.array(values if scale == 1 else values * scale)
 
     def _limit(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
@@ -282,23 +209,15 @@ class RowReader:
         limits = self._number(batch, name, days, words_allowed=True).to_numpy()
         daily = np.isfinite(limits) & (limits > 0)
         if f"{name}_type" in self._sources:
-            daily &= ~matches(ids.as_text(self._cells(batch, f"{name}_type")), "life|total")
+            daily &= ~matches(ids.as_text(self._cells.of(batch, f"{name}_type")), "life|total")
         return pa.array(limits, mask=~daily)
-
-    def _scale(self, name: str) -> float:
-        header = normal(self._sources[name].label)
-        if name in LIMITS and self._settings.budget_scale:
-            return self._settings.budget_scale
-        if header == "daybudget":
-            return 1e-3  # Kuaishou's is in thousandths of a yuan, unlike its spend.
-        return self._settings.revenue_scale or (1e-6 if "micro" in header else 1)
 
     @cached_property
     def _decimal(self) -> str:
         """The table's decimal mark: set, shown by some number, or usual for its form."""
         columns = (
-            (name, self._cells(batch, name), batch.lines)
-            for batch in self._deliveries(self._columns.positions)
+            (name, self._cells.of(batch, name), batch.lines)
+            for batch in self.deliveries.batches(self._columns.positions)
             for name in self._numeric
         )
         return self._settings.decimal or numbers.table_decimal(
@@ -310,7 +229,7 @@ class RowReader:
         columns = [signs, pa.repeat(named, len(days)) if named else None]
         # A header that names the currency outranks a column with each account's own.
         if "currency" in self._sources and not named:
-            columns.append(ids.clean_ids(self._cells(batch, "currency"), trim=True))
+            columns.append(ids.clean_ids(self._cells.of(batch, "currency"), trim=True))
         for cells in columns:
             if cells is not None:
                 rows = pa.table({"day": days, "sign": cells, "line": batch.lines})
@@ -324,7 +243,9 @@ class RowReader:
         if batch.short is None or not batch.short.any():
             return
         needed = [
-            self._cells(batch, name) for name in ("revenue", "creatives") if name in self._sources
+            self._cells.of(batch, name)
+            for name in ("revenue", "creatives")
+            if name in self._sources
         ]
         for row in _first_of_each_day(days, cut_short(batch, needed)):
             self.findings.faults.setdefault(
@@ -339,7 +260,7 @@ class RowReader:
 
     def _fault(self, batch: Batch, name: str, days: pa.Array, mask: Mask, problem: str) -> None:
         if mask.any():
-            cells = self._cells(batch, name, whole=True)
+            cells = self._cells.of(batch, name, whole=True)
             for row in _first_of_each_day(days, mask):
                 shown = str(cells[row].as_py() or "")[:60]
                 message = f"{self._locate(batch.lines[row], name)}: {shown!r} {problem}."

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from acq_tasks.configuration.settings import Settings
+from acq_tasks.ingest.columns.deliveries import PHOTOLESS
 from acq_tasks.ingest.columns.headers import known, positions
 from acq_tasks.ingest.columns.mapping import ColumnMap
-from acq_tasks.ingest.columns.rows import PHOTOLESS, RowReader
+from acq_tasks.ingest.columns.rows import RowReader
 from acq_tasks.ingest.columns.subtotals import Subtotals
 from acq_tasks.ingest.formats.table import RawTable
 
@@ -37,7 +38,7 @@ def table_warnings(
             f"{lost:,.2f} ({lost / (lost + found.revenue):.0%} of the file's). To keep them, "
             "change input.columns.photo_id."
         )
-    subtotals = reader.subtotals or Subtotals()
+    subtotals = reader.deliveries.subtotals or Subtotals()
     for header, labels in subtotals.labels.items():
         yield (
             f"{name}: the rows with {labels[0]!r}{' and the like' * (len(labels) > 1)} under "

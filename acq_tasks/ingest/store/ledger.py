@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
 from acq_tasks.core.records import Json
-from acq_tasks.ingest.columns.rows import PHOTOLESS
+from acq_tasks.ingest.columns.deliveries import PHOTOLESS
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.records import Entry, Ledger
 
