@@ -41,8 +41,7 @@ def keep_apart(run: Run) -> None:
 
 def _holds_simulated(settings: Settings, if_empty: bool) -> bool | None:
     """Whether the home's versions are simulated. None if that is not known."""
-    names = Mirror(settings).names(VersionStore(settings).root)
-    if not (versions := [name for name in names if name[:8].isdigit()]):
+    if not (versions := VersionStore(settings).names()):
         return if_empty
     if record := read_record(kind_file(settings)):
         return bool(record["simulated"])

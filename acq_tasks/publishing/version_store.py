@@ -56,6 +56,10 @@ class VersionStore:
             )
         return StoredVersion(**record)
 
+    def names(self) -> list[str]:
+        """The stored versions, newest first."""
+        return sorted(filter(_NAME.fullmatch, self._mirror.names(self.root)), reverse=True)
+
     def plans(self, name: str, shard: int | None = None) -> Iterator["pa.Table"]:
         files = self.files(name)
         return _read(files if shard is None else [files[shard]])

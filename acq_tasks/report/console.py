@@ -105,7 +105,7 @@ def render_overview(
         settings,
         "overview.html",
         latest_run=latest_run,
-        versions=_versions(settings),
+        versions=VersionStore(settings).names(),
         dag_id=settings.airflow.dag_id,
         problem=problem,
         pointer=pointer,
@@ -155,7 +155,10 @@ def render_pair(settings: Settings, account_id: str, photo: str) -> str:
 
 def render_diff(settings: Settings, before: str, after: str) -> str:
     return _page(
-        settings, "diff.html", versions=_versions(settings), diff=diff(settings, before, after)
+        settings,
+        "diff.html",
+        versions=VersionStore(settings).names(),
+        diff=diff(settings, before, after),
     )
 
 
@@ -178,12 +181,6 @@ def _about(run: Run, template: str, **values: object) -> str:
 
 def _page(settings: Settings, template: str, **values: object) -> str:
     return render(template, simulated=holds_simulated(settings), **{"query": "", **values})
-
-
-def _versions(settings: Settings) -> list[str]:
-    """The stored versions, newest first."""
-    names = Mirror(settings).names(VersionStore(settings).root)
-    return sorted((name for name in names if name[:8].isdigit()), reverse=True)
 
 
 def render_problem(text: str) -> str:
