@@ -106,7 +106,7 @@ def _fill(
     for row in range(len(outer)):
         # Most rows are in the group of the row before, or in the one that last came after that.
         before, group = group, -1
-        for guess in (np.int64(before), np.int64(follows[before] if row else -1)):
+        for guess in (before, int(follows[before]) if row else before):
             is_near = guess >= 0 and outer[first[guess]] == outer[row]
             if is_near and _same(numbers, ends, words, row, first[guess]):
                 group = guess

@@ -43,7 +43,8 @@ def importing_aside(module: str) -> Iterator[None]:
 
 def is_busy() -> bool:
     """Whether a ``call`` would have to wait for its import, so that other work should go first."""
-    return any(not select([process.stdout], [], [], 0)[0] for process in _waiting.values())
+    pipes = [process.stdout for process in _waiting.values() if process.stdout]
+    return len(select(pipes, [], [], 0)[0]) < len(pipes)
 
 
 def call(module: str, function: str, *arguments: object) -> Any:
