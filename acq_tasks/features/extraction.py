@@ -52,7 +52,9 @@ def extract(
     first, buckets = min([*missing, day]) - timedelta(LOOKBACK), shard_buckets(shard, shards)
     with open_database() as database:
         pairs = {each: partition.pairs for each, partition in partitions.items()}
-        history = load_history(pairs, first, day - timedelta(1), buckets, features.own_columns)
+        history = load_history(
+            database, pairs, first, day - timedelta(1), buckets, features.own_columns
+        )
         for each in missing:
             totals = partitions[each].totals
             size = features.max_samples / features.training_days

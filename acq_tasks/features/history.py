@@ -13,8 +13,8 @@ from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.core.columns import METRICS, SPARSE
 from acq_tasks.core.compiling import compiled
 from acq_tasks.core.grouping import Grouping
-from acq_tasks.core.id_columns import row_hashes
 from acq_tasks.core.own_features import own_dense, own_sparse
+from acq_tasks.storage.database import Database
 from acq_tasks.storage.tables import read_buckets
 
 _ORDER = ["bucket", "account_id", "photo_id"]
@@ -40,6 +40,7 @@ class History:
 
 
 def load_history(
+    database: Database,
     pairs: Mapping[date, Path],
     first: date,
     last: date,
@@ -53,7 +54,7 @@ def load_history(
         for day, path in pairs.items()
         if first <= day <= last
     }
-    ids, numbers = _number_pairs(list(tables.values()))
+    ids, numbers = _number_pairs(database, list(tables.values()))
     shape = (last - first).days + 1, len(ids)
     logged, seen = np.zeros(shape[0], bool), np.zeros(shape, bool)
     metrics: dict[str, Floats] = {
@@ -84,9 +85,9 @@ def load_history(
     return History(
         first,
         logged,
-        ids,
+        ids.select(_ORDER),
         ids["account_id"].combine_chunks().dictionary_encode().indices.to_numpy(),
-        row_hashes(ids["account_id"], ids["photo_id"]),
+        ids["lottery"].to_numpy(),
         seen,
         live,
         metrics,
@@ -109,7 +110,7 @@ def _place_labels(day: Ints, pair: Ints, cells: Ints, codes: Ints) -> None:
         day[pair[row]] = codes[cells[row]]
 
 
-def _number_pairs(tables: list[pa.Table]) -> tuple[pa.Table, list[Ints]]:
+def _number_pairs(database: Database, tables: list[pa.Table]) -> tuple[pa.Table, list[Ints]]:
     """The distinct pairs in order, and for each table its rows' places among them."""
     rows = (
         pa.concat_tables(table.select(_ORDER) for table in tables)
@@ -126,7 +127,8 @@ def _number_pairs(tables: list[pa.Table]) -> tuple[pa.Table, list[Ints]]:
     }
     order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
     ids = ids.set_column(1, "account_id", [accounts.cast(pa.string())]).take(order)
+    lottery = database.from_arrow(ids).project("md5_number_lower(account_id || '/' || photo_id)")
     place = np.empty(len(ids), np.int32)
     place[order] = np.arange(len(ids))
     numbers = np.split(place.take(pairs.codes), np.cumsum([len(table) for table in tables])[:-1])
-    return ids, [*numbers]
+    return ids.append_column("lottery", lottery.to_arrow_table()[0]), [*numbers]

@@ -17,8 +17,8 @@ from acq_tasks.storage.files import locked
 from acq_tasks.storage.mirror import Mirror
 from acq_tasks.storage.replacing import replacing_file
 
-#: Raise this when the samples or their columns change, so that cached ones are made again.
-_LAYOUT = 3
+#: Raise this when the samples' columns change, so that cached ones are made again.
+_LAYOUT = 2
 
 
 class SampleCache:
