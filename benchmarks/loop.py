@@ -86,7 +86,7 @@ def closed_loop(
 
 def _plan(run: Run) -> pa.Table:
     # Validation changes no quota, and would take a third of the time.
-    with mock.patch("acq_tasks.pipeline.steps.validate_data.validate", return_value=[]):
+    with mock.patch("acq_tasks.validation.checks.validate", return_value=[]):
         run_stages(run, stages_before("write_report"))
     return read_table(run.folder("plan_creatives") / "pairs.parquet")
 
