@@ -17,7 +17,7 @@ def test_the_default_budget_does_not_drift_in_thirty_followed_days(
 ):
     counted_log(accounts=6).to_csv("log.csv", index=False)
     project("features.training_days = 2", f'redis.url = "{server.url}"')
-    monkeypatch.setattr("acq_tasks.pipeline.steps.validate_data.validate", lambda _: [])
+    monkeypatch.setattr("acq_tasks.validation.checks.validate", lambda _: [])
     settings, rng, budgets, ended = load_settings(), np.random.default_rng(0), [], set()
 
     def next_day(rows):
