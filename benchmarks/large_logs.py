@@ -24,12 +24,14 @@ _FIRST_CREATIVE, _IDS_PER_UNIT = 10**11, 256
 _UNITS_AT_ONCE = 170_000
 
 
-def simulated_log(logs: Path, form: str, pairs: int, days: int) -> list[Path]:
+def simulated_log(
+    logs: Path, form: str, pairs: int, days: int, world: str = "calibrated"
+) -> list[Path]:
     """A file for each day. They are made in another process, so that this one stays small."""
-    folder = logs / f"{form}-{pairs}"
+    folder = logs / f"{world}-{form}-{pairs}"
     if len(list(folder.glob("*.parquet"))) < days:
         context = multiprocessing.get_context("spawn")
-        maker = context.Process(target=_simulate, args=(folder, form, pairs, days))
+        maker = context.Process(target=_simulate, args=(folder, form, pairs, days, world))
         maker.start()
         maker.join()
     return sorted(folder.glob("*.parquet"))[:days]
@@ -61,9 +63,9 @@ def by_creative(units: pa.Table) -> pa.Table:
     return pa.table(rows)
 
 
-def _simulate(folder: Path, form: str, pairs: int, days: int) -> None:
+def _simulate(folder: Path, form: str, pairs: int, days: int, world: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    platform = Platform(WORLDS["calibrated"], pairs, 0)
+    platform = Platform(WORLDS[world], pairs, 0)
     for _ in range(days):
         if form == "counted":
             write_day(platform, folder)

@@ -24,7 +24,7 @@ from benchmarks.large_logs import FORMS, simulated_log
 from benchmarks.tables import Row, print_table, resumed
 from benchmarks.timing import best_of
 
-LOGS = ["counted:1000000", "counted:10000000", "creative:350000", "creative:3500000:5"]
+LOGS = ["counted:1000000", "counted:10000000:8", "creative:300000", "creative:3500000:5"]
 DAYS = 15
 RELEASE = "5e6e7c9"
 _REPOSITORY = Path(__file__).parents[1]
@@ -152,9 +152,9 @@ def main() -> None:
         logs, codes = arguments.logs or Path(scratch), {"own": _REPOSITORY}
         if arguments.beside:
             codes["other"] = checkout(arguments.beside, Path(scratch) / "other")
-        # Untimed, so that neither pays for compiling its loops and modules.
+        # Untimed, so that neither pays for compiling its loops, those for spending limits included.
         for code in codes.values():
-            two_runs(code, simulated_log(logs, "creative", 3_000, 6))
+            two_runs(code, simulated_log(logs, "counted", 3_000, 9, "budgets"))
         columns = [
             column(resumed(arguments.keep, log, partial(measure, log, logs, codes)))
             for log in arguments.log
