@@ -24,7 +24,8 @@ _NETWORKS: dict[str, Callable[[Blueprint], Network]] = {
     "cread": CreadNetwork,
 }
 _CREAD_SKEW = 5.0
-_INFERENCE_ROWS = 2048
+#: With fewer, the shards' threads spend much of their time waiting for the GIL.
+_INFERENCE_ROWS = 4096
 
 
 def build_network(blueprint: Blueprint) -> Network:
