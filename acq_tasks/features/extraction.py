@@ -68,10 +68,12 @@ def extract(
         candidates = candidates.set_column(
             candidates.column_names.index("current_quota"), "current_quota", [live]
         )
-        units = _units(partitions, day, candidates, buckets)
+        by_back = {(day - each).days: partitions[each] for each in partitions if each < day}
+        earnings = _earnings(by_back, buckets)
+        units = _units(by_back, earnings, candidates, buckets)
         table = pa.concat_tables(samples.values())
         held = np.zeros(len(table), bool)
-        if find_limits(database, partitions, day, buckets):
+        if find_limits(database, earnings, partitions, day, buckets):
             found = held_pairs(database, {each: partitions[each] for each in days}, day, buckets)
             held = pc.is_in(pair_keys(table), pair_keys(found))
         owners = candidates["account_id"].take(units["pair"])
@@ -79,20 +81,25 @@ def extract(
     return Extraction(candidates, recent, units, limits, table.append_column("held", [held]))
 
 
+def _earnings(by_back: Mapping[int, Partition], buckets: range) -> pa.Table:
+    """The revenue of the units that had any, on each day of the lookback, oldest first."""
+    return pa.concat_tables(
+        _with_back(read_buckets(by_back[back].earners, buckets, [*_UNIT, "revenue"]), back)
+        for back in range(LOOKBACK, 0, -1)
+        if back in by_back
+    ).combine_chunks()
+
+
 def _units(
-    partitions: Mapping[date, Partition], day: date, candidates: pa.Table, buckets: range
+    by_back: Mapping[int, Partition], earnings: pa.Table, candidates: pa.Table, buckets: range
 ) -> pa.Table:
     """The units that each candidate had on the last day it was seen, with their recent revenue."""
     since = candidates["days_since_seen"].to_numpy()
-    backs = {(day - each).days: partition for each, partition in partitions.items() if each < day}
-    lasts = np.unique(since).tolist() or [min(backs)]
-    seen = [_quotas(backs[back], buckets, back) for back in lasts]
-    earned = [
-        read_buckets(backs[back].earners, buckets, [*_UNIT, "revenue"])
-        for back in range(_UNIT_WINDOW, 0, -1)
-        if back in backs
-    ]
-    rows = pa.concat_tables([*seen, *earned], promote_options="default")
+    lasts = np.unique(since).tolist() or [min(by_back)]
+    seen = [_quotas(by_back[back], buckets, back) for back in lasts]
+    older = np.count_nonzero(earnings["back"].to_numpy() > _UNIT_WINDOW)
+    earned = earnings.slice(older).drop_columns("back")
+    rows = pa.concat_tables([*seen, earned], promote_options="default")
     both = pa.concat_tables(each.select(_UNIT[:2]) for each in (candidates, rows))
     # The candidates come first, so each is its own number.
     pair = Grouping.of(*both.columns).codes[len(candidates) :]
@@ -116,5 +123,9 @@ def _quotas(partition: Partition, buckets: range, back: int) -> pa.Table:
     if "live" in rows.column_names:
         rows = rows.filter(pc.field("live") != 0)
     quotas = rows["live" if "live" in rows.column_names else "creatives"]
-    table = rows.select(_UNIT).append_column("current_quota", quotas)
-    return table.append_column("back", [np.full(len(rows), back, np.int16)])
+    return _with_back(rows.select(_UNIT).append_column("current_quota", quotas), back)
+
+
+def _with_back(rows: pa.Table, back: int) -> pa.Table:
+    """``back`` is how many days before the run's day the rows are from."""
+    return rows.append_column("back", [np.full(len(rows), back, np.int16)])

@@ -23,12 +23,18 @@ _LEVELS = """SELECT *, CASE WHEN level = 'unit' THEN unit_id ELSE campaign_id EN
 
 
 def find_limits(
-    database: Database, partitions: Mapping[date, Partition], day: date, buckets: range
+    database: Database,
+    earnings: pa.Table,
+    partitions: Mapping[date, Partition],
+    day: date,
+    buckets: range,
 ) -> int:
-    """Make the table ``limits``, with a row for each limited group, and return their number."""
+    """Make the table ``limits``, with a row for each limited group, and return their number.
+
+    ``earnings`` has the units' ids and ``revenue``, by how many days ``back`` they earned it.
+    """
     recent = {d: each for d, each in partitions.items() if 0 < (day - d).days <= LOOKBACK}
-    units = past_days({d: each.earners for d, each in recent.items()}, day, buckets)
-    spending = f"FROM ({units}) WHERE revenue > 0"
+    database.register("earnings", earnings)
     stated = (
         "SELECT NULL::VARCHAR AS account_id, '' AS campaign_id, '' AS level, '' AS name, 0.0 AS "
         "limit_"
@@ -46,7 +52,7 @@ def find_limits(
         WITH daily AS (
             SELECT {_GROUP}, back, sum(revenue)::FLOAT AS spend,
                    (sum(revenue::DOUBLE ** 2) / sum(revenue) ** 2)::FLOAT AS concentration
-            FROM ({_LEVELS.format(spending)}) GROUP BY ALL),
+            FROM ({_LEVELS.format("FROM earnings WHERE revenue > 0")}) GROUP BY ALL),
         stated AS ({stated}),
         -- Where the log states limits of a kind, a blank one means none.
         told AS (SELECT DISTINCT account_id, level FROM stated WHERE limit_ > 0),
