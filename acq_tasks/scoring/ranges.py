@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints, Mask
+from acq_tasks.core.compiling import compiled
 from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
 from acq_tasks.core.priors import PRIORS
 
@@ -113,20 +114,33 @@ def _grid(draws: Floats) -> tuple[int, int, int]:
 
 def _gain_ratios(draws: Floats, group: Ints, current: Ints, quota: Ints) -> Floats:
     """(D, M) the gain of each move under each draw, divided by its gain under the mean shape."""
+    by_knot = np.require(draws.transpose(1, 2, 0), np.float32, ["C", "W"])
+    before, after = (np.interp(each, KNOTS, np.arange(len(KNOTS))) for each in (current, quota))
+    return _ratios_between(by_knot, np.array(group, np.int64), before, after, quota > 0).T
 
-    def heights(quotas: Ints) -> Floats:
-        place = np.interp(quotas, KNOTS, np.arange(len(KNOTS)))
-        left = np.minimum(place.astype(int), len(KNOTS) - 2)
-        low, high = (
-            draws.transpose(1, 2, 0)[group, end].astype(float).T for end in (left, left + 1)
-        )
-        return np.asarray(low + (place - left) * (high - low))
 
-    before, after = heights(current), heights(quota) * (quota > 0)
-    mean = after.mean(0) / before.mean(0) - 1
-    return np.asarray(
-        np.divide(after / before - 1, mean, out=np.ones_like(before), where=np.abs(mean) > 1e-9)
-    )
+@compiled
+def _ratios_between(
+    by_knot: Floats, group: Ints, before: Floats, after: Floats, stays_on: Mask
+) -> Floats:
+    """``by_knot`` is (G, K, D). ``before`` and ``after`` (M,) are places among the knots."""
+    ratios = np.ones((len(group), by_knot.shape[2]))
+    for move in range(len(group)):
+        old = _heights(by_knot[group[move]], before[move])
+        new = _heights(by_knot[group[move]], after[move]) * stays_on[move]
+        mean_gain = new.sum() / old.sum() - 1
+        if abs(mean_gain) > 1e-9:
+            for draw in range(len(old)):
+                ratios[move, draw] = (new[draw] / old[draw] - 1) / mean_gain
+    return ratios
+
+
+@compiled
+def _heights(by_knot: Floats, place: float) -> Floats:
+    """(K, D) -> (D,) interpolated between two knots."""
+    left = min(int(place), len(by_knot) - 2)
+    heights: Floats = by_knot[left] * (left + 1 - place) + by_knot[left + 1] * (place - left)
+    return heights
 
 
 def _realised(count: int, randomised: bool, rng: np.random.Generator) -> Floats:
