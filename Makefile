@@ -27,9 +27,10 @@ test: .venv/installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not examples and not celery and not compose"
 
 # A real scheduler, a browser, the demo from a wheel, and the long loops. The scheduler's tests go
-# on from each other, so a file stays on one worker.
+# on from each other, so a file stays on one worker. Reordered by their number of tests, the
+# files would end with the longest single test, beside an idle worker.
 test-slow: .venv/installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m slow
 
 # `acq up --demo` and the example DAG, each under a scheduler of its own.
 test-examples: .venv/installed-dev
