@@ -20,11 +20,12 @@ import psutil
 
 from acq_tasks.pipeline.stages import STAGES
 from acq_tasks.publishing.embedded import embedded_server
+from acq_tasks.storage.files import file_digest
 from benchmarks.large_logs import FORMS, simulated_log
 from benchmarks.tables import Row, print_table, resumed
 from benchmarks.timing import best_of
 
-LOGS = ["counted:1000000", "counted:10000000:8", "creative:300000", "creative:3500000:5"]
+LOGS = ["counted:1000000", "counted:10000000", "creative:300000", "creative:3500000:5"]
 DAYS = 15
 RELEASE = "5e6e7c9"
 _REPOSITORY = Path(__file__).parents[1]
@@ -86,6 +87,7 @@ def two_runs(code: Path, files: list[Path]) -> Row:
         for name, arriving in {"first": files[:-1], "ordinary": files[-1:]}.items():
             for file in arriving:
                 (folder / "log" / file.name).symlink_to(file.resolve())
+                file_digest(file)  # Or only the first code to run would find it on a cold disk.
             runs[name] = timed_run(code, folder, url)
         return runs | {"log": _size(folder / "home/ingested"), "home": _size(folder / "home")}
 
