@@ -83,7 +83,8 @@ def _open_parquet(path: Path, name: str) -> RawTable:
         names = {at: header for at, header in enumerate(schema.names) if at in wanted}
         line = 1
         try:
-            with pq.ParquetFile(path, read_dictionary=few_valued) as file:
+            # Buffered ahead, every byte that was read would stay in memory until the end.
+            with pq.ParquetFile(path, read_dictionary=few_valued, pre_buffer=False) as file:
                 for batch in file.iter_batches(5 * BATCH_ROWS, columns=list(names.values())):
                     columns = {at: plain_cells(batch[header]) for at, header in names.items()}
                     encoded = {at: batch[h] for at, h in names.items() if h in few_valued}

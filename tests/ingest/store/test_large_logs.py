@@ -3,7 +3,10 @@
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from acq_tasks.configuration import load_settings
@@ -111,3 +114,12 @@ def test_a_backfill_reads_a_file_of_many_days_once(acq, opened):
         update("log.parquet", "home", date(2026, 3, day))
         assert bool(stored_rows()) == (day < 17)
     assert opened == ["log.parquet"]
+
+
+def test_a_parquet_file_is_read_without_holding_all_of_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "BATCH_ROWS", 2_000)
+    path, revenue = tmp_path / "log.parquet", np.random.default_rng(0).random(1_000_000)
+    pq.write_table(pa.table({"revenue": revenue}), path, row_group_size=10_000)
+    before = pa.total_allocated_bytes()
+    batches = files._open_parquet(path, path.name).batches({0})
+    assert max(pa.total_allocated_bytes() for _ in batches) - before < path.stat().st_size / 4

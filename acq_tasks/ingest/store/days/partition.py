@@ -87,7 +87,7 @@ class Partition:
         content = 0
         for name in CONTENT:
             if present(path := self.folder / f"{name}.parquet"):
-                with pq.ParquetFile(fetched(path)) as file:
+                with pq.ParquetFile(fetched(path), pre_buffer=False) as file:
                     content += sum(content_hash(name, rows) for rows in file.iter_batches())
         return _digest(content, self.totals["suspects"]) == digest
 
