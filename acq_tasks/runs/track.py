@@ -6,6 +6,7 @@ raised because they are expected to do well.
 
 from collections.abc import Mapping
 from datetime import date
+from pathlib import Path
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
@@ -15,7 +16,7 @@ from acq_tasks.core.threads import each_of
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.versions import served_run, served_versions
-from acq_tasks.storage.database import open_database, parquet
+from acq_tasks.storage.database import bucket_filter, open_database, parquet, shard_buckets
 from acq_tasks.storage.files import read_record, write_record
 from acq_tasks.storage.mirror import Mirror
 
@@ -68,25 +69,19 @@ def track(settings: Settings, partitions: Mapping[date, Partition]) -> Track:
 
 def _score(settings: Settings, day: date, version: str, partition: Partition) -> TrackedDay:
     store, run = VersionStore(settings), served_run(settings, day, version)
-    if run:
-        plan = parquet(run.files("plan_creatives", "pairs.parquet"))
-    else:
-        plan = f"""(
-            SELECT account_id, photo_id, sum(quota) AS quota, sum(current_quota) AS current_quota,
-                   NULL::DOUBLE AS predicted_revenue
-            FROM {parquet(store.files(version))} GROUP BY ALL)"""
-    # A control account is left to the rule, so ACQ asked for no change there.
-    control = f"""
-        SELECT account_id FROM (FROM {parquet(store.files(version))}
-            UNION ALL BY NAME SELECT '' AS arm WHERE false) WHERE arm = 'control' """
+    units = store.files(version)
+    pairs = run.files("plan_creatives", "pairs.parquet") if run else None
+    # A shard at a time, so that the join's memory does not grow with the platform.
     with open_database() as database:
-        rows = database.sql(f"""
-            SELECT if(account_id IN ({control}), 0, sign(quota - current_quota)), count(*),
-                   sum(predicted_revenue),
-                   coalesce(sum(revenue), 0), count(*) FILTER (coalesce(creatives, 0) = quota)
-            FROM {plan} plan LEFT JOIN {parquet(partition.pairs)} log USING (account_id, photo_id)
-            GROUP BY 1""").fetchall()
-    found = {move: figures for move, *figures in rows}
+        database.execute("""CREATE TEMP TABLE moves (
+            move INT, pairs BIGINT, predicted DOUBLE, observed DOUBLE, followed BIGINT)""")
+        for shard, own_units in enumerate(units):
+            log = f"""(FROM {parquet(partition.pairs)}
+                WHERE {bucket_filter(shard_buckets(shard, len(units)))})"""
+            moves = _moves_sql(own_units, pairs[shard] if pairs else None, log)
+            database.execute(f"INSERT INTO moves {moves}")
+        totals = "SELECT move, sum(COLUMNS(* EXCLUDE move)) FROM moves GROUP BY move"
+        found = {move: figures for move, *figures in database.sql(totals).fetchall()}
     raised, cut, unchanged = (found.get(move, [0, 0.0, 0.0, 0]) for move in (1, -1, 0))
     about, changed = (run.plan if run else store.about(version)), raised[0] + cut[0]
     return TrackedDay(
@@ -98,6 +93,24 @@ def _score(settings: Settings, day: date, version: str, partition: Partition) ->
         cut=_totals(*cut[:3]),
         unchanged=_totals(*unchanged[:3]),
     )
+
+
+def _moves_sql(units: Path, pairs: Path | None, log: str) -> str:
+    """SQL for one shard's totals by the direction of the change. Only ``pairs`` has forecasts."""
+    from_units = f"""(
+        SELECT account_id, photo_id, sum(quota) AS quota, sum(current_quota) AS current_quota,
+               NULL::DOUBLE AS predicted_revenue
+        FROM {parquet(units)} GROUP BY ALL)"""
+    # A control account is left to the rule, so ACQ asked for no change there.
+    control = f"""
+        SELECT account_id FROM (FROM {parquet(units)}
+            UNION ALL BY NAME SELECT '' AS arm WHERE false) WHERE arm = 'control' """
+    return f"""
+        SELECT if(account_id IN ({control}), 0, sign(quota - current_quota)), count(*),
+               sum(predicted_revenue),
+               coalesce(sum(revenue), 0), count(*) FILTER (coalesce(creatives, 0) = quota)
+        FROM {parquet(pairs) if pairs else from_units} plan
+        LEFT JOIN {log} log USING (account_id, photo_id) GROUP BY 1"""
 
 
 def _totals(pairs: int, predicted: float | None, observed: float) -> Totals:

@@ -13,7 +13,8 @@ def log(project):
 
 
 @pytest.mark.slow
-def test_a_served_day_is_scored_and_follows_restatements_and_rollbacks(acq):
+def test_a_served_day_is_scored_and_follows_restatements_and_rollbacks(acq, project):
+    project("shards = 3")
     first = acq("run")
     assert acq("track")["days"] == []
 
