@@ -1,5 +1,6 @@
 """Run stages. Each checks its inputs, writes to a new folder, and then renames it into place."""
 
+import ctypes
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -131,7 +132,7 @@ def _prepared_stage(
 ) -> Iterator[dict[str, str]]:
     """Take the stage's locks, check that its inputs are current, and yield their digests."""
     pa.set_cpu_count(cores())
-    pa.default_memory_pool().release_unused()
+    _release_freed_memory()
     with _disk_errors(stage.name), single_threaded_blas(), ExitStack() as locks:
         # Shards of one stage may run side by side; anything else has the day to itself.
         locks.enter_context(locked(run.root / ".stage.lock", shared=is_one_shard))
@@ -147,6 +148,13 @@ def _prepared_stage(
                 raise run.stale("wait_for_data", "the number of shards has changed")
         wanted = {each.name: stage_settings(run.settings, each) for each in earlier}
         yield run.checked_digests(list(wanted), wanted if same_settings else None)
+
+
+def _release_freed_memory() -> None:
+    """Arrow's allocator and glibc's each keep what was freed, and the other cannot use it."""
+    pa.default_memory_pool().release_unused()
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _step(stage: Stage, name: str) -> Any:
