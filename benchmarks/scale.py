@@ -25,7 +25,7 @@ from benchmarks.large_logs import FORMS, simulated_log
 from benchmarks.tables import Row, print_table, resumed
 from benchmarks.timing import best_of
 
-LOGS = ["counted:1000000", "counted:10000000", "creative:300000", "creative:3500000:5"]
+LOGS = ["counted:1000000", "counted:10000000:8", "creative:300000", "creative:3500000:5"]
 DAYS = 15
 RELEASE = "5e6e7c9"
 _REPOSITORY = Path(__file__).parents[1]
