@@ -56,7 +56,7 @@ def serve(pipe: Connection, user: str, home: Path) -> None:
             run_stage(run, task.name, task.shard, same_settings=True)
         else:
             run_map_task(run, task.name, task.shard or 0)
-        pipe.send(sum(opened.pop().stat().st_size for _ in range(len(opened))))
+        pipe.send(sum(opened.pop().path.stat().st_size for _ in range(len(opened))))
 
 
 class Worker:
