@@ -69,7 +69,8 @@ def track(settings: Settings, partitions: Mapping[date, Partition]) -> Track:
 
 def _score(settings: Settings, day: date, version: str, partition: Partition) -> TrackedDay:
     store, run = VersionStore(settings), served_run(settings, day, version)
-    units = store.files(version)
+    # Both come from the run if it is there: a rerun may have cut the same plan into other shards.
+    units = run.files("plan_creatives", "units.parquet") if run else store.files(version)
     pairs = run.files("plan_creatives", "pairs.parquet") if run else None
     # A shard at a time, so that the join's memory does not grow with the platform.
     with open_database() as database:
