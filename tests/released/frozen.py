@@ -4,7 +4,9 @@ import json
 import tarfile
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import parse_qsl, urlsplit
 
+import boto3
 import pytest
 
 #: Worked out anew for any stored run: the age by the clock, and the others by today's method.
@@ -41,11 +43,23 @@ class Release:
     def unpack(self, redis):
         with tarfile.open(self.folder / "project.tar.gz") as archive:
             archive.extractall(filter="data")
-        for key, value in self.read("redis").items():
+        self.fill(redis, "redis")
+
+    def fill(self, redis, name):
+        for key, value in self.read(name).items():
             redis.hset(key, mapping=value) if isinstance(value, dict) else redis.sadd(key, *value)
 
 
-FORMAT_1, FORMAT_2 = Release("a155110"), Release("5e6e7c9")
+RELEASES = FORMAT_1, FORMAT_2, FORMAT_3 = Release("a155110"), Release("5e6e7c9"), Release("4f8e133")
+
+
+def upload(url, objects):
+    """Put objects below an ``artifacts_url``, without the code under test."""
+    place = urlsplit(url)
+    endpoint = "http://" + dict(parse_qsl(place.query))["endpoint_override"]
+    client = boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1")
+    for key, body in objects.items():
+        client.put_object(Bucket=place.netloc, Key=f"{place.path[1:]}/{key}", Body=body)
 
 
 def only_released_keys(found, released, restated=()):

@@ -14,7 +14,7 @@ from acq_tasks.airflow_adapter.local import LocalAirflow
 from acq_tasks.configuration.loading import setting_keys
 from acq_tasks.configuration.settings import Settings
 from tests.released import surface
-from tests.released.frozen import FORMAT_1, FORMAT_2, RESTATED, only_released_keys
+from tests.released.frozen import FORMAT_1, RELEASES, RESTATED, only_released_keys
 
 LOAD_COPIES = """
 import json, runpy, sys
@@ -26,7 +26,7 @@ for folder in sys.argv[1:]:
 """
 
 
-@pytest.fixture(params=[FORMAT_1, FORMAT_2], ids=lambda release: release.commit)
+@pytest.fixture(params=RELEASES, ids=lambda release: release.commit)
 def release(request, acq, server, redis, monkeypatch):
     request.param.unpack(redis)
     monkeypatch.setenv("ACQ_REDIS_URL", server.url)
@@ -34,7 +34,7 @@ def release(request, acq, server, redis, monkeypatch):
 
 
 def test_stored_days_give_the_same_answers(release, acq):
-    restated = RESTATED if release == FORMAT_2 else ()
+    restated = () if release == FORMAT_1 else RESTATED
     # A pair's own largest quota now counts as seen, which corrects both of these.
     restated = (*restated, "largest_quota_seen", "beyond_data")
     for words, released in release.answers.items():
@@ -83,9 +83,9 @@ def test_a_stored_day_can_be_rerun_from_the_middle(first, release, acq):
 
 @pytest.mark.slow
 def test_the_copied_dag_files_and_plugins_load(tmp_path):
-    command = [sys.executable, "-c", LOAD_COPIES, FORMAT_1.folder, FORMAT_2.folder]
+    command = [sys.executable, "-c", LOAD_COPIES, *(each.folder for each in RELEASES)]
     environment = LocalAirflow(Settings(home=tmp_path / "other", shards=2)).environment
-    for line in subprocess.check_output(command, env=environment).splitlines()[-2:]:
+    for line in subprocess.check_output(command, env=environment).splitlines()[-len(RELEASES) :]:
         tasks, routes = json.loads(line)
         assert [name for name in tasks if name in surface.STAGES] == surface.STAGES
         assert all(tasks[name] for name in surface.STAGES[1:])

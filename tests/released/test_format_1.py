@@ -7,8 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from acq_tasks.storage.bucket import Bucket
-from tests.released.frozen import FORMAT_1, only_released_keys
+from tests.released.frozen import FORMAT_1, only_released_keys, upload
 
 ANSWERS, FIRST, WITHDRAWN = FORMAT_1.read("answers"), FORMAT_1.live, FORMAT_1.withdrawn
 
@@ -49,7 +48,7 @@ def test_a_released_bucket_opens_and_goes_on_from_empty_machines(acq, bucket, mo
         for path in Path("home").glob(pattern):
             with tarfile.open("artifact.tar", "w") as archive:
                 archive.add(path, path.name)
-            Bucket(bucket).upload(Path("artifact.tar"), f"{path.relative_to('home')}.tar")
+            upload(bucket, {f"{path.relative_to('home')}.tar": Path("artifact.tar").read_bytes()})
     shutil.rmtree("home")
     monkeypatch.setenv("ACQ_ARTIFACTS_URL", bucket)
     released = ANSWERS["commands"]["explain a0 p3 --date 2026-03-20"]
