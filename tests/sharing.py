@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 from matplotlib.figure import Figure
 
-from acq_tasks.ingest.store.days.partition import Recipe
+from acq_tasks.ingest.store.days.recipe import Recipe
 from acq_tasks.storage.fetching import fetched
 from acq_tasks.storage.files import file_digest
 
@@ -14,9 +14,9 @@ def share_built_days(patch, store):
     """Keyed by the bytes of the rows, so the same rows in another order are still built anew."""
     build, built = Recipe.build, {}
 
-    def shared_build(recipe, folder, earlier, renames=None):
-        if earlier or renames or recipe.inventory:
-            return build(recipe, folder, earlier, renames)
+    def shared_build(recipe, folder, earlier):
+        if earlier or recipe.renames or recipe.inventory:
+            return build(recipe, folder, earlier)
         files = (fetched(path) for source in recipe.sources for path in source.rows)
         key = recipe.key, recipe.day, *map(file_digest, files)
         if key in built:

@@ -12,9 +12,6 @@ SIGNALS = ("revenue", "impressions", "conversions")
 LIMITS = ("campaign_budget", "unit_budget")
 SPARSE = ("product_name", "first_industry", "second_industry")
 
-#: The type of a column of categories in memory
-LABEL = pa.dictionary(pa.int32(), pa.string())
-
 #: Id of the campaign and unit of an account whose log names none.
 DEFAULT_ID = "default"
 
@@ -24,8 +21,7 @@ DEFAULT_ID = "default"
 ROWS = pa.schema(
     [
         ("date", pa.date32()),
-        *[(name, pa.string()) for name in IDS],
-        *[(name, LABEL) for name in SPARSE],
+        *[(name, pa.string()) for name in (*IDS, *SPARSE)],
         *[(name, pa.float64()) for name in ("creatives", *METRICS, *LIMITS)],
         ("off", pa.bool_()),
         ("synced", pa.float64()),
@@ -44,6 +40,6 @@ ABSENT = {
 
 
 def pair_keys(table: pa.Table) -> pa.Array:
-    """One value for each row's pair. No UTF-8 text holds the byte between the two ids."""
+    """Join each row's account and photo into one key. No UTF-8 text holds the byte between."""
     ids = (table[name].cast(pa.binary()) for name in ("account_id", "photo_id"))
     return pc.binary_join_element_wise(*ids, b"\xff").combine_chunks()

@@ -97,7 +97,7 @@ def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Tru
         while platform and platform.day <= day:
             truth = Truth(platform, candidates) if platform.day == day else None
             revenue = platform.live_day()["revenue"].to_numpy().sum()
-            if truth and abs(revenue - partitions[day].totals["revenue"]) > 1e-6 * revenue:
+            if truth and abs(revenue - partitions[day].totals.revenue) > 1e-6 * revenue:
                 platform = truth = None  # The files are no longer the simulator's.
         found[day] = candidates, truth
     return found
@@ -121,7 +121,7 @@ def _allocation(
     return DayRow(
         uplift_low=ends[0],
         uplift_high=ends[1],
-        observed_revenue=artifacts.partitions(run)[day].totals["revenue"],
+        observed_revenue=artifacts.partitions(run)[day].totals.revenue,
         day=str(day),
         basis="true" if truth else "predicted",
         uplift=acq / rule - 1 if rule > 0 else None,

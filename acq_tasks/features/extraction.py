@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.columns import pair_keys
-from acq_tasks.core.grouping import Grouping
 from acq_tasks.features.history import load_history
 from acq_tasks.features.sample_cache import SampleCache
 from acq_tasks.features.samples import SampleRates, day_samples
@@ -19,6 +18,7 @@ from acq_tasks.features.windows import LOOKBACK, live_candidates, pair_features,
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.ingest.store.sources import days_before
 from acq_tasks.storage.database import (
+    Database,
     open_database,
     shard_buckets,
 )
@@ -58,9 +58,7 @@ def extract(
         for each in missing:
             totals = partitions[each].totals
             size = features.max_samples / features.training_days
-            rates = SampleRates.for_day(
-                size, totals["pairs"], totals["earning_pairs"], totals["earned"]
-            )
+            rates = SampleRates.for_day(size, totals.pairs, totals.earning_pairs, totals.earned)
             samples[each] = day_samples(history, each, features.candidate_days, rates)
             cache.write(each, samples[each])
         rows, live = live_candidates(history, day, features.candidate_days)
@@ -69,20 +67,20 @@ def extract(
             candidates.column_names.index("current_quota"), "current_quota", [live]
         )
         by_back = {(day - each).days: partitions[each] for each in partitions if each < day}
-        earnings = _earnings(by_back, buckets)
-        units = _units(by_back, earnings, candidates, buckets)
+        database.register("earnings", _earnings(by_back, buckets))
+        units = _units(database, by_back, candidates, buckets)
         table = pa.concat_tables(samples.values())
         held = np.zeros(len(table), bool)
-        if find_limits(database, earnings, partitions, day, buckets):
-            found = held_pairs(database, {each: partitions[each] for each in days}, day, buckets)
-            held = pc.is_in(pair_keys(table), pair_keys(found))
+        if find_limits(database, partitions, day, buckets):
+            limited = held_pairs(database, {each: partitions[each] for each in days}, day, buckets)
+            held = pc.is_in(pair_keys(table), pair_keys(limited))
         owners = candidates["account_id"].take(units["pair"])
         limits = limit_shares(database, units.append_column("account_id", owners))
     return Extraction(candidates, recent, units, limits, table.append_column("held", [held]))
 
 
 def _earnings(by_back: Mapping[int, Partition], buckets: range) -> pa.Table:
-    """The revenue of the units that had any, on each day of the lookback, oldest first."""
+    """Return the revenue of the units that had any, on each day of the lookback."""
     return pa.concat_tables(
         _with_back(read_buckets(by_back[back].earners, buckets, [*_UNIT, "revenue"]), back)
         for back in range(LOOKBACK, 0, -1)
@@ -91,34 +89,25 @@ def _earnings(by_back: Mapping[int, Partition], buckets: range) -> pa.Table:
 
 
 def _units(
-    by_back: Mapping[int, Partition], earnings: pa.Table, candidates: pa.Table, buckets: range
+    database: Database, by_back: Mapping[int, Partition], candidates: pa.Table, buckets: range
 ) -> pa.Table:
-    """The units that each candidate had on the last day it was seen, with their recent revenue."""
-    since = candidates["days_since_seen"].to_numpy()
-    lasts = np.unique(since).tolist() or [min(by_back)]
-    seen = [_quotas(by_back[back], buckets, back) for back in lasts]
-    older = np.count_nonzero(earnings["back"].to_numpy() > _UNIT_WINDOW)
-    earned = earnings.slice(older).drop_columns("back")
-    rows = pa.concat_tables([*seen, earned], promote_options="default")
-    both = pa.concat_tables(each.select(_UNIT[:2]) for each in (candidates, rows))
-    # The candidates come first, so each is its own number.
-    pair = Grouping.of(*both.columns).codes[len(candidates) :]
-    is_last = (
-        rows["back"].fill_null(-1).to_numpy() == np.append(since, 0)[np.minimum(pair, len(since))]
-    )
-    revenue = rows["revenue"].fill_null(0).to_numpy()
-    used = (pair < len(since)) & (is_last | (revenue != 0))
-    rows, pair = rows.select([*_UNIT[2:], "current_quota"]).filter(used), pair[used]
-    units = Grouping(pair, pair[:0]).split(rows["campaign_id"], rows["unit_id"])
-    sums = units.sum(revenue[used]).astype(np.float32)[units.codes]
-    table = rows.add_column(0, "pair", [pair.astype(np.int64)]).append_column("revenue", [sums])
-    return table.filter(is_last[used]).sort_by(
-        [(name, "ascending") for name in ("pair", *_UNIT[2:])]
-    )
+    """Return the units that each candidate had when it was last seen, with their recent revenue."""
+    pairs = candidates.select(["account_id", "photo_id", "days_since_seen"])
+    last_days = pairs["days_since_seen"].unique().to_pylist() or [min(by_back)]
+    seen = pa.concat_tables(_quotas(by_back[back], buckets, back) for back in last_days)
+    database.register("pairs", pairs.append_column("pair", [np.arange(len(pairs))]))
+    database.register("seen", seen)
+    unit = ", ".join(_UNIT)
+    return database.sql(f"""
+        SELECT pair, campaign_id, unit_id, current_quota, coalesce(revenue, 0)::FLOAT AS revenue
+        FROM seen JOIN pairs USING (account_id, photo_id)
+        LEFT JOIN (SELECT {unit}, sum(revenue) AS revenue FROM earnings
+                   WHERE back <= {_UNIT_WINDOW} GROUP BY ALL) USING ({unit})
+        WHERE back = days_since_seen ORDER BY pair, campaign_id, unit_id""").to_arrow_table()
 
 
 def _quotas(partition: Partition, buckets: range, back: int) -> pa.Table:
-    """The units that were not switched off."""
+    """Return the day's units that were not switched off, with their live creatives."""
     rows = read_buckets(partition.units, buckets, [*_UNIT, "creatives", "live"])
     if "live" in rows.column_names:
         rows = rows.filter(pc.field("live") != 0)
@@ -127,5 +116,5 @@ def _quotas(partition: Partition, buckets: range, back: int) -> pa.Table:
 
 
 def _with_back(rows: pa.Table, back: int) -> pa.Table:
-    """``back`` is how many days before the run's day the rows are from."""
+    """Add the column ``back``: how many days before the run's day the rows are from."""
     return rows.append_column("back", [np.full(len(rows), back, np.int16)])

@@ -7,12 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Floats, Ints, Mask
-from acq_tasks.core.columns import METRICS, SPARSE
-from acq_tasks.core.compiling import compiled
-from acq_tasks.core.grouping import Grouping
+from acq_tasks.core.columns import METRICS, SPARSE, pair_keys
 from acq_tasks.core.own_features import own_dense, own_sparse
 from acq_tasks.storage.database import Database
 from acq_tasks.storage.tables import read_buckets
@@ -47,10 +44,10 @@ def load_history(
     buckets: range,
     own_columns: Collection[str],
 ) -> History:
-    """``pairs`` has the pair table of each logged day; ``buckets`` is the shard."""
+    """Read one shard's ``buckets`` from ``pairs``, the pair table of each logged day."""
     categories = [*SPARSE, *own_sparse(own_columns)]
     tables = {
-        day: read_buckets(path, buckets, dictionaries={"account_id", *categories}.__contains__)
+        day: read_buckets(path, buckets, dictionaries=categories)
         for day, path in pairs.items()
         if first <= day <= last
     }
@@ -71,17 +68,15 @@ def load_history(
             live[at], is_seen = (pair, rows["live"].to_numpy()), rows["creatives"].to_numpy() > 0
         seen[at][pair] = is_seen
         for name, values in metrics.items():
-            _place_amounts(values[at], pair, np.array(rows[name].to_numpy(), np.float32))
+            # A refund can outweigh a day's revenue. Validation reports it; here it counts as none.
+            values[at][pair] = np.maximum(rows[name].to_numpy(), 0)
         for name, values in own.items():
             values[at][pair] = rows[name].to_numpy()
         for name, indices in labels.items():
             if rows[name].null_count < len(rows):
                 encoded = rows[name].combine_chunks()
                 known = [codes.setdefault(x, len(codes)) for x in encoded.dictionary.to_pylist()]
-                cells = (
-                    encoded.indices.fill_null(len(known)) if encoded.null_count else encoded.indices
-                )
-                _place_labels(indices[at], pair, cells.to_numpy(), np.array([*known, 0], np.int32))
+                indices[at][pair] = pa.array(known, pa.int32()).take(encoded.indices).fill_null(0)
     return History(
         first,
         logged,
@@ -97,38 +92,14 @@ def load_history(
     )
 
 
-@compiled
-def _place_amounts(day: Floats, pair: Ints, amounts: Floats) -> None:
-    """A refund can outweigh a day's revenue. Validation reports it; here it counts as none."""
-    for row in range(len(pair)):
-        day[pair[row]] = 0 if amounts[row] < 0 else amounts[row]
-
-
-@compiled
-def _place_labels(day: Ints, pair: Ints, cells: Ints, codes: Ints) -> None:
-    for row in range(len(pair)):
-        day[pair[row]] = codes[cells[row]]
-
-
 def _number_pairs(database: Database, tables: list[pa.Table]) -> tuple[pa.Table, list[Ints]]:
-    """The distinct pairs in order, and for each table its rows' places among them."""
-    rows = (
-        pa.concat_tables(table.select(_ORDER) for table in tables)
-        .unify_dictionaries()
-        .combine_chunks()
-    )
-    pairs = Grouping.of(rows["account_id"], rows["photo_id"])
-    ids = rows.take(pairs.first)
-    accounts = ids["account_id"].combine_chunks()
-    rank = np.argsort(pc.sort_indices(accounts.dictionary).to_numpy())[accounts.indices.to_numpy()]
-    keys = {
-        "account": ids["bucket"].to_numpy().astype(np.int64) << 32 | rank,
-        "photo": ids["photo_id"],
-    }
-    order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
-    ids = ids.set_column(1, "account_id", [accounts.cast(pa.string())]).take(order)
-    lottery = database.from_arrow(ids).project("md5_number_lower(account_id || '/' || photo_id)")
-    place = np.empty(len(ids), np.int32)
-    place[order] = np.arange(len(ids))
-    numbers = np.split(place.take(pairs.codes), np.cumsum([len(table) for table in tables])[:-1])
-    return ids.append_column("lottery", lottery.to_arrow_table()[0]), [*numbers]
+    """Return the distinct pairs in order, and for each table its rows' places among them."""
+    rows = pa.concat_tables(table.select(_ORDER) for table in tables)
+    keys = pair_keys(rows).dictionary_encode()
+    codes, any_row = keys.indices.to_numpy(), np.empty(len(keys.dictionary), np.int64)
+    any_row[codes] = np.arange(len(codes))
+    ids = database.from_arrow(rows.take(any_row).append_column("code", [np.arange(len(any_row))]))
+    with_lottery = ids.project("*, md5_number_lower(account_id || '/' || photo_id) AS lottery")
+    ordered = with_lottery.order(", ".join(_ORDER)).to_arrow_table()
+    places = np.argsort(ordered["code"].to_numpy())[codes]
+    return ordered, np.split(places, np.cumsum([len(table) for table in tables])[:-1])

@@ -30,7 +30,7 @@ class SampleRates:
 
 
 def day_samples(history: History, day: date, candidate_days: int, rates: SampleRates) -> pa.Table:
-    """Features, plus ``day``, ``quota``, the ``SIGNALS``, and two weights.
+    """Sample a day's candidates: their features, ``day``, ``quota``, ``SIGNALS`` and two weights.
 
     ``weight`` is 1 / the chance of being kept. ``even_weight`` undoes only the part of that chance
     which depends on the day's own revenue, so it is at most 1. A candidate that has no row on the
@@ -58,7 +58,7 @@ def day_samples(history: History, day: date, candidate_days: int, rates: SampleR
 
 
 def _uniform(hashes: Ints, day: date) -> Floats:
-    """A draw in [0, 1) that depends only on the pair and the day."""
+    """Draw a number in [0, 1) that depends only on the pair and the day."""
     mixed = hashes ^ np.uint64(day.toordinal() * 0x9E3779B97F4A7C15 % 2**64)
     for _ in range(2):
         mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -24,17 +24,15 @@ _LEVELS = """SELECT *, CASE WHEN level = 'unit' THEN unit_id ELSE campaign_id EN
 
 def find_limits(
     database: Database,
-    earnings: pa.Table,
     partitions: Mapping[date, Partition],
     day: date,
     buckets: range,
 ) -> int:
     """Make the table ``limits``, with a row for each limited group, and return their number.
 
-    ``earnings`` has the units' ids and ``revenue``, by how many days ``back`` they earned it.
+    It reads the table ``earnings``: the units' ``revenue``, by how many days ``back`` they had it.
     """
     recent = {d: each for d, each in partitions.items() if 0 < (day - d).days <= LOOKBACK}
-    database.register("earnings", earnings)
     stated = (
         "SELECT NULL::VARCHAR AS account_id, '' AS campaign_id, '' AS level, '' AS name, 0.0 AS "
         "limit_"
@@ -77,7 +75,7 @@ def find_limits(
 
 
 def limit_shares(database: Database, units: pa.Table) -> pa.Table:
-    """A row for each candidate in each limited group, with the ``share`` of its revenue there.
+    """Return a row for each candidate in each limited group, with its ``share`` of revenue there.
 
     ``units`` has ``pair``, the ids, ``revenue`` and ``current_quota``. Rows are sorted by group.
     """
@@ -96,7 +94,7 @@ def limit_shares(database: Database, units: pa.Table) -> pa.Table:
 def held_pairs(
     database: Database, partitions: Mapping[date, Partition], day: date, buckets: range
 ) -> pa.Table:
-    """The pairs that ever ran in a group that reaches its limit."""
+    """Return the pairs that ever ran in a group that reaches its limit."""
     files = {each: partition.units for each, partition in partitions.items()}
     return database.sql(f"""
         SELECT DISTINCT account_id, photo_id FROM ({_LEVELS.format(past_days(files, day, buckets))})

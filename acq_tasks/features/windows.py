@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow as pa
 
 from acq_tasks.core.arrays import Floats, Ints, Mask
-from acq_tasks.core.compiling import compiled
 from acq_tasks.features.history import History
 
 WINDOWS = (1, 3, 7, 14)
@@ -21,7 +20,7 @@ def candidate_rows(history: History, day: date, candidate_days: int) -> Ints:
 
 
 def live_candidates(history: History, day: date, candidate_days: int) -> tuple[Ints, Ints]:
-    """The candidates that are not switched off, and their live creatives.
+    """Return the candidates that are not switched off, and their numbers of live creatives.
 
     Only the run's own day asks this. An old row's status is mostly that of the export's moment.
     """
@@ -38,7 +37,7 @@ def live_candidates(history: History, day: date, candidate_days: int) -> tuple[I
 
 
 def pair_features(history: History, day: date, rows: Ints) -> pa.Table:
-    """Ids and features of the given pairs, each of which was seen in the lookback.
+    """Return the ids and features of the given pairs, each of which was seen in the lookback.
 
     ``revenue_7`` is the sum over the 7 days before ``day``, and ``days_7`` counts those on which
     the pair was seen. ``exposure`` sums log(1 + creatives). ``quota_2`` is the creative count two
@@ -87,7 +86,7 @@ def pair_features(history: History, day: date, rows: Ints) -> pa.Table:
 
 
 def recent_days(history: History, day: date, rows: Ints) -> pa.Table:
-    """``quota_k`` and ``revenue_k`` of the day k days before ``day``, to show beside a curve."""
+    """Return ``quota_k`` and ``revenue_k`` for k days before ``day``, to show beside a curve."""
     end = history.index(day)
     return pa.table(
         {
@@ -99,20 +98,14 @@ def recent_days(history: History, day: date, rows: Ints) -> pa.Table:
 
 
 def past_quotas(features: pa.Table) -> Ints:
-    """(N, days), newest first."""
+    """Return each pair's creatives on the days of the lookback, newest first: (N, days)."""
     return np.stack([features[name].to_numpy() for name in PAST_QUOTAS]).T
 
 
-@compiled
 def _latest(values: Ints | Mask, rows: Ints) -> Ints:
-    """For each of these columns of (T, N), the last day with a value that is not 0; else T - 1."""
-    days = np.full(len(rows), len(values) - 1, np.int16)
-    for at, row in enumerate(rows):
-        for day in range(len(values) - 1, -1, -1):
-            if values[day, row]:
-                days[at] = day
-                break
-    return days
+    """Return the last day on which each of these columns of (T, N) is not 0, or else T - 1."""
+    days_back = (values[::-1].take(rows, axis=1) != 0).argmax(0)
+    return np.asarray(len(values) - 1 - days_back, np.int16)
 
 
 def _account_context(history: History, end: int, rows: Ints) -> dict[str, Floats]:

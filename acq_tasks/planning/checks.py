@@ -10,7 +10,7 @@ _CURE = "Nothing was published. Please report this, with the output of `acq chec
 
 
 def check_split(quotas: Ints, pair: Ints, split: Ints) -> None:
-    """Each pair's units add up to its quota."""
+    """Require that each pair's units add up to its quota."""
     if (split < 0).any() or (np.bincount(pair, split, len(quotas)) != quotas).any():
         raise AcqError(f"The plan's units do not add up to their pairs' quotas. {_CURE}")
 

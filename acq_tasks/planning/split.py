@@ -9,7 +9,7 @@ _INERTIA = 0.25
 
 
 def split_quotas(quotas: Ints, pair: Ints, revenue: Floats, current: Ints) -> Ints:
-    """Whole quotas (U,) that sum exactly to each pair's, by largest remainder.
+    """Return whole quotas (U,) that sum exactly to each pair's, by largest remainder.
 
     Every unit keeps one creative if the pair's quota allows. The rest follows recent revenue.
     Earlier units win ties.

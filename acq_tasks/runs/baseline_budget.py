@@ -47,4 +47,4 @@ def _daily_pairs(run: Run) -> int:
     """The most pairs on one of the days that the candidates come from."""
     days = run.settings.features.candidate_days
     recent = (p for day, p in artifacts.partitions(run).items() if (run.day - day).days <= days)
-    return int(max(partition.totals["pairs"] for partition in recent))
+    return int(max(partition.totals.pairs for partition in recent))

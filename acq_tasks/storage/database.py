@@ -30,7 +30,7 @@ _OPENING = threading.Lock()
 
 
 def open_database() -> Database:
-    """A connection of its own, to use in a ``with`` block. Its tables must be TEMP ones."""
+    """Open a connection, to use in a ``with`` block. Its tables must be TEMP ones."""
     # Beyond this it spills to disk. Half of the memory is left for the arrays.
     memory = min(2 * 10**9 * shards_at_once(), memory_bytes() // 2)
     with _OPENING:
@@ -40,7 +40,7 @@ def open_database() -> Database:
 
 @cache
 def _instance(process: int, threads: int, memory: int) -> Database:
-    """One DuckDB instance is cached for each process id: starting one takes longer than a query."""
+    """Start DuckDB once in each process, since starting it takes longer than most queries."""
     return duckdb.connect(
         config={
             "autoinstall_known_extensions": "false",
@@ -56,12 +56,12 @@ def _instance(process: int, threads: int, memory: int) -> Database:
 
 
 def quoted(text: object) -> str:
-    """A SQL string literal, for the places where DuckDB takes no parameter."""
+    """Return a SQL string literal, for the places where DuckDB takes no parameter."""
     return "'" + str(text).replace("'", "''") + "'"
 
 
 def parquet(paths: Path | Iterable[Path], by_name: bool = False) -> str:
-    """SQL that reads exactly these files, whatever their names contain."""
+    """Return SQL that reads exactly these files, whatever their names contain."""
     files = [paths] if isinstance(paths, Path) else list(paths)
     each_of(fetched, [path for path in files if remote_location(path)], cores())
     names = ", ".join(quoted(glob.escape(str(path))) for path in files)
@@ -69,13 +69,13 @@ def parquet(paths: Path | Iterable[Path], by_name: bool = False) -> str:
 
 
 def with_text_ids(table: str) -> str:
-    """SQL for a table whose ids may be integers."""
+    """Return SQL for a day's table with text in its id columns, where format 3 kept integers."""
     return f"""(SELECT COLUMNS(lambda c: c NOT SIMILAR TO '.*_id'), COLUMNS('.*_id$')::VARCHAR
         FROM {table})"""
 
 
 def past_days(files: Mapping[date, Path], day: date, buckets: range) -> str:
-    """SQL for the rows of each day's file, with ``back``: how many days before ``day`` it is.
+    """Return SQL for the rows of each day's file, with ``back``: how many days before ``day``.
 
     The columns ``live`` and ``off`` are null on days whose log has no status.
     """
@@ -92,15 +92,23 @@ def shard_buckets(shard: int, shards: int) -> range:
     return range(shard * BUCKETS // shards, (shard + 1) * BUCKETS // shards)
 
 
+def bucket_ranges(rows: int, rows_at_once: int) -> list[range]:
+    """Cut the buckets into ranges that each hold about ``rows_at_once`` of the rows, or fewer."""
+    # A power of two, so that the ranges end where row groups and shards do.
+    count = min(1 << (max(rows - 1, 0) // rows_at_once).bit_length(), BUCKETS)
+    return [shard_buckets(part, count) for part in range(count)]
+
+
 def bucket_filter(buckets: range) -> str:
     return f"bucket BETWEEN {buckets[0]} AND {buckets[-1]}"
 
 
 def account_buckets(accounts: pa.Array) -> Ints:
-    names = pa.table({"account_id": accounts.cast(pa.string()).fill_null("")})
+    encoded = accounts.cast(pa.string()).fill_null("").dictionary_encode()
     with open_database() as database:
-        found = database.from_arrow(names).project(f"{_BUCKET_SQL} AS bucket").fetchnumpy()
-    return np.asarray(found["bucket"])
+        distinct = database.from_arrow(pa.table({"account_id": encoded.dictionary}))
+        buckets = distinct.project(f"{_BUCKET_SQL} AS bucket").fetchnumpy()["bucket"]
+    return np.asarray(buckets)[encoded.indices.to_numpy()]
 
 
 def shard_of(account_id: str, shards: int) -> int:

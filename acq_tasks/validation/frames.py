@@ -36,34 +36,34 @@ def day_frame(database: Database, partitions: Mapping[date, Partition]) -> pd.Da
     *recent, latest = (partitions[day].totals for day in days[-_RECENT_DAYS - 1 :])
 
     def usual(name: str) -> float:
-        return float(median(totals[name] for totals in recent))
+        return float(median(getattr(totals, name) for totals in recent))
 
     def ratio(name: str, at_least: float) -> float | None:
-        return latest[name] / usual(name) if usual(name) > at_least else None
+        return getattr(latest, name) / usual(name) if usual(name) > at_least else None
 
-    pairs, share = max(latest["pairs"], 1), usual("earning_pairs") / max(usual("pairs"), 1)
+    pairs, share = max(latest.pairs, 1), usual("earning_pairs") / max(usual("pairs"), 1)
     # A change counts as a surprise beyond 0.15 plus three standard errors.
     normal_change = 0.15 + 3 * (max(share * (1 - share), 0.05) / pairs) ** 0.5
-    rows = sum(partition.totals["rows"] for partition in partitions.values())
-    idle = sum(partition.totals["idle_rows"] for partition in partitions.values())
-    negative, earning = latest["negative_rows"], latest["earning_rows"]
+    rows = sum(partition.totals.rows for partition in partitions.values())
+    idle = sum(partition.totals.idle_rows for partition in partitions.values())
+    negative, earning = latest.negative_rows, latest.earning_rows
     figures = {
-        "pairs": latest["pairs"],
-        "revenue": latest["revenue"],
+        "pairs": latest.pairs,
+        "revenue": latest.revenue,
         "pairs_to_usual": ratio("pairs", _FEW),
-        "earning_pairs_to_usual": ratio("earning_pairs", _FEW if latest["earning_pairs"] else 0),
-        "earning_pairs": latest["earning_pairs"],
-        "earning_share": latest["earning_pairs"] / pairs,
+        "earning_pairs_to_usual": ratio("earning_pairs", _FEW if latest.earning_pairs else 0),
+        "earning_pairs": latest.earning_pairs,
+        "earning_share": latest.earning_pairs / pairs,
         "usual_earning_share": share,
         "delivered_share": _delivered_share(
             database, [partitions[day] for day in days[-_RECENT_DAYS - 1 :]]
         ),
         "pairs_to_recent": ratio("pairs", 0),
         "revenue_to_recent": ratio("earned", 0),
-        "zero_share_surprise": (share - latest["earning_pairs"] / pairs) / normal_change,
+        "zero_share_surprise": (share - latest.earning_pairs / pairs) / normal_change,
         "negative_revenue_share": negative / (negative + earning) if negative > _FEW_REFUNDS else 0,
         "missing_days": (days[-1] - days[0]).days + 1 - len(days),
-        "traffic_row_share": None if latest["inventory"] else 1 - idle / max(rows, 1),
+        "traffic_row_share": None if latest.inventory else 1 - idle / max(rows, 1),
     }
     return pd.DataFrame([figures], dtype=float).assign(date=str(days[-1]))
 
@@ -71,15 +71,15 @@ def day_frame(database: Database, partitions: Mapping[date, Partition]) -> pd.Da
 def _delivered_share(database: Database, days: Sequence[Partition]) -> float | None:
     """The latest day's revenue over the week's lowest, unless a fifth of large pairs held up."""
     *recent, latest = days
-    lowest = min(each.totals["earned"] for each in recent)
-    if not 0 < latest.totals["earned"] < lowest / 2:
+    lowest = min(each.totals.earned for each in recent)
+    if not 0 < latest.totals.earned < lowest / 2:
         return None
     (typical,) = database.sql(f"""
         SELECT quantile_cont(coalesce(now.revenue, 0) / before.revenue, 0.8)
         FROM (FROM {parquet(recent[-1].pairs)} WHERE revenue > 0
               ORDER BY revenue DESC, account_id, photo_id LIMIT {_FEW}) before
         LEFT JOIN {parquet(latest.pairs)} now USING (account_id, photo_id)""").fetchall()[0]
-    return float(max(latest.totals["earned"] / lowest, typical))
+    return float(max(latest.totals.earned / lowest, typical))
 
 
 def feature_rows(candidates: pa.Table, shards: int) -> pa.Table:

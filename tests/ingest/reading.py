@@ -25,7 +25,7 @@ def read(path, home=None, day=None, timezone=None, **settings):
         found = log.update(day or log.next_day(), 42)
         days = [
             pd.read_parquet(partition.units).assign(date=day)
-            for day, partition in log.as_seen(found.days).items()
+            for day, partition in found.days.items()
         ]
     return _sorted(pd.concat(days)), found.read.as_json()
 

@@ -11,7 +11,7 @@ import pytest
 from acq_tasks.core.errors import AcqError
 from acq_tasks.ingest.columns.subtotals import find_subtotals
 from acq_tasks.ingest.store.ledger import ledger_warnings
-from acq_tasks.ingest.store.records import Entry, Ledger
+from acq_tasks.ingest.store.records import Ledger, LedgerLine
 from acq_tasks.planning.checks import check_deactivations
 from acq_tasks.planning.split import within_copies
 from tests.ingest.reading import assert_reads_as, read, refusal
@@ -79,7 +79,7 @@ def test_random_mixes_of_quirks(seed, tmp_path):
 
 
 def test_a_ledger_that_does_not_add_up_says_so():
-    whole, counted = (Entry(what="", rows=rows, revenue=rows * 2) for rows in (10, 7))
+    whole, counted = (LedgerLine(what="", rows=rows, revenue=rows * 2) for rows in (10, 7))
     (warning,) = ledger_warnings(Ledger(input=whole, counted=counted, others=[]))
     assert "3 row(s) and revenue of 6.00" in warning
 

@@ -113,7 +113,7 @@ def test_the_stages_do_none_of_what_their_map_tasks_did(acq, sharded, redis, mon
     spared = {
         ("watch_input", "wait_for_data"): [
             "acq_tasks.ingest.store.sources.write_cached_source",
-            "acq_tasks.ingest.store.days.partition.Recipe.build",
+            "acq_tasks.ingest.store.days.recipe.Recipe.build",
         ],
         ("extract_features", "allocate_quotas"): ["acq_tasks.runs.artifacts.curves"],
         ("plan_creatives", "publish_quotas"): ["acq_tasks.publishing.writer.transfer.write"],

@@ -87,7 +87,7 @@ def test_a_shard_reads_little_more_than_its_share_of_a_table(machine, s3_server)
     rng = np.random.default_rng(0)
     table = pa.table({"bucket": np.sort(rng.integers(0, 4096, 200_000)), "x": rng.random(200_000)})
     mirror, folder = machine("one")
-    with mirror.storing(folder) as aside, table_writer(aside / "t", table.schema, []) as writer:
+    with mirror.storing(folder) as aside, table_writer(aside / "t", table.schema) as writer:
         write_buckets(writer, table)
     size = (folder / "t").stat().st_size
     shutil.rmtree(folder)

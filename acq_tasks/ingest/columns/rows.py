@@ -10,8 +10,7 @@ import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.arrays import Ints, Mask
-from acq_tasks.core.columns import ABSENT, AMOUNTS, IDS, LABEL, LIMITS, METRICS, SPARSE
-from acq_tasks.core.id_columns import as_integers
+from acq_tasks.core.columns import ABSENT, AMOUNTS, IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.own_features import own_dense
 from acq_tasks.ingest.columns.cells import ids, numbers, states
 from acq_tasks.ingest.columns.cells.currencies import header_currency
@@ -55,13 +54,13 @@ class RowReader:
         )
 
     def read(self) -> Iterator[pa.Table]:
-        """Batches with the columns of ``ROWS`` that the table has, and the user's own features."""
+        """Yield batches with the table's columns of ``ROWS``, and the user's own features."""
         wanted = {*self._columns.positions, *self._columns.breakdown, *self.details.positions}
         for batch in self.deliveries.batches(wanted | set(self.features.values()), count=True):
             yield self._convert(batch)
 
     def keys(self, batch: Batch, names: Sequence[str]) -> dict[str, pa.Array]:
-        """Some of the batch's id columns, and its ``date``, as ``read`` would give them."""
+        """Return some of the batch's id columns, or its ``date``, as ``read`` would give them."""
         return {
             name: self.days.read(self._cells.of(batch, name), None, batch.lines)[0]
             if name == "date"
@@ -78,8 +77,10 @@ class RowReader:
             days, seconds = self.days.read(self._cells.of(batch, "date"), ends, batch.lines)
         self._check_short_rows(batch, days)
         out = {"date": days, "line": batch.lines}
-        for name in filter(self._sources.__contains__, (*IDS, *SPARSE)):
-            out[name] = self._label(batch, name) if name in SPARSE else self._ids(batch, name, days)
+        for name in filter(self._sources.__contains__, IDS):
+            out[name] = self._ids(batch, name, days)
+        for name in filter(self._sources.__contains__, SPARSE):
+            out[name] = ids.labels(self._cells.of(batch, name))
         for name in self._numeric:
             out[name] = (self._limit if name in LIMITS else self._number)(batch, name, days)
         if self._columns.breakdown or seconds.any():
@@ -99,13 +100,13 @@ class RowReader:
         return pa.table(out | self._states(batch))
 
     def _own_feature(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
-        """Null where a cell is blank, or the table lacks the column."""
+        """Read one of the user's features. It is null where blank, or if the table lacks it."""
         is_dense = bool(own_dense([name]))
         if name not in self.features:
-            return pa.nulls(len(days), pa.float64() if is_dense else LABEL)
+            return pa.nulls(len(days), pa.float64() if is_dense else pa.string())
         cells = batch.columns[self.features[name]]
         if not is_dense:
-            return ids.labels(batch.encoded.get(self.features[name], cells))
+            return ids.labels(cells)
         values, bad = numbers.read_measurements(
             cells, self._settings.decimal, lambda: self._decimal
         )
@@ -133,20 +134,8 @@ class RowReader:
             found["deleted"] = pa.array(states.is_set(self._cells.of(batch, "deleted")))
         return found
 
-    def _label(self, batch: Batch, name: str) -> pa.Array:
-        source = self._sources[name]
-        encoded = (
-            len(source.positions) == 1
-            and not source.pattern
-            and batch.encoded.get(source.positions[0])
-        )
-        return ids.labels(encoded or self._cells.of(batch, name))
-
     def _ids(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
-        cells = self._cells.of(batch, name)
-        if (integers := as_integers(cells)) is not None:
-            return integers
-        if ids.is_plain(cells := ids.as_text(cells)):
+        if ids.is_plain(cells := ids.as_text(self._cells.of(batch, name))):
             return cells
         cells = ids.clean_ids(cells, self._cells.trim)
         if cells.null_count and name in ("account_id", "photo_id", "creative_id"):
@@ -214,7 +203,7 @@ class RowReader:
 
     @cached_property
     def _decimal(self) -> str:
-        """The table's decimal mark: set, shown by some number, or usual for its form."""
+        """Find the table's decimal mark: set, shown by some number, or usual for its form."""
         columns = (
             (name, self._cells.of(batch, name), batch.lines)
             for batch in self.deliveries.batches(self._columns.positions)
@@ -239,7 +228,7 @@ class RowReader:
                         seen.setdefault(row["sign"], self._table.locate(row["line_min"]))
 
     def _check_short_rows(self, batch: Batch, days: pa.Array) -> None:
-        """Some writers drop a row's empty last cells. A lost cell that is in use is a fault."""
+        """Note rows that lack their last cells, which is a fault if such a cell is in use."""
         if batch.short is None or not batch.short.any():
             return
         needed = [

@@ -8,7 +8,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError, MissingDayError
 from acq_tasks.ingest.columns.cells.currencies import check_one_currency
 from acq_tasks.ingest.store.cached_source import CachedSource
-from acq_tasks.ingest.store.days.partition import Recipe
+from acq_tasks.ingest.store.days.recipe import Recipe
 from acq_tasks.ingest.store.sources import Listing
 
 MIN_HISTORY_DAYS = 3
@@ -25,8 +25,10 @@ def days_found(settings: Settings, listing: Listing, sources: Sequence[CachedSou
     return sorted(days.union(listing.other_days))
 
 
-def check_history(found: Sequence[date], day: date, used: Sequence[str]) -> None:
-    needed = day - timedelta(1)
+def check_history(found: Sequence[date], window: Sequence[date]) -> None:
+    """Require the last day of the run's ``window`` among the days ``found``, and a few others."""
+    needed, day = window[-1], window[-1] + timedelta(1)
+    used = [str(each) for each in found if each in window]
     if needed not in found:
         earlier = [each for each in found if each < day]
         if found[-1] > needed:
@@ -51,7 +53,7 @@ def check_history(found: Sequence[date], day: date, used: Sequence[str]) -> None
 
 
 def check_features(settings: Settings, sources: Sequence[CachedSource]) -> None:
-    """A file may lack one of the user's own features, but not every file."""
+    """Require each of the user's own features in at least one source."""
     for column, header in settings.features.own_columns.items():
         if not any(column in source.features for source in sources):
             unused = [name for source in sources for name in source.unused]

@@ -1,33 +1,35 @@
-"""Bring the stored log up to date with the input: in one process, or with other workers' help."""
+"""Bring the stored log up to date with the input.
 
-from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass
+A row takes four steps: its source is listed (``sources``), read if it is new (``cached_source``),
+built into its day if that has changed (``days``), and described (``describing``). With several
+shards, map tasks do the second and the third step ahead, a share each.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import chain
 from pathlib import Path
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.progress import track
+from acq_tasks.core.machine import shards_at_once
 from acq_tasks.core.records import fingerprint
-from acq_tasks.ingest.columns.identity import has_ad_ids
-from acq_tasks.ingest.store.cached_source import CachedSource, common_identity
+from acq_tasks.ingest.store.cache import Cache, Entry
+from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.completeness import (
     check_features,
     check_history,
     check_rows,
     days_found,
 )
-from acq_tasks.ingest.store.days.overlap import rank_exports
-from acq_tasks.ingest.store.days.partition import Partition, Recipe
+from acq_tasks.ingest.store.days.partition import Partition
+from acq_tasks.ingest.store.days.recipe import Recipe, day_recipes
 from acq_tasks.ingest.store.days.renames import find_renames
-from acq_tasks.ingest.store.describing import counts_pairs, describe
+from acq_tasks.ingest.store.describing import describe
 from acq_tasks.ingest.store.inventory import Inventory
-from acq_tasks.ingest.store.plausibility import implausible, look_alikes
+from acq_tasks.ingest.store.plausibility import doubts
 from acq_tasks.ingest.store.records import LogSummary
-from acq_tasks.ingest.store.source_cache import SourceCache
 from acq_tasks.ingest.store.sources import (
     Listing,
     days_before,
@@ -37,148 +39,153 @@ from acq_tasks.ingest.store.sources import (
     log_listing,
     uses_query,
 )
-from acq_tasks.storage.database import Database, open_database
-from acq_tasks.storage.fetching import link_files
 from acq_tasks.storage.files import locked
 from acq_tasks.storage.mirror import Mirror
 
 
 @dataclass(frozen=True)
 class Update:
-    days: dict[str, str]  #: The digest of each day that a run uses
-    pairs_per_day: int
-    rows_per_day: int
+    days: dict[str, Partition]  #: Those that a run uses
     read: LogSummary
+
+    @property
+    def digests(self) -> dict[str, str]:
+        return {day: partition.digest for day, partition in self.days.items()}
 
 
 class Intake:
     def __init__(self, settings: Settings, prepared: Path | None = None) -> None:
-        """``prepared`` is where the workers of one run leave their shards of the reading."""
+        """``prepared`` is the folder in which the map tasks of one run leave their work."""
         self._settings, self._prepared = settings, prepared
-        self._root = settings.home / "ingested"
-        self._mirror = Mirror(settings)
+        self._root, self._storage = settings.home / "ingested", Mirror(settings)
+        self._days = self._cache("days", "Building days")
+
+    def update(self, day: date, history: int) -> Update:
+        """Read what changed in the ``history`` days before ``day``, and describe the log."""
+        window = days_before(day, history)
+        with locked(self._root / "lock"):
+            with log_listing(self._settings, window) as listing:
+                sources = self._read(listing)
+            check_history(days_found(self._settings, listing, sources), window)
+            inventory = self._read_inventory(day)
+            check_features(self._settings, [*sources, *chain(*inventory.values())])
+
+            recipes = self._recipes(sources, inventory, day)
+            used = [recipes[name] for name in map(str, window) if name in recipes]
+            check_rows(used)
+            built = self._build(recipes, window)
+            renamed_days, renamed_ads = self._follow_renames(used, built)
+            built |= renamed_days
+
+            days = {recipe.day: built[recipe.day] for recipe in used}
+            read = describe(listing, sources, built, renamed_ads, day)
+            read.warnings.extend(doubts(days, used[-1], self._settings.input))
+        return Update(days, read)
 
     def next_day(self) -> date:
-        """The day after the log's last. For a query, which has no last day: today."""
+        """Return the day after the log's last. A query has no last day, and gives today."""
         if uses_query(self._settings):
             return self._settings.today()
         last = latest_folder_day(self._settings)
         if last is None:
             listing = file_listing(self._settings, date.min, date.max)
             with locked(self._root / "lock"):
-                last = max(
-                    days_found(self._settings, listing, self._source_cache(listing).update())
-                )
+                last = max(days_found(self._settings, listing, self._read(listing)))
         return last + timedelta(1)
 
-    def update(self, day: date, history: int) -> Update:
-        """Read what changed in the ``history`` days before ``day``, and describe the log."""
-        window, root = days_before(day, history), self._root / "days"
-        with locked(self._root / "lock"):
-            with log_listing(self._settings, window) as listing:
-                source_cache = self._source_cache(listing)
-                sources = source_cache.update()
-            logged = {name for source in sources for name in source.days}
-            used = [name for name in map(str, window) if name in logged]
-            check_history(days_found(self._settings, listing, sources), day, used)
-            listed: dict[str, list[CachedSource]] = {}
-            if cache := self._inventory_cache():
-                inventory = self._inventory(cache.update(), day)
-                inventory.keep_snapshot()
-                listed = inventory.by_day()
-            check_features(self._settings, [*sources, *chain(*listed.values())])
-            recipes = self._recipes(sources, listed, day)
-            check_rows([recipes[name] for name in used])
-            for name in self._mirror.names(root) & set(map(str, window)) - set(used):
-                self._mirror.remove(root / name)
-            self._mirror.adopt(root)
-            wanted = _to_build(recipes, window)
-            self._mirror.pull(*(root / each.day for each in wanted))
-            built = {
-                each.day: self._built(each.day, each, source_cache)
-                for each in track(wanted, "Building days")
-            }
-            totals = {
-                name: built[name].totals if name in built else each.sources[0].days[name]
-                for name, each in recipes.items()
-            }
-            last = recipes[used[-1]]
-            in_use = [*last.sources] if last.inventory else []
-            if counts_pairs(totals):
-                in_use += [s for name in recipes.keys() - built for s in recipes[name].sources]
-            source_cache.restore_rows(in_use)
-            with open_database() as database:
-                used_recipes = [recipes[name] for name in used]
-                renamed = self._follow_renames(database, used_recipes, built, day, source_cache)
-                read = describe(listing, sources, totals, built, day)
-                days = {date.fromisoformat(name): built[name] for name in used}
-                read.warnings.extend(implausible(database, days, self._settings.input))
-                read.warnings.extend(look_alikes(database, last.sources, last.inventory))
-            source_cache.drop_rows(_finished(sources, in_use, built.keys(), window[0]))
-        if renamed:
-            read.skipped.append(
-                f"the earlier names of {renamed:,} renamed ad(s), whose history follows them"
-            )
-        pairs, rows = (max(totals[name][key] for name in used) for key in ("pairs", "rows"))
-        return Update({name: built[name].digest for name in used}, pairs, rows, read)
-
     def has_news(self, day: date, history: int) -> bool:
-        """Whether the day before ``day`` is there, or may be in a file that has not been read."""
-        with (
-            locked(self._root / "lock", shared=True),
-            log_listing(self._settings, days_before(day, history)) as listing,
-        ):
-            cache, needed = self._source_cache(listing), day - timedelta(1)
+        """Return whether the day before ``day`` is there, or may be in a file not yet read."""
+        with self._listing(day, history) as listing:
+            cache, entries = self._sources(listing), listing.sources
             if listing.is_query:
-                cache.prepare(lambda sources: sources[-1:])
-            read = cache.found()[-1 if listing.is_query else 0 :]
-        return any(source is None or max(source.days, default="") >= str(needed) for source in read)
+                cache.prepare(entries := entries[-1:])
+            sources, needed = cache.peek(entries), str(day - timedelta(1))
+        return any(each is None or max(each.days, default="") >= needed for each in sources)
 
     def prepare_sources(self, day: date, history: int, shard: int, shards: int) -> None:
         """Read one shard of the new and changed sources, for ``update`` to take over."""
+        with self._listing(day, history) as log:
+            # The inventory is dealt from the other end, so that one worker does not get both.
+            shares = (log, shard), (inventory_listing(self._settings), shards - 1 - shard)
+            for listing, share in shares:
+                cache = self._sources(listing)
+                cache.prepare(cache.outdated(listing.sources)[share::shards])
+
+    def prepare_days(self, day: date, history: int, shard: int, shards: int) -> None:
+        """Build one shard of the new and changed days, for ``update`` to take over."""
+        with self._listing(day, history) as log:
+            logged, listed = (
+                self._sources(listing).peek(listing.sources)
+                for listing in (log, inventory_listing(self._settings))
+            )
+            if all([*logged, *listed]):
+                inventory = self._inventory([*filter(None, listed)], day).by_day()
+                recipes = self._recipes([*filter(None, logged)], inventory, day)
+                share = _to_build(recipes, day - timedelta(history))[shard::shards]
+                check_rows(share)
+                self._days.prepare(self._days.outdated([self._entry(each) for each in share]))
+
+    def _read(self, listing: Listing) -> list[CachedSource]:
+        """Read the sources that are new or changed, and forget those that are gone."""
+        cache = self._sources(listing)
+        sources = cache.update(listing.sources)
+        for name in self._storage.names(cache.root):
+            if not listing.keeps(name):
+                self._storage.discard(cache.root / name)
+        return sources
+
+    def _read_inventory(self, day: date) -> dict[str, list[CachedSource]]:
+        listing = inventory_listing(self._settings)
+        inventory = self._inventory(self._read(listing) if listing.sources else [], day)
+        inventory.keep_snapshot()
+        return inventory.by_day()
+
+    def _build(self, recipes: Mapping[str, Recipe], window: Sequence[date]) -> dict[str, Partition]:
+        """Build the days that are new or changed, and remove those that the input has lost."""
+        root = self._days.root
+        for name in self._storage.names(root) & set(map(str, window)) - recipes.keys():
+            self._storage.remove(root / name)
+        self._storage.adopt(root)
+        wanted = _to_build(recipes, window[0])
+        partitions = self._days.update([self._entry(recipe) for recipe in wanted])
+        return {recipe.day: each for recipe, each in zip(wanted, partitions, strict=True)}
+
+    def _follow_renames(
+        self, used: Sequence[Recipe], built: Mapping[str, Partition]
+    ) -> tuple[dict[str, Partition], int]:
+        """Build again the days on which ads had other names. Return them, and how many ads did."""
+        sources = [source for recipe in used for source in recipe.sources]
+        renames = find_renames({recipe.day: built[recipe.day] for recipe in used}, sources)
+        entries = {}
+        for recipe in used:
+            if table := renames.get(recipe.day):
+                # Beside the logged day, since a backfill must not see names from its future.
+                name = f"{recipe.day}~{built[recipe.day].digest}~{fingerprint(table.to_pydict())}"
+                entries[recipe.day] = self._entry(replace(recipe, renames=table), name)
+        ads = {ad for table in renames.values() for ad in table["creative_id"].to_pylist()}
+        return dict(zip(entries, self._days.update([*entries.values()]), strict=True)), len(ads)
+
+    @contextmanager
+    def _listing(self, day: date, history: int) -> Iterator[Listing]:
+        """List the sources for a map task, which shares the log with the others."""
         with (
             locked(self._root / "lock", shared=True),
             log_listing(self._settings, days_before(day, history)) as listing,
         ):
-            self._source_cache(listing).prepare(lambda sources: sources[shard::shards])
-            if cache := self._inventory_cache():
-                cache.prepare(lambda sources: sources[shards - 1 - shard :: shards])
+            yield listing
 
-    def prepare_days(self, day: date, history: int, shard: int, shards: int) -> None:
-        """Build one shard of the new and changed days, for ``update`` to take over."""
-        assert self._prepared
-        window, root = days_before(day, history), self._root / "days"
-        with (
-            locked(self._root / "lock", shared=True),
-            log_listing(self._settings, window) as listing,
-        ):
-            cache = self._inventory_cache()
-            logs, lists = self._source_cache(listing).found(), cache.found() if cache else []
-            if not all([*logs, *lists]):
-                return
-            listed = self._inventory([*filter(None, lists)], day).by_day() if cache else {}
-            recipes = self._recipes([*filter(None, logs)], listed, day)
-            own = _to_build(recipes, window)[shard::shards]
-            self._mirror.pull(*(root / each.day for each in own))
-            for recipe in (each for each in own if not each.found_in(root / each.day)):
-                if any(source.lacks_rows for source in recipe.sources):
-                    continue  # Left to ``update``, which may write to the cache of sources.
-                check_rows([recipe])
-                with self._mirror.storing(self._prepared / "days" / recipe.day) as aside:
-                    recipe.build(aside, Partition.load(root / recipe.day))
-
-    def _source_cache(self, listing: Listing, place: str = "sources") -> SourceCache:
+    def _cache(self, place: str, label: str, threads: int = 0) -> Cache:
         prepared = self._prepared and self._prepared / place
-        return SourceCache(self._mirror, self._root / place, listing, prepared)
+        return Cache(self._storage, self._root / place, prepared, label, threads)
 
-    def _inventory_cache(self) -> SourceCache | None:
-        listing = inventory_listing(self._settings)
-        return self._source_cache(listing, "inventory/files") if listing else None
+    def _sources(self, listing: Listing) -> Cache:
+        if listing.is_query:
+            return self._cache(listing.place, "Querying days")
+        return self._cache(listing.place, "Reading files", shards_at_once())
 
     def _inventory(self, sources: Sequence[CachedSource], day: date) -> Inventory:
-        return Inventory(
-            self._mirror, self._root / "inventory/snapshots", sources, day - timedelta(1)
-        )
+        snapshots = self._root / "inventory/snapshots"
+        return Inventory(self._storage, snapshots, sources, day - timedelta(1))
 
     def _recipes(
         self,
@@ -186,83 +193,13 @@ class Intake:
         inventory: Mapping[str, list[CachedSource]],
         day: date,
     ) -> dict[str, Recipe]:
-        """Of the days before ``day``, oldest first."""
-        by_day: dict[str, list[CachedSource]] = {}
-        for source in sources:
-            for name in source.days:
-                by_day.setdefault(name, []).append(source)
-        ranks, sum_repeats = (
-            rank_exports(sources),
-            self._settings.input.repeated_rows == "sum",
-        )
-        return {
-            name: Recipe(name, by_day[name], ranks, inventory.get(name, []), sum_repeats)
-            for name in sorted(by_day)
-            if name < str(day)
-        }
+        return day_recipes(sources, inventory, day, self._settings.input.repeated_rows == "sum")
 
-    def _built(
-        self, name: str, recipe: Recipe, sources: SourceCache, renames: pa.Table | None = None
-    ) -> Partition:
-        folder = self._root / "days" / name
-        if not (found := recipe.found_in(folder)):
-            prepared = self._prepared and self._prepared / "days" / name
-            self._mirror.pull(*filter(None, [prepared]))
-            with self._mirror.storing(folder) as aside:
-                if prepared and recipe.found_in(prepared):
-                    link_files(prepared, aside)
-                else:
-                    sources.restore_rows(recipe.sources)
-                    recipe.build(aside, Partition.load(folder), renames)
-            found = recipe.found_in(folder)
-        assert found
-        return found
-
-    def _follow_renames(
-        self,
-        database: Database,
-        used: Sequence[Recipe],
-        built: dict[str, Partition],
-        day: date,
-        sources: SourceCache,
-    ) -> int:
-        """Replace in ``built`` the days on which ads had other names. Returns how many ads did."""
-        identity, names = common_identity([source for each in used for source in each.sources])
-        shared = [path for each in used if (path := built[each.day].shared)]
-        if not (has_ad_ids(identity) and (names or shared)):
-            return 0
-        recipes = {date.fromisoformat(each.day): each for each in used}
-        creatives = {each: built[str(each)].creatives for each in recipes}
-        renames = find_renames(database, creatives, day, names, shared)
-        for back in renames["back"].unique().to_pylist():
-            recipe = recipes[day - timedelta(back)]
-            own = renames.filter(pc.field("back") == back).drop_columns("back")
-            # Beside the logged day, since a backfill must not see names from its future.
-            name = f"{recipe.day}~{built[recipe.day].digest}~{fingerprint(own.to_pydict())}"
-            self._mirror.pull(self._root / "days" / name)
-            built[recipe.day] = self._built(name, recipe, sources, own)
-        return len(renames["creative_id"].unique())
+    def _entry(self, recipe: Recipe, name: str | None = None) -> Entry[Partition]:
+        place = self._days.root / (name or recipe.day)
+        return Entry(place.name, recipe.load, lambda out: recipe.build(out, Partition.load(place)))
 
 
-def _finished(
-    sources: Sequence[CachedSource], in_use: Sequence[CachedSource], built: Set[str], first: date
-) -> list[CachedSource]:
-    """Those whose rows the next runs will not need: each day is built, or all are too old."""
-    needed = {source.folder for source in in_use}
-    return [
-        source
-        for source in sources
-        if source.folder not in needed
-        and (source.days.keys() <= built or max(source.days) < str(first))
-    ]
-
-
-def _to_build(recipes: Mapping[str, Recipe], window: Sequence[date]) -> list[Recipe]:
-    """An older day is only counted, which takes building it only if its rows may repeat."""
-    return [
-        each
-        for name, each in recipes.items()
-        if name >= str(window[0])
-        or len(each.sources) > 1
-        or any(each.sources[0].days[name][count] for count in ("repeats", "marks"))
-    ]
+def _to_build(recipes: Mapping[str, Recipe], first: date) -> list[Recipe]:
+    """Choose the days from ``first`` on, and the older ones that cannot be counted unbuilt."""
+    return [each for day, each in recipes.items() if day >= str(first) or each.may_drop_rows]

@@ -11,41 +11,41 @@ from acq_tasks.storage.mirror import Mirror
 
 
 class Inventory:
-    """A file with no dates shows the present. It is the snapshot of ``last``, unless a later day
-    has one: then this is a backfill, and the file would leak the future into it.
+    """A file with no dates shows the present, and is kept as a snapshot of the day ``last``.
+
+    If a later day has a snapshot, this run is a backfill, and the file would leak its future.
     """
 
     def __init__(
-        self, mirror: Mirror, root: Path, sources: Sequence[CachedSource], last: date
+        self, storage: Mirror, root: Path, sources: Sequence[CachedSource], last: date
     ) -> None:
-        self._mirror, self._root, self._sources, self._last = (
-            mirror,
-            root,
-            sources,
-            str(last),
-        )
-        mirror.adopt(root)
-        mirror.pull(*(root / name for name in mirror.names(root)))
-        is_latest = all(folder.name <= str(last) for folder in root.glob("[0-9]*"))
+        self._storage, self._root, self._sources, self._last = storage, root, sources, str(last)
+        self._snapshots = sorted(storage.names(root)) if sources else []
+        is_latest = all(day <= self._last for day in self._snapshots)
         undated = (source for source in sources if is_latest and str(UNDATED) in source.days)
         self._present = sorted(undated, key=lambda source: source.folder.name)
 
     def by_day(self) -> dict[str, list[CachedSource]]:
-        found: dict[str, list[CachedSource]] = {}
+        """Return the dated files and the snapshots that list each day's creatives."""
+        days: dict[str, list[CachedSource]] = {}
         for source in self._sources:
             for day in source.days.keys() - {str(UNDATED)}:
-                found.setdefault(day, []).append(source)
-        for folder in sorted(self._root.glob("[0-9]*/[!.]*")):
-            replaced = self._present and folder.parent.name == self._last
-            if not replaced and (snapshot := CachedSource.load(folder)):
-                found.setdefault(folder.parent.name, []).append(snapshot)
+                days.setdefault(day, []).append(source)
+        self._storage.pull(*(self._root / day for day in self._snapshots))
+        snapshots = {
+            day: [*filter(None, map(CachedSource.load, sorted(self._root.glob(f"{day}/[!.]*"))))]
+            for day in self._snapshots
+        }
         if self._present:
-            found.setdefault(self._last, []).extend(self._present)
-        return found
+            snapshots[self._last] = self._present
+        for day, sources in snapshots.items():
+            days.setdefault(day, []).extend(sources)
+        return days
 
     def keep_snapshot(self) -> None:
+        self._storage.adopt(self._root)
         if self._present:
-            with self._mirror.storing(self._root / self._last) as aside:
+            with self._storage.storing(self._root / self._last) as aside:
                 for source in self._present:
                     (aside / source.folder.name).mkdir()
                     link_files(source.folder, aside / source.folder.name)

@@ -2,13 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
-from acq_tasks.core.records import Json
 from acq_tasks.ingest.columns.deliveries import PHOTOLESS
 from acq_tasks.ingest.store.cached_source import CachedSource
-from acq_tasks.ingest.store.records import Entry, Ledger
+from acq_tasks.ingest.store.records import DayTotals, Ledger, LedgerLine
 
 #: Skipping more than this share of the revenue is a warning.
 _LARGE_SHARE = 0.1
@@ -25,29 +24,29 @@ _OF_A_DAY = {
 _NO_WARNING = (_LATER, PHOTOLESS, _OF_A_DAY["restated"], _OF_A_DAY["copies"])
 
 
-def reconcile(sources: Sequence[CachedSource], totals: Mapping[str, Json], day: date) -> Ledger:
-    """The files' figures come from reading them, and the counted ones from the finished days."""
+def reconcile(sources: Sequence[CachedSource], totals: Iterable[DayTotals], day: date) -> Ledger:
+    """Set the figures from reading the sources against those of the finished days."""
     rows, revenue = Counter[str](), dict[str, float]()
 
     def add(what: str, count: float, money: float) -> None:
         rows[what] += int(count)
         revenue[what] = revenue.get(what, 0) + money
 
-    def entry(what: str) -> Entry:
-        return Entry(what=what, rows=rows.pop(what, 0), revenue=round(revenue.get(what, 0), 6))
+    def entry(what: str) -> LedgerLine:
+        return LedgerLine(what=what, rows=rows.pop(what, 0), revenue=round(revenue.get(what, 0), 6))
 
     for source in sources:
         for kind, figures in source.passed_over.items():
             add(kind, *figures)
             add("in the input", *figures)
         for name, read in source.days.items():
-            add("in the input", read["rows"], read["revenue"])
+            add("in the input", read.rows, read.revenue)
             if name >= str(day):
-                add(_LATER, read["rows"], read["revenue"])
-    for built in totals.values():
-        add("counted", built["rows"], built["revenue"])
+                add(_LATER, read.rows, read.revenue)
+    for built in totals:
+        add("counted", built.rows, built.revenue)
         for key, what in _OF_A_DAY.items():
-            add(what, built.get(key, 0), built.get(f"{key}_revenue", 0))
+            add(what, getattr(built, key), getattr(built, f"{key}_revenue", 0))
     whole, counted = entry("in the input"), entry("counted")
     return Ledger(input=whole, counted=counted, others=[entry(what) for what in list(+rows)])
 
@@ -69,7 +68,7 @@ def ledger_warnings(ledger: Ledger) -> Iterator[str]:
             )
 
 
-def _adds_up(entry: Entry, ledger: Ledger) -> bool:
-    """Whether these are totals rows, which state all the other rows' sum once or several times."""
+def _adds_up(entry: LedgerLine, ledger: Ledger) -> bool:
+    """Return whether these are totals rows that state the other rows' sum, once or more."""
     times = entry.revenue / max(ledger.input.revenue - entry.revenue, 1e-9)
     return entry.what == _TOTALS and math.isclose(times, round(times), rel_tol=0.001)

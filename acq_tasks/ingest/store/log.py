@@ -1,4 +1,4 @@
-"""The stored log: a mirror of the input, by day, that changes only where the input did."""
+"""The stored log: a copy of the input, by day, that changes only where the input did."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ class Log:
     def as_seen(
         self, digests: Mapping[str, str], pull: Callable[..., object] | None = None
     ) -> dict[str, Partition | None]:
-        """Each day by its digest: as it was logged, or as a run saw it under later names."""
+        """Find each day by its digest: as it was logged, or as a run saw it under later names."""
         root = self._root / "days"
         pull = pull or self._mirror.pull
         pull(*(root / day for day in digests))
@@ -35,13 +35,13 @@ class Log:
         return found
 
     def stored(self, day: date, history: int) -> dict[date, Partition]:
-        """Of the ``history`` days before ``day``, those that have been read."""
+        """Return those of the ``history`` days before ``day`` that have been read."""
         folders = {each: self._root / "days" / str(each) for each in days_before(day, history)}
         self._mirror.pull(*folders.values())
         return {each: found for each, path in folders.items() if (found := Partition.load(path))}
 
     def current(self, day: date, history: int) -> dict[date, Partition]:
-        """The same, after reading what changed."""
+        """Read what changed, and return the ``stored`` days."""
         self.update(day, history)
         return self.stored(day, history)
 

@@ -1,7 +1,6 @@
 """Warnings about a log that can be read, but is unlikely to mean what it says."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
 
 import numpy as np
 import pyarrow.compute as pc
@@ -10,8 +9,9 @@ from acq_tasks.configuration.settings import InputSettings
 from acq_tasks.core.columns import IDS
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.days.partition import Partition
+from acq_tasks.ingest.store.days.recipe import Recipe
 from acq_tasks.ingest.store.row_files import rows_sql
-from acq_tasks.storage.database import Database, parquet
+from acq_tasks.storage.database import Database, open_database, parquet
 
 _RECENT_DAYS = 7
 #: The fractions of the currency in which platforms' APIs state budgets
@@ -20,15 +20,16 @@ _FRACTIONS = {2: "hundredths", 3: "thousandths", 6: "millionths"}
 _NEAR = 2
 
 
-def implausible(
-    database: Database, days: Mapping[date, Partition], settings: InputSettings
-) -> Iterator[str]:
+def doubts(days: Mapping[str, Partition], last: Recipe, settings: InputSettings) -> Iterator[str]:
+    """Yield warnings about a run's ``days``, of which ``last`` is the latest."""
     recent = [days[each] for each in sorted(days)[-_RECENT_DAYS - 1 :]]
-    if settings.budget_scale is None:
-        yield from _budgets_in_fractions(database, recent[-2:])
-    yield from _missing_accounts(database, recent, max(days))
-    yield from _twin_accounts(database, recent)
-    yield from _shared_ads(database, list(days.values()))
+    with open_database() as database:
+        if settings.budget_scale is None:
+            yield from _budgets_in_fractions(database, recent[-2:])
+        yield from _missing_accounts(database, recent, last.day)
+        yield from _twin_accounts(database, recent)
+        yield from _shared_ads(database, list(days.values()))
+        yield from _look_alikes(database, last.sources, last.inventory)
 
 
 def _budgets_in_fractions(database: Database, days: Sequence[Partition]) -> Iterator[str]:
@@ -54,8 +55,8 @@ def _budgets_in_fractions(database: Database, days: Sequence[Partition]) -> Iter
             )
 
 
-def _missing_accounts(database: Database, days: Sequence[Partition], last: date) -> Iterator[str]:
-    """Accounts that earned on each of the days before the last, and have no row on it."""
+def _missing_accounts(database: Database, days: Sequence[Partition], last: str) -> Iterator[str]:
+    """Name the accounts that earned on each of the days before the last, and have no row on it."""
     *before, latest = days
     each_day = " UNION ALL ".join(
         f"SELECT account_id, sum(revenue) AS revenue FROM {parquet(day.earners)} GROUP BY ALL"
@@ -75,7 +76,7 @@ def _missing_accounts(database: Database, days: Sequence[Partition], last: date)
 
 
 def _twin_accounts(database: Database, days: Sequence[Partition]) -> Iterator[str]:
-    """Accounts whose names differ only in letter case, character width or a final period."""
+    """Name two accounts that differ only in letter case, character width or a final period."""
     files = parquet([day.earners for day in days], by_name=True)
     accounts = database.sql(f"SELECT DISTINCT account_id FROM {files}").to_arrow_table()
     folded = pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(accounts[0], "NFKC")), ".。 ")
@@ -101,10 +102,10 @@ def _shared_ads(database: Database, days: Sequence[Partition]) -> Iterator[str]:
         )
 
 
-def look_alikes(
+def _look_alikes(
     database: Database, log: Sequence[CachedSource], inventory: Sequence[CachedSource]
 ) -> Iterator[str]:
-    """Ids that only the inventory has, but for their case, spaces, accents or leading zeros."""
+    """Name ids of the inventory that differ from the log's in case, spaces, accents or zeros."""
     for name in IDS if inventory else ():
         logged, listed = (
             f"""SELECT id, ltrim(regexp_replace(
@@ -116,8 +117,8 @@ def look_alikes(
         for own, twin in database.sql(f"""
             WITH logged AS ({logged}), listed AS ({listed})
             SELECT own.id, twin.id FROM (FROM listed ANTI JOIN logged USING (id)) own
-            JOIN (FROM logged ANTI JOIN listed USING (id)) twin USING (plain) ORDER BY ALL LIMIT
-                1""").fetchall():
+            JOIN (FROM logged ANTI JOIN listed USING (id)) twin USING (plain)
+            ORDER BY ALL LIMIT 1""").fetchall():
             yield (
                 f"The inventory's {name} {own!a} and the log's {twin!a} look alike, and count as "
                 "two. If they are one, make them the same."

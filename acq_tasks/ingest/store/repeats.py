@@ -10,7 +10,7 @@ from acq_tasks.storage.database import Database
 
 
 def is_numbered_by_photo(database: Database, rows: str) -> bool:
-    """Some logs number each photo's creatives from 1. Then most photos share an id with another."""
+    """Return whether most photos share an id with another, as when each numbers its own from 1."""
     (share,) = database.execute(f"""
         SELECT avg(shares_an_id::INTEGER) FROM (
             SELECT bool_or(is_shared) AS shares_an_id
@@ -27,13 +27,12 @@ def is_numbered_by_photo(database: Database, rows: str) -> bool:
 def unknown_differences(
     database: Database, rows: str, table: RawTable, details: Details
 ) -> list[str]:
-    """A warning that names the unknown columns in which rows of one day and creative differ."""
+    """Warn of the unknown columns in which rows of one day and creative differ."""
     key = f"date, {', '.join(IDS)}, slice, revenue < 0"
     added, unexplained = database.execute(f"""
         SELECT bool_or(details > 1 AND variants = 0), bool_or(rows > versions)
-        FROM (SELECT count(*) AS rows, count(DISTINCT detail) AS details, count(variant) AS
-        variants,
-                     count(DISTINCT (detail, synced)) AS versions
+        FROM (SELECT count(*) AS rows, count(DISTINCT detail) AS details,
+                     count(variant) AS variants, count(DISTINCT (detail, synced)) AS versions
               FROM {rows} GROUP BY {key})""").fetchall()[0]
     if not (added or unexplained) or not (found := details.differing_columns(across_syncs=added)):
         return []

@@ -28,33 +28,26 @@ from acq_tasks.ingest.formats.locations import (
     finished_files,
 )
 from acq_tasks.ingest.formats.table import RawTable
+from acq_tasks.ingest.store.cache import Entry
 from acq_tasks.ingest.store.cached_source import CachedSource, write_cached_source
-from acq_tasks.storage.database import Database
+from acq_tasks.storage.database import open_database
 
 #: Raise this when a source would be read differently, so that cached ones are read again.
-_READING = 6
-
-
-@dataclass(frozen=True)
-class Source:
-    key: str  #: Its name in the cache, which changes when a file does
-    write: Callable[[Path, Database], None]  #: Fills an empty folder with its ``CachedSource``
-    holds: Callable[[CachedSource], bool] = lambda _: (
-        True
-    )  #: Whether an earlier reading is still valid
+_READING = 7
 
 
 @dataclass(frozen=True)
 class Listing:
-    sources: list[Source]
+    sources: list[Entry[CachedSource]]  #: A file's name here changes whenever the file does
     keeps: Callable[[str], bool]  #: Whether a cache entry of this name may be of use again
+    place: str = "sources"  #: The cache's folder
     is_query: bool = False  #: Its sources share one connection
     passed_over: Sequence[str] = ()
     other_days: Sequence[date] = ()  #: Days of the files that their folder's name ruled out
 
 
 def days_before(day: date, count: int) -> list[date]:
-    """Oldest first."""
+    """Return the ``count`` days before ``day``, oldest first."""
     return [day - timedelta(back) for back in range(count, 0, -1)]
 
 
@@ -72,7 +65,7 @@ def log_listing(settings: Settings, days: Sequence[date]) -> Iterator[Listing]:
 
 
 def file_listing(settings: Settings, first: date, last: date) -> Listing:
-    """A folder named after a day outside ``first..last`` is not read."""
+    """List the log's files, but not those in a folder named after a day outside first..last."""
     if settings.input.path is None:
         raise InputError("No input is set. Give --input PATH, or set input.path in acq.toml.")
     found = find_files(settings.input.path, settings.own_paths())
@@ -84,22 +77,21 @@ def file_listing(settings: Settings, first: date, last: date) -> Listing:
     outside = {name: day for name, day in days.items() if day and not first <= day <= last}
     return Listing(
         [source for name, source in sources.items() if name not in outside],
-        {source.key for source in sources.values()}.__contains__,
+        {source.name for source in sources.values()}.__contains__,
         passed_over=found.passed_over,
         other_days=list(outside.values()),
     )
 
 
-def inventory_listing(settings: Settings) -> Listing | None:
-    if settings.input.inventory is None:
-        return None
-    files = finished_files(settings.input.inventory, "input.inventory")
-    sources = list(_file_sources(files, settings, inventory=True).values())
-    return Listing(sources, {source.key for source in sources}.__contains__)
+def inventory_listing(settings: Settings) -> Listing:
+    location = settings.input.inventory
+    files = finished_files(location, "input.inventory") if location else {}
+    sources = list(_file_sources(files, settings, inventory=True).values()) if files else []
+    return Listing(sources, {source.name for source in sources}.__contains__, "inventory/files")
 
 
 def latest_folder_day(settings: Settings) -> date | None:
-    """The log's last day, if the folders' names tell it without reading any file."""
+    """Return the log's last day, if the folders' names tell it without reading any file."""
     if settings.input.path is None:
         return None
     files = find_files(settings.input.path, settings.own_paths()).tables
@@ -108,7 +100,7 @@ def latest_folder_day(settings: Settings) -> date | None:
 
 
 def _query_listing(settings: Settings, days: Sequence[date], stack: ExitStack) -> Listing:
-    """A day is asked for again while it is empty or may be restated."""
+    """List a source for each day. One is asked for again while it is empty or may be restated."""
     # SQLAlchemy is slow to import, and most runs read files.
     from acq_tasks.ingest.formats.sql import connect, query_day
 
@@ -119,34 +111,41 @@ def _query_listing(settings: Settings, days: Sequence[date], stack: ExitStack) -
     # A query's settled days are not asked for again, so they keep the lookup of their own time.
     prefix = fingerprint(_reading_settings(settings), sql.query, url)
 
-    def write(day: date, folder: Path, database: Database) -> None:
-        table = lookup.join(query_day(connection(), sql.query or "", day), database)
-        cached = write_cached_source(
-            folder, table, LOG_COLUMNS, settings, database, days[-1].toordinal()
-        )
+    def write(day: date, folder: Path) -> None:
+        with open_database() as database:
+            table = lookup.join(query_day(connection(), sql.query or "", day), database)
+            cached = write_cached_source(
+                folder, table, LOG_COLUMNS, settings, database, days[-1].toordinal()
+            )
         if strays := cached.days.keys() - {str(day)}:
             raise InputError(
                 f"input.sql.query returned rows of {min(strays)} when asked for {day}. "
                 "Select that day alone, as in WHERE date = :day."
             )
 
-    def holds(day: date, cached: CachedSource) -> bool:
-        # Settled: it was last read for a run late enough to see any restatement.
+    def is_settled(day: date, cached: CachedSource) -> bool:
+        # It was last read for a run late enough to see any restatement.
         settled = cached.modified - day.toordinal() >= sql.restated_days - 1
         return bool(cached.days) and settled and day not in days[-sql.restated_days :]
 
-    sources = [Source(f"{prefix}-{d}", partial(write, d), partial(holds, d)) for d in days]
+    sources = [
+        Entry(f"{prefix}-{day}", CachedSource.load, partial(write, day), partial(is_settled, day))
+        for day in days
+    ]
     return Listing(sources, lambda name: name.startswith(prefix), is_query=True)
 
 
 def _file_sources(
     files: dict[str, InputFile], settings: Settings, inventory: bool
-) -> dict[str, Source]:
+) -> dict[str, Entry[CachedSource]]:
     lookup, score = Lookup(settings), header_score(settings.input)
     reading = _reading_settings(settings), lookup.version
 
-    def write(name: str, modified: float, folder: Path, database: Database) -> None:
-        with open_table(files[name], name, settings.input, score) as table:
+    def write(name: str, modified: float, folder: Path) -> None:
+        with (
+            open_database() as database,
+            open_table(files[name], name, settings.input, score) as table,
+        ):
             if name.lower().endswith(".json") and len(files) > 1 and score(table.headers) < 3:
                 table = RawTable(name, [], lambda _: iter(()), "empty", notes=["not a table"])
             needed = INVENTORY_COLUMNS if inventory else LOG_COLUMNS
@@ -157,12 +156,12 @@ def _file_sources(
     sources = {}
     for name, file in files.items():
         key = fingerprint(reading, name, file.path, file.version)
-        sources[name] = Source(key, partial(write, name, file.modified))
+        sources[name] = Entry(key, CachedSource.load, partial(write, name, file.modified))
     return sources
 
 
 def _for_inventory(settings: Settings, table: RawTable) -> Settings:
-    """The log's column rules, where the inventory has their columns and no canonical one."""
+    """Keep those of the log's column rules that apply to the inventory's columns."""
     rules = {
         name: rule
         for name, rule in rules_that_apply(table, settings.input).items()

@@ -18,17 +18,18 @@ _PAIRS_PER_SHARD, _ROWS_PER_SHARD = 250_000, 2_000_000
 
 
 def wait_for_data(run: Run, out: Path) -> LogSummary:
-    found = _intake(run).update(run.day, _history(run))
+    update = _intake(run).update(run.day, _history(run))
+    totals = [partition.totals for partition in update.days.values()]
     # A power of two, so that the count, and with it the stored samples, rarely changes.
-    size = max(found.pairs_per_day / _PAIRS_PER_SHARD, found.rows_per_day / _ROWS_PER_SHARD, 1)
+    size = max(max(day.pairs / _PAIRS_PER_SHARD, day.rows / _ROWS_PER_SHARD, 1) for day in totals)
     needed = 2 ** math.ceil(math.log2(size))
     shards = run.settings.shards or needed
     mirror = Mirror(run.settings)
     for name in mirror.names(run.root):
         if (shard := name.partition(".")[2]).isdigit() and int(shard) >= shards:
             mirror.discard(run.root / name)
-    write_record(out / "log.json", Scope(days=found.days, shards=shards).as_json())
-    return found.read
+    write_record(out / "log.json", Scope(days=update.digests, shards=shards).as_json())
+    return update.read
 
 
 def watch_input(run: Run, _: int) -> None:

@@ -27,14 +27,14 @@ def test_a_day_built_in_parts_equals_the_day_built_whole(tmp_path, monkeypatch):
     pd.concat([ROWS, ROWS[:9]]).to_csv(tmp_path / "log.csv", index=False)
     days = []
     for rows_per_part in (1000, 12):
-        monkeypatch.setattr("acq_tasks.ingest.store.days.partition._ROWS_PER_PART", rows_per_part)
+        monkeypatch.setattr("acq_tasks.ingest.store.days.recipe._ROWS_PER_PART", rows_per_part)
         run = run_until(
             "extract_features",
             tmp_path / str(rows_per_part),
             tmp_path / "log.csv",
             date(2026, 3, 14),
         )
-        days.append([(each.digest, each.totals) for each in partitions(run).values()])
+        days.append([(each.digest, dict(each.totals)) for each in partitions(run).values()])
     assert days[1] == [(digest, pytest.approx(totals)) for digest, totals in days[0]]
 
 

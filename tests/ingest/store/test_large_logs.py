@@ -12,7 +12,7 @@ import pytest
 from acq_tasks.configuration import load_settings
 from acq_tasks.ingest.formats import files
 from acq_tasks.ingest.store import row_files, sources
-from acq_tasks.ingest.store.days import partition
+from acq_tasks.ingest.store.days import recipe
 from acq_tasks.ingest.store.log import Log
 from tests.logs import delivery_log, exported
 
@@ -45,7 +45,7 @@ def small_runs(monkeypatch):
     monkeypatch.setattr(files, "BATCH_ROWS", 10)
     monkeypatch.setattr(row_files, "_RUN_BYTES", 5_000)
     monkeypatch.setattr(row_files, "_KEYS_AT_ONCE", 100)
-    monkeypatch.setattr(partition, "_ROWS_PER_PART", 50)
+    monkeypatch.setattr(recipe, "_ROWS_PER_PART", 50)
 
 
 @pytest.fixture
@@ -81,39 +81,25 @@ def test_many_runs_and_parts_give_the_days_of_one(acq, request):
     Log(load_settings(None, {"input.path": "log.parquet", "home": "home"})).next_day()
     assert len(stored_rows()) > 5
     in_runs = update("log.parquet", "home")
-    assert in_runs.days == whole.days
+    assert in_runs.digests == whole.digests
     assert (in_runs.read.rows, in_runs.read.revenue) == (len(rows), round(rows.revenue.sum(), 6))
     assert any("3 row(s)" in text and "duplicates" in text for text in in_runs.read.warnings)
 
 
-def test_a_parquet_file_is_not_kept_twice_and_is_read_again_only_when_needed(acq, opened):
+def test_each_file_is_read_once_through_new_days_a_restatement_and_a_backfill(acq, opened):
     rows = numbered_log(days=7)
     write_days(rows[rows.date < "2026-03-17"])
     update("log", "home")
-    assert (len(opened), stored_rows()) == (6, [])
-
-    opened.clear()
     write_days(rows[rows.date == "2026-03-17"])
     update("log", "home", date(2026, 3, 18))
-    assert (opened, stored_rows()) == (["2026-03-17.parquet"], [])
-
-    # A later export restates one account's day, so that day's first file is needed again.
-    opened.clear()
     restated = (rows.date == "2026-03-12") & (rows.account_id == 2)
     rows.loc[restated, "revenue"] += 1
     rows[restated].to_parquet("log/restated.parquet", index=False)
+    update("log", "home", date(2026, 3, 15))
+    latest = update("log", "home", date(2026, 3, 18))
+    assert sorted(opened) == sorted(path.name for path in Path("log").iterdir())
     rows.to_csv("whole.csv", index=False)
-    found = update("log", "home", date(2026, 3, 18))
-    assert (opened, stored_rows()) == (["restated.parquet", "2026-03-12.parquet"], [])
-    assert found.days == update("whole.csv", "fresh", date(2026, 3, 18)).days
-
-
-def test_a_backfill_reads_a_file_of_many_days_once(acq, opened):
-    numbered_log(days=6).to_parquet("log.parquet")
-    for day in (15, 16, 17):
-        update("log.parquet", "home", date(2026, 3, day))
-        assert bool(stored_rows()) == (day < 17)
-    assert opened == ["log.parquet"]
+    assert latest.digests == update("whole.csv", "fresh", date(2026, 3, 18)).digests
 
 
 def test_a_parquet_file_is_read_without_holding_all_of_it(tmp_path, monkeypatch):

@@ -19,7 +19,7 @@ _WRAPPED = r'^="([^"]*)"$|^\t+(.*?)\t*$|^(.*?)\t+$|^\'(\d+)$'
 
 
 def as_text(cells: pa.Array) -> pa.Array:
-    """Typed cells as text. A float too large to be exact keeps its exponent, and is refused."""
+    """Turn cells into text. A float too large to be exact keeps its exponent, and is refused."""
     if pa.types.is_floating(cells.type):
         numbers = cells.cast(pa.float64())
         exact = 2.0 ** (53 if cells.type == pa.float64() else 24)
@@ -42,7 +42,7 @@ def as_text(cells: pa.Array) -> pa.Array:
 
 
 def is_plain(cells: pa.Array) -> bool:
-    """One quick look: True if no cell can be blank, wrapped, padded, ruined or a totals label."""
+    """Rule out at a glance that any cell is blank, wrapped, padded, ruined or a totals label."""
     if cells.null_count or not len(cells):
         return False
     lengths = pc.min_max(pc.binary_length(cells)).as_py()
@@ -58,7 +58,7 @@ def is_plain(cells: pa.Array) -> bool:
 
 
 def clean_ids(cells: pa.Array, trim: bool) -> pa.Array:
-    """Ids as text, null where blank."""
+    """Return ids as text, unwrapped, and null where blank."""
     cells = as_text(cells)
     if is_plain(cells):
         return cells
@@ -68,10 +68,10 @@ def clean_ids(cells: pa.Array, trim: bool) -> pa.Array:
     return pc.if_else(matches(cells, _BLANK), None, cells)
 
 
-def labels(cells: pa.Array) -> pa.DictionaryArray:
-    """Categories as trimmed text, null where blank. Each distinct one is cleaned once."""
-    encoded = cells if pa.types.is_dictionary(cells.type) else as_text(cells).dictionary_encode()
-    return clean_ids(encoded.dictionary, trim=True).dictionary_encode().take(encoded.indices)
+def labels(cells: pa.Array) -> pa.Array:
+    """Return categories as trimmed text, null where blank. Each distinct one is cleaned once."""
+    encoded = as_text(cells).dictionary_encode()
+    return clean_ids(encoded.dictionary, trim=True).take(encoded.indices)
 
 
 def blank(cells: pa.Array) -> Mask:
@@ -83,7 +83,7 @@ def blank(cells: pa.Array) -> Mask:
 
 
 def extract(cells: pa.Array, pattern: str) -> pa.Array:
-    """The pattern's first group, or else its whole match; null where it does not match."""
+    """Return the pattern's first group, or else its whole match; null where it does not match."""
     compiled = re.compile(pattern)
     texts, index = distinct(as_text(cells))
     found = (compiled.search(text) for text in texts)
@@ -92,7 +92,7 @@ def extract(cells: pa.Array, pattern: str) -> pa.Array:
 
 
 def damaged(cells: pa.Array) -> list[tuple[Mask, str]]:
-    """Rows whose id cannot be used, with the reason and the cure."""
+    """Find the rows whose id cannot be used, with the reason and the cure."""
     if is_plain(cells):
         return []
     long = np.asarray(pc.greater(pc.utf8_length(cells), MAX_ID_LENGTH).fill_null(False))
@@ -111,7 +111,7 @@ def damaged(cells: pa.Array) -> list[tuple[Mask, str]]:
 
 
 def look_alikes(cells: pa.Array) -> tuple[str, str] | None:
-    """Two ids that differ only in their kind of space, or in how an accent is encoded."""
+    """Find two ids that differ only in their kind of space, or in how an accent is encoded."""
     names = cells.unique().drop_null()
     odd = names.filter(matches(names, r"[\x{a0}\x{300}-\x{36f}]")).to_pylist()
     plain = [unicodedata.normalize("NFC", name).replace("\xa0", " ") for name in odd]

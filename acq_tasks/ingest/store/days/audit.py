@@ -6,14 +6,13 @@ import pyarrow as pa
 from acq_tasks.core.arrays import Ints, Mask
 from acq_tasks.core.columns import IDS, METRICS
 from acq_tasks.core.curves import MAX_QUOTA
-from acq_tasks.core.id_columns import with_id_types
 
 _SAMPLE, _LARGEST_EARNERS, _OF_EACH_KIND = 500, 5, 20
 _SHOWN = ["date", *IDS, "creatives", *METRICS, "versions", "file", "line"]
 
 
 def audit_rows(rows: pa.Table, parts: int) -> pa.Table:
-    """``rows`` are one of the day's ``parts``."""
+    """Choose the rows to validate from one of the day's ``parts``."""
     revenue = rows["revenue"].to_numpy()
     earners = np.flatnonzero(revenue > 0)
     largest = min(_LARGEST_EARNERS, len(earners))
@@ -29,12 +28,12 @@ def audit_rows(rows: pa.Table, parts: int) -> pa.Table:
 
 
 def suspect_rows(rows: pa.Table) -> Mask:
-    """Those that contradict another, or state a fraction of a creative."""
+    """Mark the rows that contradict another, or state a fraction of a creative."""
     return np.logical_or(*_faults(rows)[:2])
 
 
 def _faults(rows: pa.Table) -> list[Mask]:
-    """Each way in which a row can be out of range."""
+    """Return a mask for each way in which a row can be out of range."""
     creatives = rows["creatives"].fill_null(0).to_numpy()
     metrics = [rows[name].to_numpy() for name in METRICS]
     return [
@@ -48,7 +47,7 @@ def _faults(rows: pa.Table) -> list[Mask]:
 
 
 def _out_of_range(rows: pa.Table) -> Ints:
-    """The first few rows of every combination of faults."""
+    """Return the first few rows of every combination of faults."""
     faults = [each for each in _faults(rows) if each.any()]
     if not faults:
         return np.zeros(0, np.int64)
@@ -61,5 +60,5 @@ def _out_of_range(rows: pa.Table) -> Ints:
 
 
 def _shown(rows: pa.Table, chosen: Ints) -> pa.Table:
-    table = with_id_types(rows.select(_SHOWN).take(chosen))
+    table = rows.select(_SHOWN).take(chosen)
     return table.set_column(_SHOWN.index("file"), "file", table["file"].cast(pa.string()))

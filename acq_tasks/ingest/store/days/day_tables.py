@@ -7,9 +7,7 @@ import pyarrow as pa
 
 from acq_tasks.core.arrays import Mask
 from acq_tasks.core.columns import DEFAULT_ID, LIMITS, METRICS, SPARSE
-from acq_tasks.core.id_columns import row_hashes, with_id_types
 from acq_tasks.core.own_features import own_dense, own_sparse
-from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.ingest.columns.rows import UNDATED
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.days.audit import suspect_rows
@@ -18,8 +16,6 @@ from acq_tasks.ingest.store.row_files import rows_sql
 from acq_tasks.storage.database import Database, bucket_filter
 
 _UNIT = "bucket, account_id, photo_id, campaign_id, unit_id"
-#: The tables whose rows make up a day's digest. The others follow from them, or are samples.
-CONTENT = ("units", "pairs", "creatives", "limits")
 
 # A header such as daily_budget does not say whose limit it is. Meta lets a day spend up to 1.75
 # times its limit, so a campaign that spends more, or has several limits, shows its units'.
@@ -47,22 +43,22 @@ def day_tables(
     mapped: Collection[str],
     buckets: range,
 ) -> dict[str, pa.Table]:
-    """``rows`` are the day's in these ``buckets``, and ``mapped`` is the log's columns."""
+    """Make the tables from the day's ``rows`` in ``buckets``. The log has ``mapped`` columns."""
     tables = {}
     if any(name in mapped for name in LIMITS):
         stated = rows.select(["bucket", "account_id", "campaign_id", "unit_id", "revenue", *LIMITS])
         database.register("resolved", stated)
-        tables["limits"] = with_id_types(database.sql(_LIMITS).to_arrow_table())
+        tables["limits"] = database.sql(_LIMITS).to_arrow_table()
     rows = rows.append_column("listed", [pa.nulls(len(rows), pa.float64())])
     if inventory:
         has_units = "campaign_id" in mapped or "unit_id" in mapped
         rows = _with_inventory(database, rows, day, inventory, has_units, buckets)
     has_status = any("status" in each for each in (mapped, *(s.mapping for s in inventory)))
-    return roll_up(rows.append_column("counts", [_counts(rows)]), has_status) | tables
+    return roll_up(database, rows.append_column("counts", [_counts(rows)]), has_status) | tables
 
 
-def day_totals(rows: pa.Table, pairs: pa.Table) -> Json:
-    """Those of several parts add up."""
+def day_totals(rows: pa.Table, pairs: pa.Table) -> dict[str, float]:
+    """Count a day's rows, pairs and revenue. The totals of a day's parts can be added."""
     counts = _counts(rows)
     revenue, impressions = (rows[name].to_numpy() for name in ("revenue", "impressions"))
     creatives, earned = pairs["creatives"].to_numpy(), pairs["revenue"].to_numpy()
@@ -86,16 +82,10 @@ def day_totals(rows: pa.Table, pairs: pa.Table) -> Json:
     }
 
 
-def content_hash(name: str, table: pa.Table | pa.RecordBatch) -> int:
-    """Of some rows of one of the ``CONTENT`` tables. Their hashes add up, in any order."""
-    columns = sorted(table.column_names)
-    weight = int(fingerprint(name, columns), 16) | 1
-    return weight * int(row_hashes(*(table[each] for each in columns)).sum())
-
-
 def _counts(rows: pa.Table) -> Mask:
-    """Most exports put today's status on every row. So an ad that is off still counts on the days
-    on which it delivered.
+    """Mark the rows that count: those of ads that are on, or that delivered.
+
+    Most exports put today's status on every row, so an ad that is off may well have delivered.
     """
     off = rows["off"].fill_null(False).to_numpy()
     return np.asarray(
@@ -111,13 +101,13 @@ def _with_inventory(
     has_units: bool,
     buckets: range,
 ) -> pa.Table:
-    """Add a row with no delivery for each that the inventory lists."""
+    """Add what the inventory lists. A creative is off if either it or the log says so."""
     labels = (*SPARSE, *own_dense(rows.column_names), *own_sparse(rows.column_names))
     unit = ", ".join(
         name if has_units else f"'{DEFAULT_ID}' AS {name}" for name in ("campaign_id", "unit_id")
     )
     zeros = ", ".join(f"0.0::DOUBLE AS {name}" for name in METRICS)
-    database.register("resolved", with_id_types(rows))
+    database.register("resolved", rows)
     both = "FROM resolved"
     for source in inventory:
         own_labels = ", ".join(n for n in labels if n in SPARSE or n in source.features)
@@ -128,8 +118,13 @@ def _with_inventory(
                    {"off" if "status" in source.mapping else "false"} AS off
             FROM {rows_sql(source.rows)}
             WHERE date IN ('{day}', '{UNDATED}') AND {bucket_filter(buckets)}"""
+    merged = [
+        *(f"sum({name}) AS {name}" for name in ("creatives", "listed", *METRICS)),
+        *(f"{'avg' if own_dense([name]) else 'max'}({name}) AS {name}" for name in labels),
+    ]
+    # Rows that only count creatives stay apart, since some of those may be off and others not.
     return database.sql(f"""
-        SELECT {_UNIT}, creative_id, creatives, listed, {", ".join((*METRICS, *labels))}, off
-        FROM (SELECT DISTINCT * REPLACE (CASE WHEN creative_id IS NULL THEN off
-                  ELSE bool_or(off) OVER (PARTITION BY {_UNIT}, creative_id) END AS off)
-              FROM ({both}))""").to_arrow_table()
+        SELECT {_UNIT}, creative_id, bool_or(off) AS off, {", ".join(merged)}
+        FROM (SELECT DISTINCT * FROM ({both}))
+        GROUP BY {_UNIT}, creative_id, if(creative_id IS NULL, (off, listed IS NULL), NULL)
+        """).to_arrow_table()

@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.columns import IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.id_columns import has_repeats, row_hashes, with_id_types
 from acq_tasks.core.own_features import own_dense, own_sparse
 from acq_tasks.ingest.columns.identity import LABELS, Identity, has_ad_ids, with_place
 from acq_tasks.ingest.store.cached_source import CachedSource
@@ -31,7 +30,7 @@ _NUMBERS = ", ".join(("creatives", *METRICS))
 
 
 def rank_exports(sources: Sequence[CachedSource]) -> dict[str, int]:
-    """Each source's rank by name; a higher one is newer. The part files of a table share one."""
+    """Rank the sources by name, the newest highest. The part files of a table share one rank."""
     moment, previous, keys = 0, 0.0, {}
     for source in sorted(sources, key=lambda source: source.modified):
         moment += source.modified - previous > _SAME_MOMENT_SECONDS
@@ -63,7 +62,12 @@ def resolve(
     names: frozenset[str],
     sum_repeats: bool,
 ) -> Resolved:
-    """``incoming`` has each row's ``file``, ``grain`` and ``rank``. ``names`` hold names."""
+    """Leave one row for each creative, or for each unit and photo, from the newest export.
+
+    ``incoming`` has each row's ``file``, ``grain`` and ``rank``. ``names`` are the id columns that
+    hold names.
+    """
+    database.register("incoming", incoming)
     by_id = has_ad_ids(identity)
     fixed = [name for name in IDS if not (by_id and name in {"photo_id", *names})]
     may_hide_renames = identity == "name" and len(incoming["rank"].unique()) > 1
@@ -71,10 +75,9 @@ def resolve(
         may_hide_renames
         or len(incoming["grain"].unique()) > 1
         or pc.any(incoming["deleted"]).as_py()
-        or has_repeats(row_hashes(*(incoming[name] for name in fixed)))
+        or _has_repeats(database, fixed)
     ):
         return Resolved(incoming.append_column("versions", [np.ones(len(incoming), np.int32)]), {})
-    database.register("incoming", with_id_types(incoming))
     if may_hide_renames:
         _refuse_renames(database)
     placed = f"SELECT *, hash({_LABELS}) AS place FROM incoming"
@@ -98,8 +101,8 @@ def resolve(
         -- A creative takes the labels of its newest row, and of several, the one that earned most.
         labelled AS (
             SELECT * REPLACE ({", ".join(f"{_LEADING.format(name)} AS {name}" for name in LABELS)},
-                CASE WHEN min(variant) FILTER (newest) OVER one < max(variant) FILTER (newest) OVER
-                one
+                CASE WHEN min(variant) FILTER (newest) OVER one
+                          < max(variant) FILTER (newest) OVER one
                      THEN creative_id || ' (' || variant || ')' ELSE creative_id END AS creative_id)
             FROM newest WINDOW one AS (PARTITION BY {_CREATIVE}))
         SELECT *, row_number() OVER (
@@ -133,22 +136,27 @@ def resolve(
     return Resolved(rows, _dropped(database, kept), shared or None)
 
 
+def _has_repeats(database: Database, key: Sequence[str]) -> bool:
+    query = f"SELECT count(DISTINCT hash({', '.join(key)})) < count(*) FROM incoming"
+    return bool(database.sql(query).fetchall()[0][0])
+
+
 def _dropped(database: Database, kept: str) -> dict[str, float]:
     (merged,) = database.execute(
         f"SELECT count(*) - count(DISTINCT ({_KEY})) FROM marked WHERE {kept}"
     ).fetchall()[0]
-    found = {"merged": merged}
+    dropped = {"merged": merged}
     for kind, count, revenue in database.execute(f"""
         SELECT CASE WHEN deleted OR (synced IS NOT NULL AND NOT newest) THEN 'superseded'
                     WHEN copy THEN 'copies' ELSE 'restated' END,
                count(*), coalesce(sum(revenue) FILTER (isfinite(revenue)), 0)
         FROM marked WHERE NOT ({kept}) GROUP BY 1""").fetchall():
-        found |= {kind: count, f"{kind}_revenue": revenue}
-    return found
+        dropped |= {kind: count, f"{kind}_revenue": revenue}
+    return dropped
 
 
 def _refuse_renames(database: Database) -> None:
-    """Two exports of the same ads, each with earners that the other lacks, hide a rename."""
+    """Refuse two exports of the same ads that each have earners which the other lacks."""
     clash = database.sql(f"""
         WITH ads AS (
             SELECT account_id, hash({_KEY}) AS ad, rank, max(file) AS file,
