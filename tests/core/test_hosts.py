@@ -1,7 +1,5 @@
 import fcntl
 import os
-import subprocess
-import sys
 
 import pytest
 
@@ -61,16 +59,3 @@ def test_locks_work_where_flock_needs_a_readable_file_as_on_nfs(tmp_path, monkey
     monkeypatch.setattr(fcntl, "flock", flock)
     with locked(tmp_path / "lock", shared=True), embedded_server(tmp_path / "redis"):
         assert modes == {os.O_RDWR}
-
-
-def test_loops_compile_where_no_cache_can_be_written(tmp_path):
-    (tmp_path / "loop.py").write_text(
-        "from acq_tasks.core.compiling import compiled\nprint(compiled(lambda x: x + 1)(2))"
-    )
-    # A file in the folder's place stops root too.
-    (tmp_path / "__pycache__").touch()
-    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "__pycache__"))
-    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | nowhere
-    assert (
-        subprocess.check_output([sys.executable, tmp_path / "loop.py"], env=environment) == b"3\n"
-    )

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.configuration.settings import AllocationSettings
 from acq_tasks.core.arrays import Ints, Mask
+from acq_tasks.core.columns import pair_keys
 from acq_tasks.core.curves import MAX_QUOTA
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.limit_row import LimitRow
@@ -53,11 +54,12 @@ class LimitTable:
         self._photos = pa.array([row.photo_id for row in rows], pa.string())
 
     def find(self, accounts: pa.Array, photos: pa.Array | None = None) -> Ints:
-        """The row for each pair or, with no photos, for each whole account; -1 if none."""
+        """Find the row for each pair or, with no photos, for each whole account; -1 if none."""
         if photos is None:
             given, known = accounts, pc.if_else(self._photos.is_null(), self._accounts, None)
         else:
-            given, known = _pair_keys(accounts, photos), _pair_keys(self._accounts, self._photos)
+            given = pair_keys(pa.table({"account_id": accounts, "photo_id": photos}))
+            known = pair_keys(pa.table({"account_id": self._accounts, "photo_id": self._photos}))
         found = np.asarray(pc.index_in(given, known).fill_null(-1).to_numpy())
         self.matched[found[found >= 0]] = True
         return found
@@ -67,7 +69,7 @@ class LimitTable:
 
 
 def growth_ceiling(current: Ints, max_growth: float | None, platform_creatives: int) -> Ints:
-    """(N,) the most creatives that each pair may have tomorrow."""
+    """Return the most creatives that each pair may have tomorrow."""
     ceiling = np.ceil(np.maximum(current, 1) * (max_growth or _DEFAULT_GROWTH))
     if max_growth is None:
         ceiling = np.maximum(ceiling, current + int(_PLATFORM_SHARE * platform_creatives))
@@ -134,9 +136,3 @@ def name_pair(pairs: pa.Table, row: int) -> str:
     return (
         f"Photo {pairs['photo_id'][row].as_py()!r} of account {pairs['account_id'][row].as_py()!r}"
     )
-
-
-def _pair_keys(accounts: pa.Array, photos: pa.Array) -> pa.Array:
-    """The length in front keeps ("a:b", "c") apart from ("a", "b:c")."""
-    lengths = pc.binary_length(accounts).cast(pa.string())
-    return pc.binary_join_element_wise(lengths, accounts, photos, ":")

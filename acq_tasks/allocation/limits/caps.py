@@ -17,7 +17,7 @@ _NO_CAP = 2**62
 
 
 def account_rooms(pairs: pa.Table, bounds: Bounds, caps: LimitTable, every: bool) -> Ints:
-    """(A, 3) first row, end row, and creatives allowed above the floors.
+    """Return each account's first row, end row, and creatives allowed above its floors: (A, 3).
 
     Lists the accounts whose cap can bind or, with ``every``, all outside the control arm.
     """

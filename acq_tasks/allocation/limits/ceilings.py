@@ -8,10 +8,10 @@ under these ceilings is exactly optimal under the caps.
 import numpy as np
 
 from acq_tasks.allocation.limits.routing import Routes, place
-from acq_tasks.allocation.solver.hulls import QUOTA, SLOPE, VALUE, hull, new_corners
+from acq_tasks.allocation.solver.compiling import compiled, inner
+from acq_tasks.allocation.solver.hulls import QUOTA, SLOPE, VALUE, corners_shape, hull
 from acq_tasks.allocation.solver.values import Values, value_at
 from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.compiling import borrowing, compiled
 
 
 @compiled
@@ -31,10 +31,10 @@ def lower_ceilings(
         routes: The floors, placed in their units; None if units have no cap.
         stopped_by: (N,) set to 1 where the account's cap stopped a pair, and 2 where a unit's did.
     """
-    corners, lost, largest = new_corners(values.knots), 0.0, 0
+    lost, largest = 0.0, 0
     for first, end, _ in accounts:
         largest = max(largest, end - first)
-    shapes = np.empty((largest, *corners.shape))
+    shapes = np.empty((largest, *corners_shape(values.knots)))
     counts, reached = np.empty(largest, np.int64), np.empty(largest, np.int64)
     heap, keys = np.empty(largest, np.int64), np.empty(largest)
     for first, end, room in accounts:
@@ -65,7 +65,7 @@ def lower_ceilings(
     return lost
 
 
-@borrowing
+@inner
 def _sift(heap: Ints, keys: Floats, at: int, size: int) -> None:
     """Restore a heap whose top is the steepest step; on ties, the earliest pair's."""
     while 2 * at + 1 < size:
@@ -78,6 +78,6 @@ def _sift(heap: Ints, keys: Floats, at: int, size: int) -> None:
         at = child
 
 
-@borrowing
+@inner
 def _before(heap: Ints, keys: Floats, one: int, other: int) -> bool:
     return bool(keys[one] > keys[other] or (keys[one] == keys[other] and heap[one] < heap[other]))

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from acq_tasks.allocation.solver.compiling import compiled, inner
 from acq_tasks.core.arrays import Ints
-from acq_tasks.core.compiling import borrowing, compiled
 
 _SEALED = np.iinfo(np.int64).max
 
@@ -40,7 +40,7 @@ def new_routes(pair: Ints, unit: Ints, pairs: int, cap: int) -> Routes:
     )
 
 
-@borrowing
+@inner
 def place(routes: Routes, pair: int, wanted: int) -> int:
     """Place up to ``wanted`` more of a pair's creatives, moving others' to make room."""
     placed = 0
@@ -65,9 +65,9 @@ def place(routes: Routes, pair: int, wanted: int) -> int:
     return placed
 
 
-@borrowing
+@inner
 def _find_room(routes: Routes, pair: int) -> int:
-    """The nearest unit with room, breadth first; -1 if there is none."""
+    """Find the nearest unit with room, breadth first; -1 if there is none."""
     routes.searches[0] += 1
     scratch, done = routes.scratch, 0
     queued = _visit(routes, pair, -1, 0)
@@ -85,7 +85,7 @@ def _find_room(routes: Routes, pair: int) -> int:
     return -1
 
 
-@borrowing
+@inner
 def _visit(routes: Routes, pair: int, relieved: int, queued: int) -> int:
     scratch = routes.scratch
     for edge in range(routes.pair_starts[pair], routes.pair_starts[pair + 1]):

@@ -10,9 +10,9 @@ import numpy as np
 
 from acq_tasks.allocation.limits.bounds import Bounds
 from acq_tasks.allocation.limits.causes import Limit
+from acq_tasks.allocation.solver.compiling import compiled
 from acq_tasks.allocation.solver.values import Values, heights
 from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.compiling import compiled
 from acq_tasks.core.curves import Curves
 
 #: Pacing stops a little short, so spend at this share of a limit has reached it.
@@ -30,7 +30,7 @@ class Spending(NamedTuple):
     cause: Ints  #: A ``Limit``
 
     def predicted(self, revenue: Floats) -> Floats:
-        """The group's total, from each pair's ``revenue`` (N,)."""
+        """Return each row's group's total, from each pair's ``revenue`` (N,)."""
         return np.asarray(np.bincount(self.group, self.share * revenue[self.pair])[self.group])
 
 
@@ -59,7 +59,7 @@ def apply_spending(values: Values, bounds: Bounds, spending: Spending) -> None:
 
 @compiled
 def _stops(values: Values, spending: Spending, room: Floats, ceiling: Ints) -> Ints:
-    """The quota at which each row's group has no room left."""
+    """Return the quota at which each row's group has no room left."""
     stops, first = values.current[spending.pair].astype(np.int32), 0
     while first < len(stops):
         end = np.searchsorted(spending.group, spending.group[first], side="right")

@@ -19,12 +19,12 @@ class Filling:
         return self.order[: self.count]
 
     def marginal(self, reach: int) -> Ints:
-        """The steps within ``reach`` of the first that does not fit."""
+        """Return the steps within ``reach`` of the first that does not fit."""
         return self.order[max(self.count - reach, 0) : self.count + reach]
 
 
 def fill(sizes: Ints, slopes: Floats, room: int) -> Filling:
-    """A price alone would strand budget when many steps tie at it, so they are taken one by one."""
+    """Take steps one by one, since a price alone would strand budget when many tie at it."""
     order = np.argsort(-slopes, kind="stable")
     count = int(np.searchsorted(np.cumsum(sizes[order]), room, side="right"))
     price = float(slopes[order[count]]) if count < len(order) else None

@@ -20,7 +20,7 @@ class Frontier:
         return float(np.interp(budget, self.budgets, self.revenues))
 
     def continued_by(self, other: "Frontier", budget: int) -> "Frontier":
-        """This frontier up to ``budget``, and the ``other`` above it."""
+        """Return this frontier up to ``budget``, and the ``other`` above it."""
         below = np.append(self.budgets[self.budgets < budget], budget)
         above = np.append(budget + 1, other.budgets[other.budgets > budget + 1])
         revenues, raised = (
@@ -30,7 +30,7 @@ class Frontier:
         return Frontier(np.append(below, above), revenues, raised)
 
     def smallest_budget(self, revenue: float) -> int | None:
-        """The fewest creatives that are predicted to earn ``revenue``; None if none do."""
+        """Return the fewest creatives that are predicted to earn ``revenue``; None if none do."""
         enough = np.flatnonzero(self.revenues >= revenue - 1e-9 * abs(revenue))
         if not len(enough):
             return None

@@ -6,9 +6,9 @@ counted in *bins* of slope, each 0.4% wide, so that one pass finds the price to 
 
 import numpy as np
 
+from acq_tasks.allocation.solver.compiling import compiled, inner
 from acq_tasks.allocation.solver.values import Values, at_knot, heights, worth
 from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.compiling import borrowing, compiled
 
 #: A bin is the exponent and the first 8 bits of the fraction of a slope as a float32.
 BINS, _DROPPED_BITS = 1 << 16, 15
@@ -16,12 +16,12 @@ BINS, _DROPPED_BITS = 1 << 16, 15
 QUOTA, VALUE, REVENUE, SLOPE = range(4)
 
 
-@compiled
-def new_corners(knots: Ints) -> Floats:
-    return np.empty((4, len(knots) + 3))
+@inner
+def corners_shape(knots: Ints) -> tuple[int, int]:
+    return 4, len(knots) + 3
 
 
-@borrowing
+@inner
 def hull(values: Values, row: int, floor: int, ceiling: int, cost: float, corners: Floats) -> int:
     """Fill ``corners``, and return the number of steps that are steeper than ``cost``."""
     knots, current = values.knots, values.current[row]
@@ -48,7 +48,7 @@ def hull(values: Values, row: int, floor: int, ceiling: int, cost: float, corner
     return steps
 
 
-@compiled
+@inner
 def _bin(slope: float) -> int:
     return int(np.float32(slope).view(np.int32) >> _DROPPED_BITS)
 
@@ -61,10 +61,11 @@ def count_steps(
     cost: float,
     bins: Floats,
 ) -> tuple[float, float]:
-    """Add to ``bins`` (BINS, 3) each step's creatives, its revenue, and the part of that which lies
-    above the current quota. Returns those two revenues at the floors.
+    """Add each step to ``bins`` (BINS, 3), and return the last two columns' values at the floors.
+
+    The columns are creatives, revenue, and the part of that which lies above the current quota.
     """
-    corners, revenue, raised = new_corners(values.knots), 0.0, 0.0
+    corners, revenue, raised = np.empty(corners_shape(values.knots)), 0.0, 0.0
     for row in range(len(floor)):
         steps = hull(values, row, floor[row], ceiling[row], cost, corners)
         now = heights(values, row, values.current[row])[0]
@@ -93,7 +94,7 @@ def take_steps(
     Returns the value there, and the row, creatives and slope of each step in the bins from
     ``lowest`` to ``highest``.
     """
-    corners, value, count = new_corners(values.knots), 0.0, 0
+    corners, value, count = np.empty(corners_shape(values.knots)), 0.0, 0
     room = len(floor) * corners.shape[1]  # Only the pages that get written take memory.
     rows, sizes, slopes = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
     for row in range(len(floor)):

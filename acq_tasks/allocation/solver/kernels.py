@@ -6,17 +6,17 @@ column index.
 
 import numpy as np
 
+from acq_tasks.allocation.solver.compiling import compiled, inner
 from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.compiling import borrowing, compiled
 
 _STRETCH = 24
 
 
-@borrowing
+@compiled
 def bracket_options(
     values: Floats, quotas: Ints, low: float, high: float, first: Ints, last: Ints
 ) -> tuple[int, int, int]:
-    """Each row's best option at a high and at a low price, in one read of ``values``.
+    """Find each row's best option at a high and at a low price, in one read of ``values``.
 
     Returns the creatives that each price hands out, and how many values are not finite.
     """
@@ -28,7 +28,7 @@ def bracket_options(
         best, top = 0, -np.inf
         for start in range(0, values.shape[1], _STRETCH):
             # A vector comparison rules out the rest of most rows far faster than a search could.
-            if start and not _any_above(values[row], start, top + low * quotas[own, start]):
+            if start and not _any_above(values, row, start, top + low * quotas[own, start]):
                 break
             for option in range(start, min(start + _STRETCH, values.shape[1])):
                 profit = values[row, np.uint64(option)] - low * quotas[own, np.uint64(option)]
@@ -45,11 +45,11 @@ def bracket_options(
     return fewest, most, broken
 
 
-@borrowing
-def _any_above(values: Floats, start: int, level: float) -> bool:
+@inner
+def _any_above(values: Floats, row: int, start: int, level: float) -> bool:
     count = 0
-    for at in range(np.uint64(start), np.uint64(len(values))):
-        count += values[at] >= level
+    for at in range(np.uint64(start), np.uint64(values.shape[1])):
+        count += values[row, at] >= level
     return count > 0
 
 
@@ -57,7 +57,7 @@ def _any_above(values: Floats, start: int, level: float) -> bool:
 def best_options(
     values: Floats, quotas: Ints, price: float, rows: Ints, first: Ints, last: Ints, out: Ints
 ) -> int:
-    """Each row's best option from ``first`` to ``last`` at a price; the smallest quota on ties.
+    """Find each row's best option from ``first`` to ``last`` at a price; the smallest on ties.
 
     ``first``, ``last`` and ``out`` run along ``rows``. Returns the creatives added to ``first``.
     """
@@ -87,7 +87,7 @@ def chosen_totals(values: Floats, quotas: Ints, chosen: Ints, out: Ints) -> floa
 def hull_steps(
     values: Floats, quotas: Ints, rows: Ints, first: Ints, last: Ints
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    """The rising steps of each row's upper concave hull: row, option reached, creatives, slope.
+    """List the rising steps of the rows' upper concave hulls: row, option, creatives and slope.
 
     Points on a straight stretch stay separate steps, so a fill can stop between them.
     """
@@ -117,7 +117,7 @@ def hull_steps(
 
 @compiled
 def best_upgrades(values: Floats, quotas: Ints, chosen: Ints, spare: int) -> tuple[Ints, Floats]:
-    """Each row's most valuable option within ``spare`` more creatives, and what it gains."""
+    """Find each row's most valuable option within ``spare`` more creatives, and its gain."""
     options, gains = chosen.copy(), np.zeros(len(chosen))
     for row in range(len(chosen)):
         value, quota = values[row], quotas[row if len(quotas) > 1 else 0]
@@ -132,7 +132,7 @@ def best_upgrades(values: Floats, quotas: Ints, chosen: Ints, spare: int) -> tup
 
 @compiled
 def smallest_regrets(values: Floats, quotas: Ints, chosen: Ints, price: float) -> Floats:
-    """The least profit, at a price, that each row gives up by leaving its chosen option."""
+    """Return the least profit, at a price, that each row gives up by leaving its chosen option."""
     regrets = np.full(len(chosen), np.inf)
     for row in range(len(chosen)):
         value, quota = values[row], quotas[row if len(quotas) > 1 else 0]

@@ -38,7 +38,7 @@ class Counts:
         return Frontier(*(np.vstack([np.zeros(3), steepest_first]) + self.floors).T)
 
     def window(self, budget: int) -> tuple[int, int]:
-        """The lowest and the highest bin in which the budget may run out; -1 is below all."""
+        """Return the lowest and highest bin in which the budget may run out; -1 is below all."""
         around = budget - self.floors[0] + np.array([_MARGIN, -_MARGIN])
         places = np.searchsorted(np.cumsum(self.sums[::-1, 0]), around, side="right")
         lowest, highest = np.append(self.bins[::-1], -1)[places].tolist()

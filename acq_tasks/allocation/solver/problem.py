@@ -46,7 +46,7 @@ class Problem:
         return cls(matrix, sizes, math.floor(min(budget, _LARGEST_TOTAL)))
 
     def part(self, rows: Ints | slice, budget: int = 0) -> Self:
-        """Some of the rows. A slice of them is not copied."""
+        """Return the problem for some of the rows. A slice of them is not copied."""
         quotas = self.quotas[rows] if len(self.quotas) > 1 else self.quotas
         return type(self)(self.values[rows], quotas, budget)
 

@@ -90,7 +90,7 @@ def _read_at(problem: Problem, low: float, high: float, first: Ints, last: Ints)
 
 
 def _sampled_prices(problem: Problem) -> tuple[float, float]:
-    """Two prices, four standard errors of a sample's demand either side of the budget."""
+    """Guess two prices, four standard errors of a sample's demand either side of the budget."""
     count, width = problem.values.shape
     size = _SAMPLE_VALUES // width
     if not 0 < 4 * size < count:
@@ -128,7 +128,7 @@ def _bisect(problem: Problem, bracket: _Bracket) -> None:
 
 
 def _probes(problem: Problem, bracket: _Bracket) -> Iterator[float]:
-    """Prices that halve the creatives still undecided, judged from a sample of the open rows.
+    """Yield prices that halve the undecided creatives, judged from a sample of the open rows.
 
     Each is a slope of the curves, so the search does not depend on the currency unit.
     """

@@ -11,7 +11,7 @@ _MAX_STATES = 2_000
 
 
 def spend_remainder(problem: Problem, options: Ints, price: float) -> Ints:
-    """From the relaxation rounded down to options (N,) that are within budget and no worse."""
+    """Improve on the relaxation's ``options`` (N,), rounded down, within the budget."""
     bound = problem.value_at(options) + price * problem.spare_at(options)
     filled = _fill(problem, options)
     value = problem.value_at(filled)
@@ -67,7 +67,7 @@ def _exchange(problem: Problem, options: Ints, price: float, gap: float) -> Ints
 
 
 def _promising(sizes: Ints, gains: Floats, price: float, gap: float) -> Ints:
-    """Indices of the states that no smaller one matches in gain, least regret first."""
+    """Return the indices of the states that no smaller one matches in gain, least regret first."""
     regrets = price * sizes - gains
     alive = np.flatnonzero(regrets <= max(gap, regrets.min()))
     order = alive[np.lexsort((-gains[alive], sizes[alive]))]

@@ -69,19 +69,19 @@ def allocate(shards: Sequence[Shard], budget: int, cost: float = 0.0) -> Choice:
 
 
 def allocate_values(values: Values, budget: int, ceiling: Ints | int = MAX_QUOTA) -> Ints:
-    """Quotas from 1 to ``ceiling``, for values in memory."""
+    """Allocate quotas from 1 to ``ceiling``, for values in memory."""
     floor = np.ones(len(values.current), np.int32)
     shard = Shard(lambda: values, floor, (floor * ceiling).astype(np.int32))
     return allocate([shard], max(budget, len(floor))).quotas[0]
 
 
 def demand(shard: Shard, price: float) -> Ints:
-    """The quotas that a shard would take at a price, whatever the budget."""
+    """Return the quotas that a shard would take at a price, whatever the budget."""
     return take(shard, price, (-1, -1)).quotas.astype(np.int32)
 
 
 def count(shard: Shard, cost: float) -> Counts:
-    """The first pass."""
+    """Make the first pass: count the shard's steps by their slope."""
     values = shard.load()
 
     def work(at: slice) -> Counts:
@@ -94,7 +94,7 @@ def count(shard: Shard, cost: float) -> Counts:
 
 
 def take(shard: Shard, cost: float, window: tuple[int, int]) -> Taken:
-    """The second pass."""
+    """Make the second pass: take the steps above the ``window`` of slopes, and list those in it."""
     values, quotas = shard.load(), np.empty(len(shard.floor), np.int32)
 
     def work(at: slice) -> tuple[float, Ints, Ints, Floats]:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from acq_tasks.allocation.solver.compiling import compiled, inner
 from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.compiling import borrowing, compiled
 from acq_tasks.core.curves import Curves
 
 
@@ -27,7 +27,7 @@ class Values(NamedTuple):
 
     @classmethod
     def plain(cls, curves: Curves) -> "Values":
-        """The curves at face value: no risk, no bonus, and no cost of a change."""
+        """Take the curves at face value: no risk, no bonus, and no cost of a change."""
         table, count = curves.values, len(curves.values)
         scale, current = np.ones(count, np.float32), np.zeros(count, np.int32)
         return cls(curves.knots, table, table, table, scale, current, 0.0)
@@ -37,13 +37,13 @@ class Values(NamedTuple):
         return Values._make([self.knots, *(each[rows] for each in per_pair), self.change_cost])
 
     def at(self, rows: Ints, quotas: Ints) -> Floats:
-        """The value of some pairs at some quotas: (R,), (R, M) -> (R, M)."""
-        return _table(self, rows, quotas)
+        """Return the value of some pairs at some quotas: (R,), (R, M) -> (R, M)."""
+        return _table(quotas, rows, self)
 
 
-@borrowing
+@inner
 def heights(values: Values, row: int, quota: int) -> tuple[float, float, float]:
-    """A pair's ``revenue``, ``raising`` and ``cutting`` at any quota."""
+    """Return a pair's ``revenue``, ``raising`` and ``cutting`` at any quota."""
     if quota == 0:
         return 0.0, 0.0, 0.0
     knots, right = values.knots, 0
@@ -61,14 +61,14 @@ def heights(values: Values, row: int, quota: int) -> tuple[float, float, float]:
     )
 
 
-@borrowing
+@inner
 def at_knot(values: Values, row: int, at: int) -> tuple[float, float, float]:
-    """Like ``heights``, at the knot with this index."""
+    """Return a pair's ``heights`` at the knot with this index."""
     revenue, raising = np.float64(values.revenue[row, at]), np.float64(values.raising[row, at])
     return revenue, raising, np.float64(values.cutting[row, at])
 
 
-@borrowing
+@inner
 def worth(
     values: Values,
     row: int,
@@ -76,7 +76,7 @@ def worth(
     there: tuple[float, float, float],
     now: tuple[float, float, float],
 ) -> float:
-    """A pair's value at ``quota``, given its ``heights`` there and at its current quota."""
+    """Return a pair's value at ``quota``, given its ``heights`` there and at its current quota."""
     if quota >= values.current[row]:
         gain = there[1] - now[1]
     else:
@@ -84,14 +84,14 @@ def worth(
     return float(np.float64(values.scale[row]) * (now[0] + gain))
 
 
-@borrowing
+@inner
 def value_at(values: Values, row: int, quota: int) -> float:
     now = heights(values, row, values.current[row])
     return worth(values, row, quota, heights(values, row, quota), now)
 
 
 @compiled
-def _table(values: Values, rows: Ints, quotas: Ints) -> Floats:
+def _table(quotas: Ints, rows: Ints, values: Values) -> Floats:
     table = np.empty(quotas.shape)
     for at, option in np.ndindex(quotas.shape):
         table[at, option] = value_at(values, int(rows[at]), int(quotas[at, option]))
