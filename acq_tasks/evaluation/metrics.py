@@ -1,12 +1,11 @@
-"""The paper's metrics, each in O(n log n). docs/model.md defines them.
+"""The paper's metrics. docs/model.md defines them.
 
 ``weight`` is how many pair-days a sample stands for. A metric with nothing to compare is None.
 """
 
 import numpy as np
 
-from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.compiling import compiled
+from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.evaluation.records import Group
 
 
@@ -27,21 +26,9 @@ def pauc(revenue: Floats, score: Floats, weight: Floats) -> float | None:
 
 def gauc(revenue: Floats, score: Floats, weight: Floats, account: Ints) -> float | None:
     """The AUC within each account that has both kinds of sample, weighted by its revenue."""
-    order = np.lexsort((score, account))
-    account, score, revenue, weight = account[order], score[order], revenue[order], weight[order]
-    new_account = np.append(True, account[1:] != account[:-1])
-    new_tie = new_account | np.append(True, score[1:] != score[:-1])
-    tie, owner = np.cumsum(new_tie) - 1, (np.cumsum(new_account) - 1)[new_tie]
-    earning, idle = (
-        np.bincount(tie, weight * (revenue > 0)),
-        np.bincount(tie, weight * (revenue <= 0)),
-    )
-    below = np.cumsum(idle) - idle
-    below -= below[new_account[new_tie]][owner]
-    wins = np.bincount(owner, earning * (below + idle / 2))
-    comparisons = np.bincount(owner, earning) * np.bincount(owner, idle)
+    wins, comparisons = _wins_by_group(revenue > 0, score, weight, account)
     both = comparisons > 0
-    earned = np.bincount(owner[tie], weight * revenue)[both]
+    earned = np.bincount(account, weight * revenue)[both]
     return float(np.average(wins[both] / comparisons[both], weights=earned)) if both.any() else None
 
 
@@ -65,31 +52,32 @@ def deciles(predicted: Floats, weight: Floats) -> Ints:
     return np.searchsorted(edges, predicted) + 1
 
 
-def _concordance(label: np.ndarray, score: Floats, weight: Floats) -> float | None:
-    order = np.argsort(label, kind="stable")
-    levels, ranks = (np.unique(each, return_inverse=True)[1][order] for each in (label, score))
-    right, total = _count_pairs(levels, ranks, weight[order].astype(np.float64))
-    return right / total if total else None
+def _concordance(label: Floats | Mask, score: Floats, weight: Floats) -> float | None:
+    """Return the weighted share of the pairs of unequal labels that the score orders rightly.
+
+    Two unequal ranks first differ at one bit. So each such pair is counted once, by comparing the
+    ranks that have that bit with those that lack it, among the ranks that share all higher bits.
+    """
+    rank, wins, comparisons = np.unique(label, return_inverse=True)[1], 0.0, 0.0
+    while rank.any():
+        won, compared = _wins_by_group(rank % 2 == 1, score, weight, rank // 2)
+        rank, wins, comparisons = rank // 2, wins + won.sum(), comparisons + compared.sum()
+    return float(wins / comparisons) if comparisons else None
 
 
-@compiled
-def _count_pairs(levels: Ints, ranks: Ints, weight: Floats) -> tuple[float, float]:
-    """A Fenwick tree over score ranks holds the weight of the samples with a lower label."""
-    tree, tied = np.zeros(len(ranks) + 1), np.zeros(len(ranks))
-    right, total, lower, entered = 0.0, 0.0, 0.0, 0
-    for sample in range(len(ranks)):
-        while levels[entered] < levels[sample]:
-            node = ranks[entered] + 1
-            while node < len(tree):
-                tree[node] += weight[entered]
-                node += node & -node
-            tied[ranks[entered]] += weight[entered]
-            lower += weight[entered]
-            entered += 1
-        node, beaten = ranks[sample], tied[ranks[sample]] / 2
-        while node:
-            beaten += tree[node]
-            node -= node & -node
-        right += weight[sample] * beaten
-        total += weight[sample] * lower
-    return right, total
+def _wins_by_group(
+    is_high: Mask, score: Floats, weight: Floats, group: Ints
+) -> tuple[Floats, Floats]:
+    """Compare each high sample's score with those of its group's other samples.
+
+    Returns, for each group, the weight of the comparisons that the high samples win, and of all.
+    """
+    order = np.lexsort((score, group))
+    is_high, score, weight, group = is_high[order], score[order], weight[order], group[order]
+    new_tie = np.append(True, (group[1:] != group[:-1]) | (score[1:] != score[:-1]))
+    tie, owner = np.cumsum(new_tie) - 1, group[new_tie]
+    high, low = np.bincount(tie, weight * is_high), np.bincount(tie, weight * ~is_high)
+    below = np.cumsum(low) - low
+    below -= below[np.searchsorted(owner, owner)]
+    wins = np.bincount(owner, high * (below + low / 2))
+    return wins, np.bincount(owner, high) * np.bincount(owner, low)

@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from acq_tasks.core.arrays import Floats, Ints, Mask
-from acq_tasks.core.compiling import compiled
+from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
 from acq_tasks.core.priors import PRIORS
 
@@ -30,8 +29,8 @@ class Moves:
     def of(cls, draws: Floats, group: Ints, current: Ints, quota: Ints, curves: Curves) -> Self:
         """``draws`` (D, G, K) are the groups' shapes."""
         now, parts = curves.at(current), []
-        # The draws of one group's knot become one stretch of memory.
-        draws = np.ascontiguousarray(draws.transpose(1, 2, 0)).transpose(2, 0, 1)
+        by_knot = np.ascontiguousarray(draws.transpose(1, 2, 0))
+        grid = len(by_knot), MAX_QUOTA + 1, MAX_QUOTA + 1
         planned = curves.at(quota) - now
         plans = [(quota, planned)]
         if not planned.max(initial=0) > 0 > planned.min(initial=0):
@@ -45,15 +44,13 @@ class Moves:
                 group[rows].astype(np.int64),
                 *(np.minimum(each[rows], MAX_QUOTA) for each in (current, after)),
             )
-            moves, which = np.unique(np.ravel_multi_index(key, _grid(draws)), return_inverse=True)
+            moves, which = np.unique(np.ravel_multi_index(key, grid), return_inverse=True)
             sides = np.stack([np.maximum(change, 0), np.maximum(-change, 0)])
             totals = np.column_stack([np.bincount(which, side, len(moves)) for side in sides])
             drawn = np.zeros((len(draws), 2))
             for start in range(0, len(moves), _MOVES_AT_ONCE):
                 some = slice(start, start + _MOVES_AT_ONCE)
-                drawn += (
-                    _gain_ratios(draws, *np.unravel_index(moves[some], _grid(draws))) @ totals[some]
-                )
+                drawn += _gain_ratios(by_knot, *np.unravel_index(moves[some], grid)) @ totals[some]
             parts.append((sides.sum(1), (sides**2).sum(1), drawn))
         return cls(*(np.sum(part, axis=0) for part in zip(*parts, strict=True)))
 
@@ -97,7 +94,7 @@ def revenue_ranges(
     ``now`` is its revenue at the ``current`` quota, and ``error`` that one's relative error.
     """
     rng, each = np.random.default_rng(0), np.zeros(len(quotas), int)
-    factors = np.tile(_gain_ratios(draws[:, None], each, each + current, quotas), (_REPEATS, 1))
+    factors = np.tile(_gain_ratios(draws.T[None], each, each + current, quotas), (_REPEATS, 1))
     noise = np.exp(
         rng.normal(size=(2, len(factors), 1)) * [[[error]], [[PRIORS.pair_gain_spread / 2]]]
     )
@@ -108,39 +105,26 @@ def revenue_ranges(
     return np.stack([np.minimum(low, revenue), np.maximum(high, revenue)])
 
 
-def _grid(draws: Floats) -> tuple[int, int, int]:
-    return draws.shape[1], MAX_QUOTA + 1, MAX_QUOTA + 1
+def _gain_ratios(by_knot: Floats, group: Ints, current: Ints, quota: Ints) -> Floats:
+    """Divide each move's gain under each draw by its gain under the mean shape: -> (D, M).
+
+    ``by_knot`` (G, K, D) holds the draws of each group's shape.
+    """
+    old, new = (_heights(by_knot, group, each) for each in (current, quota))
+    change = new * (quota > 0)[:, None] - old
+    mean_gain = (change.sum(1) / old.sum(1))[:, None]
+    ratios = np.divide(
+        change, old * mean_gain, out=np.ones_like(change), where=np.abs(mean_gain) > 1e-9
+    )
+    return np.asarray(ratios.T, np.float64)
 
 
-def _gain_ratios(draws: Floats, group: Ints, current: Ints, quota: Ints) -> Floats:
-    """(D, M) the gain of each move under each draw, divided by its gain under the mean shape."""
-    by_knot = np.require(draws.transpose(1, 2, 0), np.float32, ["C", "W"])
-    before, after = (np.interp(each, KNOTS, np.arange(len(KNOTS))) for each in (current, quota))
-    return _ratios_between(by_knot, np.array(group, np.int64), before, after, quota > 0).T
-
-
-@compiled
-def _ratios_between(
-    by_knot: Floats, group: Ints, before: Floats, after: Floats, stays_on: Mask
-) -> Floats:
-    """``by_knot`` is (G, K, D). ``before`` and ``after`` (M,) are places among the knots."""
-    ratios = np.ones((len(group), by_knot.shape[2]))
-    for move in range(len(group)):
-        old = _heights(by_knot[group[move]], before[move])
-        new = _heights(by_knot[group[move]], after[move]) * stays_on[move]
-        mean_gain = new.sum() / old.sum() - 1
-        if abs(mean_gain) > 1e-9:
-            for draw in range(len(old)):
-                ratios[move, draw] = (new[draw] / old[draw] - 1) / mean_gain
-    return ratios
-
-
-@compiled
-def _heights(by_knot: Floats, place: float) -> Floats:
-    """(K, D) -> (D,) interpolated between two knots."""
-    left = min(int(place), len(by_knot) - 2)
-    heights: Floats = by_knot[left] * (left + 1 - place) + by_knot[left + 1] * (place - left)
-    return heights
+def _heights(by_knot: Floats, group: Ints, quota: Ints) -> Floats:
+    """Interpolate each draw of a group's shape at a quota: (G, K, D), (M,), (M,) -> (M, D)."""
+    place = np.interp(quota, KNOTS, np.arange(len(KNOTS)))
+    left = np.minimum(place.astype(int), len(KNOTS) - 2)
+    low, high = by_knot[group, left], by_knot[group, left + 1]
+    return np.asarray(low + (high - low) * (place - left).astype(low.dtype)[:, None])
 
 
 def _realised(count: int, randomised: bool, rng: np.random.Generator) -> Floats:
