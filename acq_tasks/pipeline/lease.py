@@ -16,6 +16,7 @@ from acq_tasks.publishing.writer import lock
 from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import FAILURES, connect
 from acq_tasks.runs.run import Run
+from acq_tasks.storage import open_storage
 
 #: How long a DAG run keeps its lease between two of its tasks
 BETWEEN_TASKS_SECONDS = 300
@@ -27,14 +28,14 @@ class DayBusyError(UnavailableError):
 
 @contextmanager
 def day_lease(run: Run, wait: bool = True, last: bool = True) -> Iterator[None]:
-    """Hold the day's lease during the block. Without S3 or a shared Redis, this does nothing.
+    """Hold the day's lease during the block, if there is a shared Redis and file locks cannot.
 
     Args:
         wait: If another run holds the lease, wait for it. Otherwise raise ``DayBusyError``.
         last: Release the lease afterwards. Otherwise it is kept for the run's next task, unless
             the block fails in a way that no retry can mend.
     """
-    if not (run.settings.artifacts_url and run.settings.redis.url):
+    if open_storage(run.settings).has_file_locks or not run.settings.redis.url:
         yield
         return
     url = run.settings.redis.url.get_secret_value()

@@ -13,9 +13,9 @@ from pathlib import Path
 from acq_tasks.core.records import Json, fingerprint
 from acq_tasks.pipeline.stages import BY_NAME, stages_before
 from acq_tasks.runs.run import Run
-from acq_tasks.storage.fetching import file_sizes
+from acq_tasks.storage import open_storage
+from acq_tasks.storage.artifacts import file_sizes
 from acq_tasks.storage.files import read_record, write_record
-from acq_tasks.storage.mirror import Mirror
 
 
 class PartialResults:
@@ -27,7 +27,7 @@ class PartialResults:
 
     def __init__(self, run: Run, stage: str, other_inputs: object = ()) -> None:
         self._run, self._stage, self._other_inputs = run, stage, other_inputs
-        self._mirror = Mirror(run.settings)
+        self._storage = open_storage(run.settings)
         self._root = run.root / ".handover" / fingerprint(run.owner, stage)
 
     @cached_property
@@ -44,24 +44,24 @@ class PartialResults:
     def writing(self, name: str, shard: int = 0) -> Iterator[Path]:
         """Yield the folder in which the map task ``name`` writes one shard's result."""
         assert self.folder
-        with self._mirror.storing(self.folder / f"{name}.{shard}") as out:
+        with self._storage.storing(self.folder / f"{name}.{shard}") as out:
             yield out
 
     def found(self, name: str, shards: int = 1) -> list[Path]:
         """The folders of the map task ``name`` if every shard has finished, else an empty list."""
         folders = [self.folder / f"{name}.{each}" for each in range(shards) if self.folder]
-        self._mirror.pull_shards(folders)
+        self._storage.pull(*folders)
         return folders if all(map(file_sizes, folders)) else []
 
     def shared(self, name: str, work: Callable[[], Json]) -> Json:
         """A record that is the same for every shard, made only if no task has stored it yet."""
         assert self.folder
-        self._mirror.pull_file(path := self.folder / f"{name}.json")
+        self._storage.pull_file(path := self.folder / f"{name}.json")
         if (record := read_record(path)) is None:
             write_record(path, record := work())
-            self._mirror.push_file(path)
+            self._storage.push_file(path)
         return record
 
     def discard(self) -> None:
         if self._run.owner:
-            self._mirror.discard(self._root)
+            self._storage.discard(self._root)

@@ -12,7 +12,7 @@ from acq_tasks.publishing.version_store import version_day
 from acq_tasks.runs import track
 from acq_tasks.runs.decisions import DecisionLog
 from acq_tasks.runs.run import stored_days
-from acq_tasks.storage.mirror import Mirror
+from acq_tasks.storage import open_storage
 
 #: A day at the start of a name, or at the end of a cached query's
 _DAY = re.compile(r"^\d{8}(?=-[0-9a-f]{8}$)|^\d{4}-\d\d-\d\d|\d{4}-\d\d-\d\d$")
@@ -57,7 +57,7 @@ def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
             before = timedelta(PRE_PERIOD_DAYS[experiment.design])
             oldest_read = min(oldest_read, experiment.start - before)
 
-    mirror = Mirror(settings)
+    storage = open_storage(settings)
     for folder, limit, spared in (
         ("days", first, set(map(str, days_in_use))),
         ("dry-runs", first, ()),
@@ -69,7 +69,7 @@ def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
         ("ingested/sources", oldest_read, ()),
         ("ingested/inventory/snapshots", oldest_read, ()),
     ):
-        for name in mirror.names(settings.home / folder):
+        for name in storage.names(settings.home / folder):
             found = _DAY.search(name)
             if found and date.fromisoformat(found[0]) < limit and name not in spared:
-                mirror.remove(settings.home / folder / name)
+                storage.remove(settings.home / folder / name)

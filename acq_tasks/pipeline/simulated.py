@@ -10,8 +10,8 @@ from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.simulated import kind_file
 from acq_tasks.simulation.recording import DEMO_DAY, DEMO_LOG, is_simulated
+from acq_tasks.storage import open_storage
 from acq_tasks.storage.files import locked, read_record, write_record
-from acq_tasks.storage.mirror import Mirror
 from acq_tasks.upgrades.records import is_unmarked_demo
 
 _HISTORY = ("track", "kept", "history", "days", "versions", "identity/launch.json")
@@ -24,10 +24,10 @@ def keep_apart(run: Run) -> None:
         return
     with locked(settings.home / "identity" / ".kind.lock"):
         mark, simulated = kind_file(settings), is_simulated(settings.input.path, settings.home)
-        Mirror(settings).pull_file(mark)
+        open_storage(settings).pull_file(mark)
         holds = _holds_simulated(settings, simulated)
         if holds not in (None, simulated):
-            if simulated or settings.artifacts_url:
+            if simulated or not open_storage(settings).can_rename:
                 raise InputError(
                     f"{settings.home} holds {'real' if simulated else 'simulated'} quotas, and "
                     f"this log is {'simulated' if simulated else 'real'}. Give it another --home."
@@ -36,7 +36,7 @@ def keep_apart(run: Run) -> None:
         # A home of unknown kind may hold real quotas, which must never be moved aside.
         if not (holds is None and simulated) and read_record(mark) != {"simulated": simulated}:
             write_record(mark, {"simulated": simulated})
-            Mirror(settings).push_file(mark)
+            open_storage(settings).push_file(mark)
 
 
 def _holds_simulated(settings: Settings, if_empty: bool) -> bool | None:

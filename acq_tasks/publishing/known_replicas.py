@@ -10,8 +10,8 @@ from acq_tasks.core.records import Json
 from acq_tasks.publishing.writer.replicas import connected_replicas
 from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import Redis
+from acq_tasks.storage import open_storage
 from acq_tasks.storage.files import locked, read_record, write_record
-from acq_tasks.storage.mirror import Mirror
 
 
 def remember_replicas(settings: Settings, target: Target) -> dict[str, int]:
@@ -19,9 +19,9 @@ def remember_replicas(settings: Settings, target: Target) -> dict[str, int]:
 
     ``redis.replicas`` replaces that number. A failover lowers it by the replica that was promoted.
     """
-    path, mirror = settings.home / "identity" / "replicas.json", Mirror(settings)
+    path, storage = settings.home / "identity" / "replicas.json", open_storage(settings)
     with locked(path.with_name(".lock")):
-        mirror.pull_file(path)
+        storage.pull_file(path)
         before = read_record(path) or {}
         now: Json = {}
         for shard, primary in target.shards().items():
@@ -36,7 +36,7 @@ def remember_replicas(settings: Settings, target: Target) -> dict[str, int]:
                 now[shard] = [address, count]
         if now != before:
             write_record(path, now)
-            mirror.push_file(path)
+            storage.push_file(path)
     return {shard: count for shard, (_, count) in now.items()}
 
 

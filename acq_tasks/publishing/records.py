@@ -52,6 +52,10 @@ class StoredVersion(PlanTotals):
     origin: Origin | None = None
 
 
+class Deployment(Record):
+    id: str  #: The home's name for itself in Redis
+
+
 class Publication(Record):
     version: str | None  #: None in a dry run
     live: bool

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
@@ -11,11 +10,11 @@ from typing import TYPE_CHECKING
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Record, fingerprint
-from acq_tasks.publishing.records import PlanTotals, StoredVersion
-from acq_tasks.storage.fetching import file_sizes, link_or_copy, opened
+from acq_tasks.core.records import Record
+from acq_tasks.publishing.records import Deployment, PlanTotals, StoredVersion
+from acq_tasks.storage import open_storage
+from acq_tasks.storage.artifacts import file_sizes, link_file, open_parquet
 from acq_tasks.storage.files import FORMAT, damaged_files, locked, read_record, write_record
-from acq_tasks.storage.mirror import Mirror
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -26,7 +25,7 @@ _NAME = re.compile(r"\d{8}-[0-9a-f]{8}")
 
 class VersionStore:
     def __init__(self, settings: Settings) -> None:
-        self.root, self._mirror = settings.home / "versions", Mirror(settings)
+        self.root, self._storage = settings.home / "versions", open_storage(settings)
         self._identity = settings.home / "identity" / "deployment.json"
 
     def add(
@@ -37,18 +36,18 @@ class VersionStore:
         Returns its name, which follows from the quotas, so a retry gets the same one.
         """
         name = f"{day:%Y%m%d}-{_content_digest(plans)[:8]}"
-        with locked(self.root / ".lock"), self._mirror.storing(self.root / name) as aside:
+        with locked(self.root / ".lock"), self._storage.storing(self.root / name) as aside:
             for shard, plan in enumerate(plans):
-                link_or_copy(plan, aside / f"{shard:04}.parquet")
+                link_file(plan, aside / f"{shard:04}.parquet")
             record = StoredVersion(day=str(day), files=file_sizes(aside), **dict(totals), **about)
             write_record(aside / "version.json", record.as_json(), version=3)
-        self._mirror.adopt(self.root)
+        self._storage.adopt(self.root)
         return name
 
     def about(self, name: str) -> StoredVersion:
         record = None
         if _NAME.fullmatch(name):
-            self._mirror.pull(self.root / name)
+            self._storage.pull(self.root / name)
             record = read_record(self.root / name / "version.json", FORMAT)
         if record is None or damaged_files(self.root / name, record["files"]):
             raise InputError(
@@ -58,7 +57,7 @@ class VersionStore:
 
     def names(self) -> list[str]:
         """The stored versions, newest first."""
-        return sorted(filter(_NAME.fullmatch, self._mirror.names(self.root)), reverse=True)
+        return sorted(filter(_NAME.fullmatch, self._storage.names(self.root)), reverse=True)
 
     def plans(self, name: str, shard: int | None = None) -> Iterator["pa.Table"]:
         files = self.files(name)
@@ -71,13 +70,10 @@ class VersionStore:
     def deployment(self) -> str:
         """The home's name for itself. Machines that start on one bucket at once choose the same."""
         with locked(self._identity.with_name(".lock")):
-            self._mirror.pull_file(self._identity)
-            if (record := read_record(self._identity)) is None:
-                url = self._mirror.bucket and self._mirror.bucket.url
-                record = {"id": fingerprint(url) if url else uuid.uuid4().hex}
-                write_record(self._identity, record)
-            self._mirror.push_file(self._identity)
-        return str(record["id"])
+            if (deployment := self._storage.load(self._identity, Deployment)) is None:
+                deployment = Deployment(id=self._storage.new_identity())
+            self._storage.save(self._identity, deployment)
+        return deployment.id
 
 
 def version_day(name: str) -> date:
@@ -90,11 +86,8 @@ def version_day(name: str) -> date:
 
 
 def _read(plans: Sequence[Path]) -> Iterator["pa.Table"]:
-    # Imported here, so that `acq status` and `acq rollback` start quickly.
-    import pyarrow.parquet as pq
-
     for plan in plans:
-        with opened(plan) as source, pq.ParquetFile(source) as file:
+        with open_parquet(plan) as file:
             yield file.read([name for name in _PUBLISHED if name in file.schema.names])
 
 

@@ -30,9 +30,9 @@ from acq_tasks.runs.results import Results
 from acq_tasks.runs.run import Run, stored_days
 from acq_tasks.runs.simulated import holds_simulated
 from acq_tasks.runs.versions import RunGoneError, chosen_run, live_version, version_of
-from acq_tasks.storage.fetching import fetched
+from acq_tasks.storage import open_storage
+from acq_tasks.storage.artifacts import local_path
 from acq_tasks.storage.files import is_locked
-from acq_tasks.storage.mirror import Mirror
 
 _DAYS_SHOWN, _EVENTS_SHOWN, _MATCHES_SHOWN = 30, 15, 50
 
@@ -116,7 +116,7 @@ def render_overview(
         days=rows,
         running=running,
         lacking=lacking,
-        dry_runs=sorted(Mirror(settings).names(settings.home / "dry-runs"))[::-1][:5],
+        dry_runs=sorted(open_storage(settings).names(settings.home / "dry-runs"))[::-1][:5],
         trend=planned
         and charts.bars("Day", "Predicted revenue a day", [row.day[5:] for row in planned], series),
         latest=latest,
@@ -166,7 +166,7 @@ def stored_report(settings: Settings, day: date | None, dry_run: bool, version: 
     """With a way back, and with what has become of its version since it was written."""
     run = Run(settings, day, dry_run) if day else chosen_run(settings, version=version)
     try:
-        report = fetched(run.report).read_text(encoding="utf-8")
+        report = local_path(run.report).read_text(encoding="utf-8")
     except FileNotFoundError:
         raise InputError(f"{run.day} has no report. Run the day through write_report.") from None
     own = stored_overview(run).version

@@ -9,7 +9,7 @@ from acq_tasks.experiment.assignments import STORED_COLUMNS
 from acq_tasks.publishing.version_store import version_day
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import served_run, served_versions
-from acq_tasks.storage.fetching import file_sizes
+from acq_tasks.storage.artifacts import file_sizes
 from acq_tasks.storage.tables import read_table
 
 

@@ -11,8 +11,8 @@ from acq_tasks.experiment.analysis import Analysis
 from acq_tasks.experiment.arms import days_in
 from acq_tasks.runs.decisions import DecisionLog
 from acq_tasks.runs.run import Run
+from acq_tasks.storage import open_storage
 from acq_tasks.storage.files import FORMAT, read_record, write_record
-from acq_tasks.storage.mirror import Mirror
 
 FILE = "launch.json"
 
@@ -52,14 +52,14 @@ def measured_launch(settings: Settings, found: Analysis) -> Launch | None:
 
 def latest_launch(run: Run, measured: Launch | None) -> Launch | None:
     """Store what this run ``measured``, or else recall what an earlier day's did."""
-    path, mirror = run.settings.home / "identity" / FILE, Mirror(run.settings)
-    mirror.pull_file(path)
+    path, storage = run.settings.home / "identity" / FILE, open_storage(run.settings)
+    storage.pull_file(path)
     stored = _read(path)
     if measured is None:
         return stored if stored and stored.end < run.day else None
     if not run.dry_run and (stored is None or stored.end <= measured.end):
         write_record(path, measured.as_json(), version=3)
-        mirror.push_file(path)
+        storage.push_file(path)
     return measured
 
 

@@ -16,9 +16,9 @@ from acq_tasks.ingest.store.records import LogSummary
 from acq_tasks.publishing.records import Decisions, PlanTotals, Publication
 from acq_tasks.runs import summaries
 from acq_tasks.runs.layout import MANIFEST, SHARDED
-from acq_tasks.storage.fetching import present
+from acq_tasks.storage import open_storage
+from acq_tasks.storage.artifacts import file_exists
 from acq_tasks.storage.files import FORMAT, damaged_files, locked, read_record
-from acq_tasks.storage.mirror import Mirror
 from acq_tasks.upgrades.records import upgraded_record, upgraded_summary
 from acq_tasks.validation.results import Result
 
@@ -107,11 +107,7 @@ class Run:
 
     def folders(self, stage: str) -> list[Path]:
         count = self.shards if stage in SHARDED else 1
-        folders = [self.place(stage, shard) for shard in range(count)]
-        if count > 1 and self._pulled.isdisjoint(folders):
-            Mirror(self.settings).pull_shards(folders)
-            self._pulled.update(folders)
-        return self.pull(*folders)
+        return self.pull(*(self.place(stage, shard) for shard in range(count)))
 
     def files(self, stage: str, name: str) -> list[Path]:
         return [folder / name for folder in self.folders(stage)]
@@ -124,7 +120,7 @@ class Run:
 
     def pull(self, *folders: Path) -> list[Path]:
         """Refresh these folders from S3, each only once, so that a stage sees one state."""
-        Mirror(self.settings).pull(*(each for each in folders if each not in self._pulled))
+        open_storage(self.settings).pull(*(each for each in folders if each not in self._pulled))
         self._pulled.update(folders)
         return list(folders)
 
@@ -132,7 +128,7 @@ class Run:
         self._pulled.clear()
 
     def has_run(self, stage: str) -> bool:
-        return present(self.folder(stage) / MANIFEST)
+        return file_exists(self.folder(stage) / MANIFEST)
 
     def manifests(self, stage: str) -> list[summaries.Manifest]:
         """One for each shard. Raises if any is missing, or its files are not as it recorded."""
@@ -197,7 +193,7 @@ class Run:
 
 def stored_days(settings: Settings) -> list[date]:
     """Days that have artifacts, oldest first."""
-    names = Mirror(settings).names(settings.home / "days")
+    names = open_storage(settings).names(settings.home / "days")
     return sorted(date.fromisoformat(name) for name in names if fnmatch(name, "????-??-??"))
 
 

@@ -16,9 +16,9 @@ from acq_tasks.core.threads import each_of
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.versions import served_run, served_versions
+from acq_tasks.storage import open_storage
 from acq_tasks.storage.database import bucket_filter, open_database, parquet, shard_buckets
 from acq_tasks.storage.files import read_record, write_record
-from acq_tasks.storage.mirror import Mirror
 
 DAYS = 28
 #: A warning takes this many of the latest days in a row.
@@ -50,7 +50,7 @@ class Track(Record):
 def track(settings: Settings, partitions: Mapping[date, Partition]) -> Track:
     served, days = served_versions(settings, sorted(partitions)[-DAYS:]), []
     paths = {day: settings.home / "track" / str(day) / "day.json" for day in served}
-    each_of(Mirror(settings).pull_file, list(paths.values()), shards_at_once())
+    each_of(open_storage(settings).pull_file, list(paths.values()), shards_at_once())
     for day, version in served.items():
         # The day's digest is part of the key, so a restated day is scored again.
         path, key = paths[day], [version, partitions[day].digest]
@@ -62,7 +62,7 @@ def track(settings: Settings, partitions: Mapping[date, Partition]) -> Track:
                 continue  # Retention has removed the version.
             path.parent.mkdir(parents=True, exist_ok=True)
             write_record(path, record)
-            Mirror(settings).push_file(path)
+            open_storage(settings).push_file(path)
         days.append(TrackedDay(**record))
     return Track(days=days, warnings=_warnings(days))
 

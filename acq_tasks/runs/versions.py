@@ -16,9 +16,9 @@ from acq_tasks.publishing.version_store import VersionStore, version_day
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run, stored_run
 from acq_tasks.runs.summaries import Manifest
-from acq_tasks.storage.fetching import link_or_copy
+from acq_tasks.storage import open_storage
+from acq_tasks.storage.artifacts import link_file
 from acq_tasks.storage.files import damaged_files, locked, read_record, write_record
-from acq_tasks.storage.mirror import Mirror
 
 #: Large, and needed only to run a stage again
 _NOT_KEPT = {
@@ -28,17 +28,17 @@ _NOT_KEPT = {
 
 def keep(run: Run, version: str, last_stage: str) -> None:
     """Link the files of ``last_stage`` and of those before it. Hold the run's lock."""
-    kept, mirror = replace(run, version=version), Mirror(run.settings)
+    kept, storage = replace(run, version=version), open_storage(run.settings)
 
     def link(source: tuple[Path, Manifest]) -> None:
         folder, whole = source
         files = {k: v for k, v in whole.files.items() if k not in _NOT_KEPT.get(whole.stage, ())}
         manifest, target = whole.as_json() | {"files": files}, kept.root / folder.name
-        mirror.pull(target)
+        storage.pull(target)
         if read_record(target / MANIFEST) != manifest or damaged_files(target, files):
-            with mirror.storing(target) as aside:
+            with storage.storing(target) as aside:
                 for name in files:
-                    link_or_copy(folder / name, aside / name)
+                    link_file(folder / name, aside / name)
                 write_record(aside / MANIFEST, manifest)
 
     stages = (*run.manifests(last_stage)[0].inputs, last_stage)
@@ -52,7 +52,7 @@ def keep_published(run: Run) -> None:
     with suppress(InputError):
         if run.has_run("publish_quotas") and (version := run.publication.version):
             last = "write_report" if run.has_run("write_report") else "publish_quotas"
-            if not Mirror(run.settings).names(replace(run, version=version).root):
+            if not open_storage(run.settings).names(replace(run, version=version).root):
                 run.checked_digests([*run.manifests(last)[0].inputs, last])
                 keep(run, version, last)
 

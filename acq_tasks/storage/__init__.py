@@ -1,1 +1,21 @@
-"""Local and S3 artifacts, locks, and DuckDB."""
+"""Where the home's state is kept: on a disk, or in an object store with the disk as its cache.
+
+The rest of the code works with paths under the home, and never needs to know which it is.
+
+- ``open_storage`` gives the ``Storage`` that lists, refreshes, replaces and removes *artifacts*:
+  folders that are written whole and never edited.
+- ``records`` reads and writes typed JSON records, and ``tables`` and ``database`` read Parquet.
+- ``artifacts`` lists, links and opens an artifact's other files.
+"""
+
+from acq_tasks.configuration.settings import Settings
+from acq_tasks.storage.interface import LocalStorage, Storage
+from acq_tasks.storage.object_storage import ObjectStorage
+
+__all__ = ["Storage", "open_storage"]
+
+
+def open_storage(settings: Settings) -> Storage:
+    if settings.artifacts_url:
+        return ObjectStorage(settings.home, settings.artifacts_url)
+    return LocalStorage()

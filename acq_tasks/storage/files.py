@@ -1,20 +1,15 @@
-"""Locks, digests, and the versioned records that describe artifacts."""
+"""Locks and digests of files on this machine."""
 
 import fcntl
 import hashlib
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Json
-from acq_tasks.storage.fetching import fetched, file_sizes
-from acq_tasks.storage.replacing import replacing_file
+from acq_tasks.storage import artifacts, records
 
-#: Version of the home. Each record carries the version that last changed its own kind, so an older
-#: ACQ refuses only what it would misread. docs/operations.md describes the layout.
-FORMAT = 3
+FORMAT, write_record, damaged_files = records.FORMAT, records.write_json, artifacts.damaged_files
 
 
 def file_digest(path: Path) -> str:
@@ -23,7 +18,7 @@ def file_digest(path: Path) -> str:
 
 
 def file_identity(path: Path) -> object:
-    """Changes when the file is replaced, so that it can key a cache of what was read from it."""
+    """Return a value that changes when the file is replaced, to key a cache of its content."""
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns
 
@@ -55,27 +50,8 @@ def is_locked(path: Path) -> bool:
     return False
 
 
-def write_record(path: Path, record: Json, version: int = 1) -> None:
-    text = json.dumps({"format": version, **record}, indent=1, ensure_ascii=False, default=str)
-    with replacing_file(path) as aside:
-        aside.write_text(text, encoding="utf-8")
-
-
 def read_record(path: Path, newest: int = 1) -> Json | None:
-    """The record at ``path``, or None if it is absent or cut short."""
-    try:
-        record: Json = json.loads(fetched(path).read_bytes())
-    except (FileNotFoundError, ValueError):
-        return None
-    if record.pop("format") > newest:
-        raise InputError(f"{path} was written by a newer ACQ. Upgrade, or use another --home.")
-    return record
-
-
-def damaged_files(folder: Path, sizes: dict[str, int]) -> list[str]:
-    """Names of the recorded files that are gone or no longer of their recorded size."""
-    found = file_sizes(folder)
-    return [name for name, size in sizes.items() if found.get(name) != size]
+    return records.read_json(path)
 
 
 def read_whole(path: Path) -> Json | None:

@@ -7,5 +7,6 @@ code sees today's format alone.
 - ``records`` fills in the fields that an older JSON record lacks.
 - ``decisions`` infers the baseline budget and the experiment that an older history lacks.
 - ``models`` loads a model of format 1.
-- ``archives`` reads the tar objects that format 1 kept on S3.
+
+The tar objects that format 1 kept on S3 lie below the level of files, in ``storage.tar_archives``.
 """

@@ -16,12 +16,12 @@ from acq_tasks.model.networks.shapes import KnotShape
 from acq_tasks.model.revenue_model import RevenueModel, Scores, read_model
 from acq_tasks.model.shape import posterior
 from acq_tasks.model.shape.pooling import prior_shapes
-from acq_tasks.storage.fetching import present
+from acq_tasks.storage.artifacts import file_exists
 
 
 def open_model(folder: Path) -> RevenueModel:
     """The model in a ``train_model`` folder of any format."""
-    if present(folder / posterior.FILE):
+    if file_exists(folder / posterior.FILE):
         return RevenueModel.load(folder)
     record, network, weights = read_model(folder)
     shape, head = np.log1p(KNOTS)[None], getattr(network, "shape", None)

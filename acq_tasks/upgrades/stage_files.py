@@ -17,7 +17,7 @@ from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.model.shape import posterior
 from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.scoring.ranges import Moves
-from acq_tasks.storage.fetching import fetched, present
+from acq_tasks.storage.artifacts import file_exists, local_path
 from acq_tasks.storage.files import FORMAT, read_record
 from acq_tasks.storage.tables import read_table
 
@@ -30,13 +30,13 @@ class StageFiles:
 
     def array(self, stage: str, name: str) -> NDArray[Any]:
         path = self.folder(stage) / name
-        if name in _DERIVED and not present(path):
+        if name in _DERIVED and not file_exists(path):
             return np.asarray(_DERIVED[name](self))
-        return np.asarray(np.load(fetched(path), mmap_mode="r"))
+        return np.asarray(np.load(local_path(path), mmap_mode="r"))
 
     def table(self, stage: str, name: str, columns: Sequence[str] | None = None) -> pa.Table:
         path = self.folder(stage) / name
-        if name in _DERIVED and not present(path):
+        if name in _DERIVED and not file_exists(path):
             return _DERIVED[name](self)
         table = read_table(path, columns)
         if name == "samples.parquet" and "held" not in table.column_names:
@@ -50,7 +50,11 @@ class StageFiles:
     def shapes(self) -> posterior.Shapes:
         """Format 1 had no posterior, so the prior stands in."""
         folder = self.folder("train_model")
-        return posterior.Shapes.load(folder) if present(folder / posterior.FILE) else prior_shapes()
+        return (
+            posterior.Shapes.load(folder)
+            if file_exists(folder / posterior.FILE)
+            else prior_shapes()
+        )
 
     def frontier(self, current_revenue: float) -> Floats:
         """Format 1 did not say which part of the revenue comes from raises."""
@@ -59,7 +63,7 @@ class StageFiles:
 
     def older_bonus(self) -> Floats | None:
         """(N, K) the exploration bonus that formats 1 and 2 stored. None in today's format."""
-        stored = present(self.folder("score_exploration") / "bonus.npy")
+        stored = file_exists(self.folder("score_exploration") / "bonus.npy")
         return self.array("score_exploration", "bonus.npy") if stored else None
 
     def older_values(self, current: Ints, weight: float, change_cost: float) -> Values | None:
@@ -68,7 +72,7 @@ class StageFiles:
             return None
         curves, bonus = self.curves(), weight * bonus.astype(float)
         raising = curves.values
-        if change_cost and present(self.folder("score_exploration") / "sure.npy"):
+        if change_cost and file_exists(self.folder("score_exploration") / "sure.npy"):
             raising = self.array("score_exploration", "sure.npy")
         terms: Json = read_record(self.folder("allocate_quotas") / "terms.json", FORMAT) or {}
         per_creative = terms.get("keeping", 0) / (1 + change_cost) * curves.knots

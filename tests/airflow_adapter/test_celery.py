@@ -1,4 +1,3 @@
-import os
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -11,7 +10,7 @@ import pytest
 from acq_tasks.airflow_adapter.processes import services, stop
 from acq_tasks.configuration import load_settings
 from acq_tasks.pipeline.stages import task_order
-from acq_tasks.storage.s3_options import boto_client
+from acq_tasks.storage.s3_client import s3_client
 from tests.airflow_adapter.deployment import Api, local_airflow
 from tests.logs import delivery_log, exported
 from tests.servers import RedisServer, wait_for
@@ -30,7 +29,7 @@ def test_two_workers_on_s3_killed_in_each_mapped_task_give_the_single_process_qu
     alone = acq("run", "--home", "alone")
     place, _, s3_options = bucket.removeprefix("s3://").partition("?")
     name, _, prefix = place.partition("/")
-    boto_client(bucket, os.getpid()).upload_file("log.parquet", name, f"{prefix}-log/log.parquet")
+    s3_client(bucket).upload_file("log.parquet", name, f"{prefix}-log/log.parquet")
     Path("log.parquet").unlink()
     flags = {
         "input.path": f"s3://{place}-log?{s3_options}",

@@ -1,12 +1,11 @@
 """A log, an inventory, a lookup and limits on S3, as Spark would write them."""
 
-import os
 from pathlib import Path
 
 import pytest
 
 from acq_tasks.ingest.store import sources
-from acq_tasks.storage.s3_options import boto_client
+from acq_tasks.storage.s3_client import s3_client
 from tests.logs import delivery_log, exported
 
 LOG = delivery_log(days=7)
@@ -20,7 +19,7 @@ def lake(bucket):
 
     def put(key, body=None):
         if body is not None:
-            client = boto_client(bucket, os.getpid())
+            client = s3_client(bucket)
             client.put_object(Bucket=name, Key=f"{prefix}/{key}", Body=body)
         return f"s3://{place}/{key}?{options}"
 

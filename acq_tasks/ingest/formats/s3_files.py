@@ -1,18 +1,14 @@
-"""Input files on S3. They are read through boto3, which, unlike Arrow, gives each one's ETag."""
+"""Input files on S3."""
 
-import os
 import re
-import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePath
-from typing import Any
 
-from acq_tasks.core.errors import InputError, UnavailableError
-from acq_tasks.storage.s3_options import boto_client
+from acq_tasks.storage.bucket import Bucket, gone
 
 _SCRATCH_FOLDER = re.compile(r"_temporary|\.spark-staging|\.hive-staging")
 
@@ -30,19 +26,16 @@ class S3Object:
         with tempfile.TemporaryDirectory(prefix="acq-") as scratch:
             copy = Path(scratch, *(part for part in self.path.parts if part != ".."))
             copy.parent.mkdir(parents=True)
-            with self._body() as body, copy.open("wb") as file:
-                shutil.copyfileobj(body, file)
+            if not Bucket(self.url).download(self._key, copy, self.version):
+                raise gone(self.url, self._key)
             yield copy
 
     def is_parquet(self) -> bool:
-        with self._body(Range="bytes=0-3") as body:
-            return bool(body.read() == b"PAR1")
+        return Bucket(self.url).read(self._key, range(4)) == b"PAR1"
 
-    @contextmanager
-    def _body(self, **options: str) -> Iterator[Any]:
-        bucket, _, key = str(self.path).partition("/")
-        with _client(self.url) as client:
-            yield client.get_object(Bucket=bucket, Key=key, IfMatch=self.version, **options)["Body"]
+    @property
+    def _key(self) -> str:
+        return str(self.path).partition("/")[2]
 
 
 @dataclass(frozen=True)
@@ -58,21 +51,19 @@ def list_objects(url: str, ignored: Sequence[str]) -> Listed:
     fixed = str(pattern).partition("*")[0]
     base = PurePath(fixed.rpartition("/")[0]) if "*" in str(pattern) else pattern
     bucket, _, prefix = fixed.partition("/")
-    with _client(url) as client:
-        pages = client.get_paginator("list_objects_v2").paginate(Bucket=bucket, Prefix=prefix)
-        entries = [entry for page in pages for entry in page.get("Contents", [])]
+    entries = Bucket(url).objects(prefix)
     every = {
-        (path := PurePath(bucket, entry["Key"])): S3Object(
-            url, path, entry["ETag"], entry["LastModified"].timestamp()
+        (path := PurePath(bucket, entry.key)): S3Object(
+            url, path, entry.etag, entry.modified.timestamp()
         )
         for entry in entries
-        if not entry["Key"].endswith("/")
+        if not entry.key.endswith("/")
     }
     if pattern in every:
         return Listed({}, [], every[pattern])
     unfinished = _unfinished_folders([o for path, o in every.items() if path.is_relative_to(base)])
     left_out = {*unfinished, *(p for p in map(_path, ignored) if not base.is_relative_to(p))}
-    sized = {PurePath(bucket, entry["Key"]) for entry in entries if entry["Size"]}
+    sized = {PurePath(bucket, entry.key) for entry in entries if entry.size}
     objects = {
         str(path.relative_to(base)): each
         for path, each in sorted(every.items())
@@ -106,23 +97,3 @@ def _unfinished_folders(objects: Sequence[S3Object]) -> list[PurePath]:
 
 def _path(url: str) -> PurePath:
     return PurePath(url.removeprefix("s3://").partition("?")[0])
-
-
-@contextmanager
-def _client(url: str) -> Iterator[Any]:
-    from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError
-
-    place = f"s3://{_path(url)}"
-    try:
-        yield boto_client(url, os.getpid())
-    except NoCredentialsError:
-        raise InputError(
-            f"No credentials were found for {place}. Set AWS_ACCESS_KEY_ID and "
-            "AWS_SECRET_ACCESS_KEY, or use another of AWS's usual sources."
-        ) from None
-    except (BotoCoreError, ClientError) as error:
-        raise UnavailableError(
-            f"Cannot read {place}: {error}. Check that the bucket exists, and that the credentials "
-            "have s3:ListBucket and s3:GetObject. A store without TLS needs scheme=http in the "
-            "URL. If an object was being replaced, try again."
-        ) from None

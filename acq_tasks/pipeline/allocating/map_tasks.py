@@ -29,7 +29,7 @@ from acq_tasks.pipeline.partial_results import PartialResults
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
-from acq_tasks.storage.fetching import fetched
+from acq_tasks.storage.artifacts import local_path
 from acq_tasks.storage.files import read_record, write_record
 
 
@@ -119,5 +119,5 @@ def _save(path: Path, **arrays: Any) -> None:
 
 
 def _load(path: Path) -> dict[str, Any]:
-    with np.load(fetched(path)) as stored:
+    with np.load(local_path(path)) as stored:
         return {name: each if each.ndim else each.item() for name, each in stored.items()}

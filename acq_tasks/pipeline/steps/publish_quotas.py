@@ -12,9 +12,9 @@ from acq_tasks.publishing.records import Decisions, Origin, Publication
 from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import keep
-from acq_tasks.storage.bucket import cleaning_up
-from acq_tasks.storage.fetching import fetched
+from acq_tasks.storage.artifacts import local_path
 from acq_tasks.storage.files import read_record, write_record
+from acq_tasks.storage.interface import cleaning_up
 from acq_tasks.storage.tables import read_table, write_table
 
 
@@ -72,7 +72,7 @@ def _with_predicted_gain(run: Run) -> Decisions | None:
     if not (decisions and decisions.experiment and decisions.experiment.design == "switchback"):
         return decisions
     files = run.files("plan_creatives", "rule_revenue.npy")
-    under_rule = sum(float(np.load(fetched(file))) for file in files)
+    under_rule = sum(float(np.load(local_path(file))) for file in files)
     gain = run.plan.predicted_revenue / under_rule - 1 if under_rule > 0 else None
     return decisions.model_copy(update={"predicted_gain": gain})
 

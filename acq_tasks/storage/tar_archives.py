@@ -6,8 +6,8 @@ import tempfile
 from pathlib import Path
 
 from acq_tasks.core.errors import UnavailableError
+from acq_tasks.storage.artifacts import folder_lock
 from acq_tasks.storage.bucket import Bucket
-from acq_tasks.storage.fetching import folder_lock
 
 SUFFIX = ".tar"
 _MARK = ".archive"
@@ -18,17 +18,17 @@ def is_unpacked(folder: Path) -> bool:
 
 
 def unpack(bucket: Bucket, key: str, target: Path) -> bool:
-    """Make ``target`` what its archive holds. False if it has none."""
-    with bucket.opened(key + SUFFIX) as remote:
-        if remote is None:
-            return False
-        etag = remote.metadata()["ETag"]
+    """Replace ``target`` with what its archive holds, and return whether it has an archive."""
+    listed = [each for each in bucket.objects(key + SUFFIX) if each.key == key + SUFFIX]
+    if not listed:
+        return False
+    etag = listed[0].etag
     with folder_lock(target):
-        if is_unpacked(target) and (target / _MARK).read_bytes() == etag:
+        if is_unpacked(target) and (target / _MARK).read_text() == etag:
             return True
         with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as name:
             scratch = Path(name)
-            bucket.download(key + SUFFIX, scratch / SUFFIX)
+            bucket.download(key + SUFFIX, scratch / SUFFIX, etag)
             try:
                 with tarfile.open(scratch / SUFFIX) as archive:
                     archive.extractall(scratch, filter="data")
@@ -38,7 +38,7 @@ def unpack(bucket: Bucket, key: str, target: Path) -> bool:
                     "day."
                 ) from None
             if (scratch / target.name).is_dir():
-                (scratch / target.name / _MARK).write_bytes(etag)
+                (scratch / target.name / _MARK).write_text(etag)
                 shutil.rmtree(target, ignore_errors=True)
             (scratch / target.name).replace(target)
     return True
