@@ -7,15 +7,12 @@ import signal
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import replace
+from importlib import import_module
 
 from acq_tasks.cli.arguments import SETTING_FLAGS, build_parser
 from acq_tasks.cli.result import Result
 from acq_tasks.core.errors import AcqError
-from acq_tasks.core.importing import import_large
-from acq_tasks.core.side_process import importing_aside
-from acq_tasks.validation import CHECKS
 
 _OF_STORED_RUNS = ("run", "explain", "whatif", "diff", "track", "experiment", "status")
 
@@ -31,9 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command is None:
         parser.print_help()
         return 0
-    validates = arguments.command in ("run", "check") and not getattr(arguments, "stage", None)
-    with importing_aside(CHECKS) if validates else nullcontext():
-        return _print(_run_command(arguments), arguments.json)
+    return _print(_run_command(arguments), arguments.json)
 
 
 def _run_command(arguments: Namespace) -> Result:
@@ -50,7 +45,7 @@ def _run_command(arguments: Namespace) -> Result:
             if arguments.command == "init" and arguments.config and not arguments.config.exists()
             else arguments.config
         )
-        command = getattr(import_large(f"acq_tasks.cli.{arguments.module}"), arguments.command)
+        command = getattr(import_module(f"acq_tasks.cli.{arguments.module}"), arguments.command)
         settings = load_settings(config, flags)
         result: Result = command(settings, arguments)
         is_for_people = result.text and not getattr(arguments, "prometheus", False)

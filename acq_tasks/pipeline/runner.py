@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from datetime import date
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,7 @@ import duckdb
 import pyarrow as pa
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core import side_process
 from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
-from acq_tasks.core.importing import import_large
 from acq_tasks.core.machine import cores, shards_at_once
 from acq_tasks.core.progress import log, progress_bar
 from acq_tasks.core.records import Json, Record, fingerprint
@@ -28,7 +27,6 @@ from acq_tasks.pipeline.stages import (
     BY_NAME,
     BY_TASK,
     STAGES,
-    TRAINING_MODULE,
     Stage,
     stages_before,
 )
@@ -37,9 +35,9 @@ from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Manifest
 from acq_tasks.runs.versions import keep, keep_published
-from acq_tasks.storage.fetching import file_sizes
+from acq_tasks.storage import open_storage
+from acq_tasks.storage.artifacts import file_sizes
 from acq_tasks.storage.files import file_digest, locked, write_record
-from acq_tasks.storage.mirror import Mirror
 
 
 def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
@@ -50,8 +48,6 @@ def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
         run.forget_pulls()
         for stage in stages:
             start = time.monotonic()
-            if stage.name == "validate_data" and stage != stages[-1] and side_process.is_busy():
-                import_large(TRAINING_MODULE)  # A small log gets here before Great Expectations.
             run_stage(run, stage.name, same_settings=STAGES[0] in stages)
             log.info(stage_line(stage, time.monotonic() - start))
 
@@ -138,8 +134,8 @@ def _prepared_stage(
         locks.enter_context(locked(run.root / ".stage.lock", shared=is_one_shard))
         if stage.reads_log:
             locks.enter_context(Log(run.settings).reading())
-        Mirror(run.settings).free_cache()
-        Mirror(run.settings).adopt(run.root)
+        open_storage(run.settings).free_cache()
+        open_storage(run.settings).adopt(run.root)
         keep_published(run)
         earlier = stages_before(stage.name)
         if earlier:
@@ -158,13 +154,14 @@ def _release_freed_memory() -> None:
 
 
 def _step(stage: Stage, name: str) -> Any:
-    return getattr(import_large(f"acq_tasks.pipeline.steps.{stage.name}"), name)
+    """Import a task's function, so that each task loads only the libraries that it needs."""
+    return getattr(import_module(f"acq_tasks.pipeline.steps.{stage.name}"), name)
 
 
 def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str]) -> Json:
     start = time.monotonic()
     step = _step(stage, stage.name)
-    with Mirror(run.settings).storing(run.place(stage.name, shard or 0)) as out:
+    with open_storage(run.settings).storing(run.place(stage.name, shard or 0)) as out:
         summary: Record = step(run, out) if shard is None else step(run, out, shard)
         manifest = Manifest(
             stage=stage.name,

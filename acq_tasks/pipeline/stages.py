@@ -28,9 +28,6 @@ class Stage:
         return self.name in SHARDED
 
 
-#: The part of ``train_model`` that imports PyTorch and Lightning, which takes seconds
-TRAINING_MODULE = "acq_tasks.pipeline.model_choice"
-
 _RERUN = "If the message names a stale or damaged stage, clear that task with its downstream."
 
 STAGES = (

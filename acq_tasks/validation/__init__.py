@@ -4,6 +4,3 @@ import logging
 
 # Here, because importing Great Expectations already logs hundreds of lines.
 logging.getLogger("great_expectations").setLevel(logging.ERROR)
-
-#: The module that imports Great Expectations, which takes seconds
-CHECKS = f"{__name__}.checks"

@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from acq_tasks.core.importing import while_importing
 from acq_tasks.model.shape.learning import learn_shapes
 from acq_tasks.model.time_split import TimeSplit
-from acq_tasks.pipeline.stages import TRAINING_MODULE
+from acq_tasks.pipeline.model_choice import choose_model
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.instruments import with_instruments
 from acq_tasks.runs.run import Run
@@ -15,12 +14,7 @@ from acq_tasks.runs.summaries import Training
 def train_model(run: Run, out: Path) -> Training:
     split = TimeSplit.of(with_instruments(run, artifacts.samples(run)))
     learns = run.settings.model.kind != "none" and split.can_train
-    # The shapes need only NumPy, and take about as long to learn as PyTorch does to load.
-    shapes = while_importing(
-        TRAINING_MODULE, lambda: learn_shapes(split.training) if learns else None
-    )
-    from acq_tasks.pipeline.model_choice import choose_model
-
+    shapes = learn_shapes(split.training) if learns else None
     model, summary = choose_model(run, split, shapes)
     model.save(out)
     return summary

@@ -3,15 +3,13 @@
 from datetime import timedelta
 from pathlib import Path
 
-from acq_tasks.core import side_process
 from acq_tasks.core.errors import InputError
 from acq_tasks.runs.artifacts import files, partitions
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Validation
 from acq_tasks.storage.database import open_database
 from acq_tasks.storage.files import write_record
-from acq_tasks.validation import CHECKS, frames
-from acq_tasks.validation.results import Result
+from acq_tasks.validation import checks, frames
 
 
 def validate_data(run: Run, out: Path) -> Validation:
@@ -22,9 +20,9 @@ def validate_data(run: Run, out: Path) -> Validation:
     features = frames.feature_frame(
         [files(run, n).table("extract_features", "audit.parquet") for n in range(run.shards)]
     )
-    given = deliveries, latest, features, run.day - timedelta(1), settings.validation
-    results: list[Result] = side_process.call(
-        CHECKS, "validate_log", *given, settings.features.candidate_days
+    last_day, candidate_days = run.day - timedelta(1), settings.features.candidate_days
+    results = checks.validate_log(
+        deliveries, latest, features, last_day, settings.validation, candidate_days
     )
     if failures := [result.message() for result in results if result.status == "fail"]:
         hints = [f"While reading: {warning}" for warning in run.read.warnings]
