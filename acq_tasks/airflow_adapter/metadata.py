@@ -5,6 +5,7 @@ from datetime import date
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
+from acq_tasks.airflow_adapter.dag_runs import ERROR_KEY, asset_names, day_of
 from acq_tasks.configuration import load_settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.pipeline.stages import BY_TASK
@@ -13,15 +14,10 @@ if TYPE_CHECKING:
     from acq_tasks.publishing.writer.pointer import Version
     from acq_tasks.report.console import LatestRun
 
-#: The XCom in which a failing task leaves its message
-ERROR_KEY = "acq_error"
-
 
 def running_days() -> set[date]:
     from airflow.models.dagrun import DagRun
     from airflow.utils.state import DagRunState
-
-    from acq_tasks.airflow_adapter.tasks import day_of
 
     settings, days = load_settings(), set()
     for each in DagRun.find(settings.airflow.dag_id, state=DagRunState.RUNNING):
@@ -37,15 +33,14 @@ def latest_run(ui_root: str) -> "LatestRun | None":
     from airflow.utils.session import create_session
     from sqlalchemy import select
 
-    from acq_tasks.airflow_adapter.tasks import day_of
     from acq_tasks.report.console import LatestRun
 
     settings = load_settings()
-    own = select(DagRun).where(
+    runs = select(DagRun).where(
         DagRun.dag_id == settings.airflow.dag_id, DagRun.run_type != "backfill"
     )
     with create_session() as session:
-        if not (run := session.scalar(own.order_by(DagRun.run_after.desc()).limit(1))):
+        if not (run := session.scalar(runs.order_by(DagRun.run_after.desc()).limit(1))):
             return None
         day = (run.conf or {}).get("day") or day_of(run, None, settings.zone)
         url = f"{ui_root}/dags/{run.dag_id}/runs/{quote(run.run_id, safe='')}"
@@ -69,9 +64,7 @@ def announce(live: "Version | None", action: str) -> None:
     from airflow.utils.session import create_session
     from sqlalchemy import select
 
-    from acq_tasks.airflow_adapter.tasks import assets
-
-    name = assets(load_settings())[1].name
+    name = asset_names(load_settings()).live_quotas
     with create_session() as session:
         if live and (asset := session.scalar(select(AssetModel).where(AssetModel.name == name))):
             extra = {"day": live.day, "version": live.name, "action": action}

@@ -3,18 +3,17 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from airflow.sdk import DAG, Asset, AssetAlias, PokeReturnValue, chain, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
 from acq_tasks.airflow_adapter.connections import airflow_settings, mask_secrets, use_provider_hook
-from acq_tasks.airflow_adapter.metadata import ERROR_KEY
+from acq_tasks.airflow_adapter.dag_runs import ERROR_KEY, asset_names, day_of
 from acq_tasks.airflow_adapter.wording import in_airflow_terms
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.errors import AcqError, InputError, MissingDayError, UnavailableError
+from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
 from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, MapTask, Stage, task_order
@@ -57,28 +56,11 @@ def stage_task(stage: Stage | MapTask, settings: Settings) -> Any:
         return sensor(_wait)(name)
     options |= {"multiple_outputs": False, "show_return_value_in_logs": False}
     if name == "publish_quotas":
-        return task(outlets=[assets(settings)[0]], **options)(_publish)()
+        return task(outlets=[AssetAlias(asset_names(settings).alias)], **options)(_publish)()
     runner: Any = task(**options)(_run)
     return (
         runner.partial(name=name).expand(shard=list(range(shards))) if shards > 1 else runner(name)
     )
-
-
-def day_of(dag_run: Any, param: str | None, zone: ZoneInfo) -> date:
-    # Under a timetable of intervals, a scheduled run's logical date is the day before.
-    scheduled = dag_run.run_type == "scheduled" and dag_run.data_interval_end
-    return run_day(param, scheduled or dag_run.logical_date, dag_run.run_after, zone)
-
-
-def run_day(
-    param: str | None, logical_date: datetime | None, run_after: datetime, zone: ZoneInfo
-) -> date:
-    """A manual run may have no logical date."""
-    try:
-        moment = logical_date or run_after
-        return date.fromisoformat(param) if param else moment.astimezone(zone).date()
-    except (ValueError, TypeError):
-        raise InputError(f"The param day, {param!r}, is not a day. Write 2026-03-01.") from None
 
 
 def wait_deadline(dag_run: Any, day_start: datetime, settings: Settings) -> datetime:
@@ -86,13 +68,6 @@ def wait_deadline(dag_run: Any, day_start: datetime, settings: Settings) -> date
     is_due_later = dag_run.run_type == "scheduled" and dag_run.run_after < day_start + timedelta(1)
     since = max(dag_run.run_after, day_start) if is_due_later else day_start
     return since + timedelta(hours=settings.airflow.wait_hours)
-
-
-def assets(settings: Settings) -> tuple[AssetAlias, Asset]:
-    """An alias, since a plain outlet fires on every success, and "stored, not live" is one too."""
-    dag_id = settings.airflow.dag_id
-    prefix = "acq" if dag_id == "acq_daily" else dag_id
-    return AssetAlias(f"{prefix}_published"), Asset(f"{prefix}_live_quotas")
 
 
 def _wait(name: str) -> PokeReturnValue:
@@ -129,7 +104,8 @@ def _publish() -> Json:
             raise AcqError(f"Version {outcome.version} is stored, not live: {outcome.reason}.")
     if outcome.live:
         extra: Json = {"day": str(run.day), "version": outcome.version}
-        alias, asset = assets(run.settings)
+        names = asset_names(run.settings)
+        alias, asset = AssetAlias(names.alias), Asset(names.live_quotas)
         get_current_context()["outlet_events"][alias].add(asset, extra=extra)
     return result
 
