@@ -36,7 +36,7 @@ def killed_in(stage, *words):
     def prepare():
         write_record = runner.write_record
         runner.write_record = lambda path, record: (
-            die() if record["stage"] == stage else write_record(path, record)
+            die() if record.stage == stage else write_record(path, record)
         )
         if stage == "publish_quotas":
             publisher.switch = die

@@ -17,7 +17,6 @@ from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
 from acq_tasks.core.progress import log
 from acq_tasks.core.records import Json
 from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, MapTask, Stage, task_order
-from acq_tasks.publishing.records import Publication
 from acq_tasks.runs.run import Run
 
 #: Gets an event whenever a run makes a version live. Other DAGs can be scheduled on it.
@@ -97,7 +96,7 @@ def _run(name: str, shard: int | None = None) -> Json:
 def _publish() -> Json:
     with _current_run() as run:
         result = _execute(run, "publish_quotas")
-        outcome = Publication(**result)
+        outcome = run.publication
         if outcome.held:
             # The operator needs the report to decide, and a red task to notice.
             _execute(run, "write_report")
@@ -111,6 +110,7 @@ def _publish() -> Json:
 
 
 def _execute(run: Run, name: str, shard: int | None = None) -> Json:
+    """Run one task, and return its XCom: the day, and the single values of its summary."""
     from acq_tasks.pipeline.lease import day_lease
     from acq_tasks.pipeline.runner import run_map_task, run_stage, stage_line
     from acq_tasks.pipeline.simulated import keep_apart
@@ -124,7 +124,7 @@ def _execute(run: Run, name: str, shard: int | None = None) -> Json:
         if name not in BY_NAME:
             run_map_task(run, name, shard or 0)
             return {"day": str(run.day)}
-        summary = run_stage(run, name, shard, same_settings=True)
+        summary = run_stage(run, name, shard, same_settings=True).as_json()
     log.info(stage_line(BY_NAME[name], time.monotonic() - start))
     for line in describe_stage(run, name).splitlines():
         log.info(in_airflow_terms(line))

@@ -45,8 +45,8 @@ def run(settings: Settings, arguments: Namespace) -> Result:
 
 
 def _rerun(one: Run, stage: str) -> Result:
-    run_stages(one, [BY_NAME[stage]])
-    data = RerunStage(day=one.day, stage=stage, **one.summary(stage))
+    summary = run_stages(one, [BY_NAME[stage]])
+    data = RerunStage(day=one.day, stage=stage, **summary.as_json())
     text = f"Reran {stage} for {one.day}."
     if stage != "publish_quotas" or one.publication.live:
         return Result(data, text)

@@ -10,12 +10,12 @@ from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
-from acq_tasks.core.records import Json, fingerprint
+from acq_tasks.core.records import fingerprint
 from acq_tasks.pipeline.stages import BY_NAME, stages_before
 from acq_tasks.runs.run import Run
 from acq_tasks.storage import open_storage
 from acq_tasks.storage.artifacts import file_sizes
-from acq_tasks.storage.files import read_record, write_record
+from acq_tasks.storage.records import R
 
 
 class PartialResults:
@@ -47,19 +47,18 @@ class PartialResults:
         with self._storage.storing(self.folder / f"{name}.{shard}") as out:
             yield out
 
-    def found(self, name: str, shards: int = 1) -> list[Path]:
+    def finished(self, name: str, shards: int = 1) -> list[Path]:
         """The folders of the map task ``name`` if every shard has finished, else an empty list."""
         folders = [self.folder / f"{name}.{each}" for each in range(shards) if self.folder]
         self._storage.pull(*folders)
         return folders if all(map(file_sizes, folders)) else []
 
-    def shared(self, name: str, work: Callable[[], Json]) -> Json:
+    def shared(self, name: str, kind: type[R], work: Callable[[], R]) -> R:
         """A record that is the same for every shard, made only if no task has stored it yet."""
         assert self.folder
-        self._storage.pull_file(path := self.folder / f"{name}.json")
-        if (record := read_record(path)) is None:
-            write_record(path, record := work())
-            self._storage.push_file(path)
+        path = self.folder / f"{name}.json"
+        if (record := self._storage.load(path, kind)) is None:
+            self._storage.save(path, record := work())
         return record
 
     def discard(self) -> None:

@@ -33,14 +33,16 @@ from acq_tasks.pipeline.stages import (
 from acq_tasks.runs.artifacts import partitions
 from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run
-from acq_tasks.runs.summaries import Manifest
+from acq_tasks.runs.summaries import Manifest, total
 from acq_tasks.runs.versions import keep, keep_published
 from acq_tasks.storage import open_storage
 from acq_tasks.storage.artifacts import file_sizes
-from acq_tasks.storage.files import file_digest, locked, write_record
+from acq_tasks.storage.files import file_digest, locked
+from acq_tasks.storage.records import write_record
 
 
-def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
+def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> Record:
+    """Run the stages in order, and return the last one's summary."""
     if STAGES[0] in stages:
         keep_apart(run)
     # Two whole runs of one day never overlap, so that neither publishes the other's budget.
@@ -48,8 +50,9 @@ def run_stages(run: Run, stages: Sequence[Stage] = STAGES) -> None:
         run.forget_pulls()
         for stage in stages:
             start = time.monotonic()
-            run_stage(run, stage.name, same_settings=STAGES[0] in stages)
+            summary = run_stage(run, stage.name, same_settings=STAGES[0] in stages)
             log.info(stage_line(stage, time.monotonic() - start))
+    return summary
 
 
 @contextmanager
@@ -76,7 +79,7 @@ def stage_line(stage: Stage, seconds: float) -> str:
     return f"[{STAGES.index(stage) + 1:2}/{len(STAGES)}] {stage.name:<18} {seconds:5.1f} s"
 
 
-def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool = False) -> Json:
+def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool = False) -> Record:
     """Run one shard of a stage, or by default all, and return the summary.
 
     With ``same_settings``, earlier stages that ran under other settings count as stale.
@@ -92,19 +95,21 @@ def run_stage(run: Run, name: str, shard: int | None = None, same_settings: bool
                 keep(run, run.publication.version, name)
             return summary
 
-        def run_shard(each: int) -> Json:
+        def run_shard(each: int) -> Record:
             with locked(run.root / f".shard-{each}.lock"):
                 return _run_part(run, stage, each, inputs)
 
         if shard is not None:
             return run_shard(shard)
+        summaries = []
         with (
             progress_bar(name, run.shards) as advance,
             closing(ahead(run_shard, range(run.shards), shards_at_once())) as results,
         ):
-            for _ in results:
+            for summary in results:
+                summaries.append(summary)
                 advance()
-        return run.summary(name)
+        return total(summaries)
 
 
 def run_map_task(run: Run, name: str, shard: int = 0) -> None:
@@ -158,7 +163,7 @@ def _step(stage: Stage, name: str) -> Any:
     return getattr(import_module(f"acq_tasks.pipeline.steps.{stage.name}"), name)
 
 
-def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str]) -> Json:
+def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str]) -> Record:
     start = time.monotonic()
     step = _step(stage, stage.name)
     with open_storage(run.settings).storing(run.place(stage.name, shard or 0)) as out:
@@ -173,8 +178,8 @@ def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str])
             summary=summary.as_json(),
             seconds=round(time.monotonic() - start, 3),
         )
-        write_record(out / MANIFEST, manifest.as_json())
-    return manifest.summary
+        write_record(out / MANIFEST, manifest)
+    return summary
 
 
 @contextmanager

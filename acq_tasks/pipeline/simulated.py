@@ -8,10 +8,11 @@ from acq_tasks.core.progress import log
 from acq_tasks.publishing.operations import operating
 from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.run import Run
-from acq_tasks.runs.simulated import kind_file
+from acq_tasks.runs.simulated import HomeKind, kind_file
 from acq_tasks.simulation.recording import DEMO_DAY, DEMO_LOG, is_simulated
 from acq_tasks.storage import open_storage
-from acq_tasks.storage.files import locked, read_record, write_record
+from acq_tasks.storage.files import locked
+from acq_tasks.storage.records import write_record
 from acq_tasks.upgrades.records import is_unmarked_demo
 
 _HISTORY = ("track", "kept", "history", "days", "versions", "identity/launch.json")
@@ -23,28 +24,30 @@ def keep_apart(run: Run) -> None:
     if run.dry_run:
         return
     with locked(settings.home / "identity" / ".kind.lock"):
-        mark, simulated = kind_file(settings), is_simulated(settings.input.path, settings.home)
-        open_storage(settings).pull_file(mark)
-        holds = _holds_simulated(settings, simulated)
+        storage, simulated = (
+            open_storage(settings),
+            is_simulated(settings.input.path, settings.home),
+        )
+        marked = storage.load(kind_file(settings), HomeKind)
+        holds = _holds_simulated(settings, marked, simulated)
         if holds not in (None, simulated):
-            if simulated or not open_storage(settings).can_rename:
+            if simulated or not storage.can_rename:
                 raise InputError(
                     f"{settings.home} holds {'real' if simulated else 'simulated'} quotas, and "
                     f"this log is {'simulated' if simulated else 'real'}. Give it another --home."
                 )
             _move_aside(settings)
         # A home of unknown kind may hold real quotas, which must never be moved aside.
-        if not (holds is None and simulated) and read_record(mark) != {"simulated": simulated}:
-            write_record(mark, {"simulated": simulated})
-            open_storage(settings).push_file(mark)
+        if not (holds is None and simulated) and marked != HomeKind(simulated=simulated):
+            storage.save(kind_file(settings), HomeKind(simulated=simulated))
 
 
-def _holds_simulated(settings: Settings, if_empty: bool) -> bool | None:
+def _holds_simulated(settings: Settings, marked: HomeKind | None, if_empty: bool) -> bool | None:
     """Whether the home's versions are simulated. None if that is not known."""
     if not (versions := VersionStore(settings).names()):
         return if_empty
-    if record := read_record(kind_file(settings)):
-        return bool(record["simulated"])
+    if marked:
+        return marked.simulated
     return is_unmarked_demo((settings.home / DEMO_LOG).is_dir(), versions, DEMO_DAY) or None
 
 
@@ -55,7 +58,7 @@ def _move_aside(settings: Settings) -> None:
     places = (home / ("demo" if number == 1 else f"demo-{number}") for number in count(1))
     apart = settings.in_home(next(place for place in places if not place.exists()))
     kind_file(apart).parent.mkdir(parents=True)
-    write_record(kind_file(apart), {"simulated": True})
+    write_record(kind_file(apart), HomeKind(simulated=True))
     for name in _HISTORY:
         if (home / name).exists():
             (home / name).rename(apart.home / name)

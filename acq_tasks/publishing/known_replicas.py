@@ -4,14 +4,24 @@ A primary forgets a silent replica after a minute. Counting only the connected o
 a retry go live without it, and a failover to that replica would lose the version.
 """
 
+from pydantic import ConfigDict
+
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.progress import log
-from acq_tasks.core.records import Json
+from acq_tasks.core.records import Record
 from acq_tasks.publishing.writer.replicas import connected_replicas
 from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import Redis
 from acq_tasks.storage import open_storage
-from acq_tasks.storage.files import locked, read_record, write_record
+from acq_tasks.storage.files import locked
+
+
+class KnownReplicas(Record):
+    """Has a field for each shard: its primary's address, and the most replicas that it has had."""
+
+    model_config = ConfigDict(extra="allow")
+
+    __pydantic_extra__: dict[str, tuple[str, int]]
 
 
 def remember_replicas(settings: Settings, target: Target) -> dict[str, int]:
@@ -21,9 +31,8 @@ def remember_replicas(settings: Settings, target: Target) -> dict[str, int]:
     """
     path, storage = settings.home / "identity" / "replicas.json", open_storage(settings)
     with locked(path.with_name(".lock")):
-        storage.pull_file(path)
-        before = read_record(path) or {}
-        now: Json = {}
+        before = dict(storage.load(path, KnownReplicas) or ())
+        now: dict[str, tuple[str, int]] = {}
         for shard, primary in target.shards().items():
             address, connected = _address(primary), connected_replicas(target, primary)
             earlier_address, known = before.get(shard, (address, 0))
@@ -33,10 +42,9 @@ def remember_replicas(settings: Settings, target: Target) -> dict[str, int]:
             elif count < known:
                 log.warning("Redis has failed over to %s, with %d replica(s).", address, count)
             if count:
-                now[shard] = [address, count]
+                now[shard] = address, count
         if now != before:
-            write_record(path, now)
-            storage.push_file(path)
+            storage.save(path, KnownReplicas.model_validate(now))
     return {shard: count for shard, (_, count) in now.items()}
 
 

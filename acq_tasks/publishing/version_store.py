@@ -13,8 +13,9 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.publishing.records import Deployment, PlanTotals, StoredVersion
 from acq_tasks.storage import open_storage
-from acq_tasks.storage.artifacts import file_sizes, link_file, open_parquet
-from acq_tasks.storage.files import FORMAT, damaged_files, locked, read_record, write_record
+from acq_tasks.storage.artifacts import damaged_files, file_sizes, link_file, open_parquet
+from acq_tasks.storage.files import locked
+from acq_tasks.storage.records import read_record, write_record
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -40,7 +41,7 @@ class VersionStore:
             for shard, plan in enumerate(plans):
                 link_file(plan, aside / f"{shard:04}.parquet")
             record = StoredVersion(day=str(day), files=file_sizes(aside), **dict(totals), **about)
-            write_record(aside / "version.json", record.as_json(), version=3)
+            write_record(aside / "version.json", record, version=3)
         self._storage.adopt(self.root)
         return name
 
@@ -48,12 +49,12 @@ class VersionStore:
         record = None
         if _NAME.fullmatch(name):
             self._storage.pull(self.root / name)
-            record = read_record(self.root / name / "version.json", FORMAT)
-        if record is None or damaged_files(self.root / name, record["files"]):
+            record = read_record(self.root / name / "version.json", StoredVersion)
+        if record is None or damaged_files(self.root / name, record.files):
             raise InputError(
                 f"Version {name} is not whole in {self.root}. Check its name, or rerun its day."
             )
-        return StoredVersion(**record)
+        return record
 
     def names(self) -> list[str]:
         """The stored versions, newest first."""

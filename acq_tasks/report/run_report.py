@@ -99,7 +99,7 @@ def _histogram(database: Database) -> Markup:
 
 def _sample_curves(run: Run) -> Markup:
     """Five of the largest shard's pairs, from its best earner down to a middling one."""
-    sizes = [PlanTotals(**manifest.summary).pairs for manifest in run.manifests("plan_creatives")]
+    sizes = [each.summary_as(PlanTotals).pairs for each in run.manifests("plan_creatives")]
     shard = sizes.index(max(sizes))
     pairs = read_table(run.folder("plan_creatives", shard) / "pairs.parquet")
     ranks = np.unique(np.geomspace(1, max(len(pairs) / 3, 1), 5).round().astype(int) - 1)

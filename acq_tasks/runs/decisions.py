@@ -60,8 +60,11 @@ class DecisionLog:
             with suppress(InputError):
                 run = version_run(self._settings, version)
                 plans = run.files("plan_creatives", "units.parquet")
-                manifest = run.manifests("allocate_quotas")[0].as_json()
-                self._older[version] = OlderVersion(run.plan, manifest, run.terms.experiment, plans)
+                manifest = run.manifests("allocate_quotas")[0]
+                default_budget = run.allocation.budget if manifest.given_budget is None else None
+                self._older[version] = OlderVersion(
+                    run.day, run.plan, default_budget, run.terms.experiment, plans
+                )
         return self._older[version]
 
 

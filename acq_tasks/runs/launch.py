@@ -1,7 +1,6 @@
 """What the home's latest switchback says of a launch: the share of a forecast that comes true."""
 
 from datetime import date, timedelta
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from acq_tasks.experiment.arms import days_in
 from acq_tasks.runs.decisions import DecisionLog
 from acq_tasks.runs.run import Run
 from acq_tasks.storage import open_storage
-from acq_tasks.storage.files import FORMAT, read_record, write_record
+from acq_tasks.storage.records import read_record
 
 FILE = "launch.json"
 
@@ -53,21 +52,14 @@ def measured_launch(settings: Settings, found: Analysis) -> Launch | None:
 def latest_launch(run: Run, measured: Launch | None) -> Launch | None:
     """Store what this run ``measured``, or else recall what an earlier day's did."""
     path, storage = run.settings.home / "identity" / FILE, open_storage(run.settings)
-    storage.pull_file(path)
-    stored = _read(path)
+    stored = storage.load(path, Launch)
     if measured is None:
         return stored if stored and stored.end < run.day else None
     if not run.dry_run and (stored is None or stored.end <= measured.end):
-        write_record(path, measured.as_json(), version=3)
-        storage.push_file(path)
+        storage.save(path, measured, version=3)
     return measured
 
 
 def launch_of(run: Run) -> Launch | None:
     """As the run's report knew it."""
-    return _read(run.folder("write_report") / FILE)
-
-
-def _read(path: Path) -> Launch | None:
-    record = read_record(path, FORMAT)
-    return Launch(**record) if record else None
+    return read_record(run.folder("write_report") / FILE, Launch)

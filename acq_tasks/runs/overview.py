@@ -44,4 +44,4 @@ def summarise(run: Run, forecast: Forecast) -> Overview:
 
 def stored_overview(run: Run) -> Overview:
     """The report's stage keeps the figures of the whole run, so one small artifact is enough."""
-    return Overview(**run.record("write_report", "summary.json"))
+    return run.record("write_report", "summary.json", Overview)

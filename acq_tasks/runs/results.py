@@ -9,7 +9,7 @@ from acq_tasks.ingest.store.log import Log
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.track import DAYS, Track, track
 from acq_tasks.runs.trial import measure
-from acq_tasks.storage.files import read_record
+from acq_tasks.storage.records import read_record
 
 FILE = "results.json"
 
@@ -40,5 +40,4 @@ class Results(Record):
 
     @classmethod
     def stored(cls, run: Run) -> Self | None:
-        record = read_record(run.folder("write_report") / FILE)
-        return cls(**record) if record else None
+        return read_record(run.folder("write_report") / FILE, cls)

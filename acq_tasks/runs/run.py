@@ -5,8 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from fnmatch import fnmatch
-from functools import reduce
-from operator import add
+from functools import partial
 from pathlib import Path
 
 from acq_tasks.configuration.settings import Settings
@@ -17,9 +16,10 @@ from acq_tasks.publishing.records import Decisions, PlanTotals, Publication
 from acq_tasks.runs import summaries
 from acq_tasks.runs.layout import MANIFEST, SHARDED
 from acq_tasks.storage import open_storage
-from acq_tasks.storage.artifacts import file_exists
-from acq_tasks.storage.files import FORMAT, damaged_files, locked, read_record
-from acq_tasks.upgrades.records import upgraded_record, upgraded_summary
+from acq_tasks.storage.artifacts import damaged_files, file_exists
+from acq_tasks.storage.files import locked
+from acq_tasks.storage.records import R, read_record
+from acq_tasks.upgrades.records import upgraded_record
 from acq_tasks.validation.results import Result
 
 
@@ -50,49 +50,48 @@ class Run:
 
     @property
     def scope(self) -> summaries.Scope:
-        return summaries.Scope(**self.record("wait_for_data", "log.json"))
+        return self.record("wait_for_data", "log.json", summaries.Scope)
 
     @property
     def read(self) -> LogSummary:
-        return LogSummary(**self.summary("wait_for_data"))
+        return self.summary("wait_for_data", LogSummary)
 
     @property
     def features(self) -> summaries.Features:
-        return summaries.Features(**self.summary("extract_features"))
+        return self.summary("extract_features", summaries.Features)
 
     @property
     def validation(self) -> summaries.Validation:
-        return summaries.Validation(**self.summary("validate_data"))
+        return self.summary("validate_data", summaries.Validation)
 
     @property
     def expectations(self) -> list[Result]:
-        return [Result(**each) for each in self.record("validate_data", "results.json")["results"]]
+        return self.record("validate_data", "results.json", summaries.Expectations).results
 
     @property
     def training(self) -> summaries.Training:
-        return summaries.Training(**self.summary("train_model"))
+        return self.summary("train_model", summaries.Training)
 
     @property
     def allocation(self) -> summaries.Allocation:
-        return summaries.Allocation(**self.summary("allocate_quotas"))
+        return self.summary("allocate_quotas", summaries.Allocation)
 
     @property
     def terms(self) -> summaries.Terms:
-        return summaries.Terms(**self.record("allocate_quotas", "terms.json"))
+        return self.record("allocate_quotas", "terms.json", summaries.Terms)
 
     @property
     def decisions(self) -> Decisions | None:
         """What the next day builds on, if the allocation recorded it."""
-        record = read_record(self.folder("allocate_quotas") / "decisions.json", FORMAT)
-        return Decisions(**record) if record else None
+        return read_record(self.folder("allocate_quotas") / "decisions.json", Decisions)
 
     @property
     def plan(self) -> PlanTotals:
-        return PlanTotals(**self.summary("plan_creatives"))
+        return self.summary("plan_creatives", PlanTotals)
 
     @property
     def publication(self) -> Publication:
-        return Publication(**self.summary("publish_quotas"))
+        return self.summary("publish_quotas", Publication)
 
     @property
     def report(self) -> Path:
@@ -112,11 +111,11 @@ class Run:
     def files(self, stage: str, name: str) -> list[Path]:
         return [folder / name for folder in self.folders(stage)]
 
-    def record(self, stage: str, name: str) -> Json:
-        record = read_record(self.folder(stage) / name, FORMAT)
+    def record(self, stage: str, name: str, kind: type[R]) -> R:
+        record = read_record(self.folder(stage) / name, kind, partial(upgraded_record, name))
         if record is None:
             raise self._missing(stage)
-        return upgraded_record(name, record)
+        return record
 
     def pull(self, *folders: Path) -> list[Path]:
         """Refresh these folders from S3, each only once, so that a stage sees one state."""
@@ -134,23 +133,17 @@ class Run:
         """One for each shard. Raises if any is missing, or its files are not as it recorded."""
         manifests = []
         for folder in self.folders(stage):
-            manifest = read_record(folder / MANIFEST)
+            manifest = read_record(folder / MANIFEST, summaries.Manifest)
             if manifest is None:
                 raise self._missing(stage)
-            if damaged := damaged_files(folder, manifest["files"]):
+            if damaged := damaged_files(folder, manifest.files):
                 raise self.stale(stage, f"its file {damaged[0]} is damaged or missing")
-            manifest["summary"] = upgraded_summary(stage, manifest["summary"])
-            manifests.append(summaries.Manifest(**manifest))
+            manifests.append(manifest)
         return manifests
 
-    def summary(self, stage: str) -> Json:
-        """Any stage's summary, untyped. Those of shards hold counts, which are added up."""
-        first, *others = (manifest.summary for manifest in self.manifests(stage))
-        return {
-            key: reduce(add, (each[key] for each in others), first[key])
-            for key in first
-            if all(key in each for each in others)
-        }
+    def summary(self, stage: str, kind: type[R]) -> R:
+        """Return the stage's summary, added up over its shards."""
+        return summaries.total([manifest.summary_as(kind) for manifest in self.manifests(stage)])
 
     def checked_digests(
         self, stages: Sequence[str], settings: Mapping[str, Json] | None = None

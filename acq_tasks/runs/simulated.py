@@ -3,7 +3,12 @@
 from pathlib import Path
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.storage.files import read_record
+from acq_tasks.core.records import Record
+from acq_tasks.storage.records import read_record
+
+
+class HomeKind(Record):
+    simulated: bool
 
 
 def kind_file(settings: Settings) -> Path:
@@ -11,4 +16,5 @@ def kind_file(settings: Settings) -> Path:
 
 
 def holds_simulated(settings: Settings) -> bool:
-    return bool((read_record(kind_file(settings)) or {}).get("simulated"))
+    kind = read_record(kind_file(settings), HomeKind)
+    return bool(kind and kind.simulated)

@@ -1,5 +1,8 @@
 """The records that each stage writes about its own work."""
 
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
 from pathlib import Path
 from typing import Literal
 
@@ -7,17 +10,39 @@ from acq_tasks.configuration.settings import ExperimentSettings
 from acq_tasks.core.records import Json, Record
 from acq_tasks.model.records import Check, Epochs, Evidence
 from acq_tasks.publishing.records import Decisions
+from acq_tasks.storage.records import R
+from acq_tasks.upgrades.records import upgraded_summary
+from acq_tasks.validation.results import Result
 
 
 class Manifest(Record):
+    """What one shard of a stage was made from, and what it made."""
+
     stage: str
     day: str
     inputs: dict[str, str]  #: The digest of each earlier stage, in their order
-    settings: Json
+    settings: Json  #: Those that change the result and are not at their defaults
     digest: str  #: By content: a rerun that gives the same result leaves the later stages valid
     files: dict[str, int]  #: Sizes, by name
-    summary: Json
+    summary: Json  #: Read it through ``summary_as``
     seconds: float
+
+    def summary_as(self, kind: type[R]) -> R:
+        """Return the summary as the kind of record that this stage's step returned."""
+        return kind.model_validate(upgraded_summary(self.stage, self.summary))
+
+    @property
+    def given_budget(self) -> int | None:
+        """The budget that an allocation was told to use, or None for the default one."""
+        budget: int | None = self.settings.get("allocation", {}).get("budget")
+        return budget
+
+
+def total(shards: Sequence[R]) -> R:
+    """Add up the summaries of a stage's shards, field by field."""
+    names = shards[0].model_fields_set
+    sums = {name: reduce(add, (getattr(shard, name) for shard in shards)) for name in names}
+    return shards[0].model_copy(update=sums)
 
 
 class Scope(Record):
@@ -44,6 +69,10 @@ class Features(Record):
 class Validation(Record):
     checks: int
     warnings: list[str]
+
+
+class Expectations(Record):
+    results: list[Result]
 
 
 class ServingModel(Record):
@@ -87,6 +116,10 @@ class Terms(Record):
     most_copies: int | None = None  #: Of one photo in one unit. Set only for a small log.
     experiment: ExperimentSettings | None
     earlier: Decisions | None = None  #: What the deployment had decided before this day
+
+    def as_json(self) -> Json:
+        """Return every field, since a later release may have other defaults."""
+        return self.model_dump(mode="json")
 
 
 class Report(Record):

@@ -18,7 +18,7 @@ from acq_tasks.publishing.version_store import VersionStore
 from acq_tasks.runs.versions import served_run, served_versions
 from acq_tasks.storage import open_storage
 from acq_tasks.storage.database import bucket_filter, open_database, parquet, shard_buckets
-from acq_tasks.storage.files import read_record, write_record
+from acq_tasks.storage.records import read_record
 
 DAYS = 28
 #: A warning takes this many of the latest days in a row.
@@ -42,6 +42,10 @@ class TrackedDay(Totals):
     unchanged: Totals
 
 
+class _StoredDay(TrackedDay):
+    key: tuple[str, str]  #: The version and the log's digest, so a restated day is scored again
+
+
 class Track(Record):
     days: list[TrackedDay]  #: Oldest first
     warnings: list[str]
@@ -49,21 +53,21 @@ class Track(Record):
 
 def track(settings: Settings, partitions: Mapping[date, Partition]) -> Track:
     served, days = served_versions(settings, sorted(partitions)[-DAYS:]), []
+    storage = open_storage(settings)
     paths = {day: settings.home / "track" / str(day) / "day.json" for day in served}
-    each_of(open_storage(settings).pull_file, list(paths.values()), shards_at_once())
+    each_of(storage.pull_file, list(paths.values()), shards_at_once())
     for day, version in served.items():
-        # The day's digest is part of the key, so a restated day is scored again.
-        path, key = paths[day], [version, partitions[day].digest]
-        record = read_record(path)
-        if not record or record["key"] != key:
+        stored, key = read_record(paths[day], _StoredDay), (version, partitions[day].digest)
+        if not stored or stored.key != key:
             try:
-                record = {"key": key, **_score(settings, day, version, partitions[day]).as_json()}
+                stored = _StoredDay(
+                    key=key, **dict(_score(settings, day, version, partitions[day]))
+                )
             except InputError:
                 continue  # Retention has removed the version.
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write_record(path, record)
-            open_storage(settings).push_file(path)
-        days.append(TrackedDay(**record))
+            paths[day].parent.mkdir(parents=True, exist_ok=True)
+            storage.save(paths[day], stored)
+        days.append(TrackedDay(**dict(stored)))
     return Track(days=days, warnings=_warnings(days))
 
 
@@ -76,14 +80,14 @@ def _score(settings: Settings, day: date, version: str, partition: Partition) ->
     with open_database() as database:
         database.execute("""CREATE TEMP TABLE moves (
             move INT, pairs BIGINT, predicted DOUBLE, observed DOUBLE, followed BIGINT)""")
-        for shard, own_units in enumerate(units):
+        for shard, shard_units in enumerate(units):
             log = f"""(FROM {parquet(partition.pairs)}
                 WHERE {bucket_filter(shard_buckets(shard, len(units)))})"""
-            moves = _moves_sql(own_units, pairs[shard] if pairs else None, log)
+            moves = _moves_sql(shard_units, pairs[shard] if pairs else None, log)
             database.execute(f"INSERT INTO moves {moves}")
         totals = "SELECT move, sum(COLUMNS(* EXCLUDE move)) FROM moves GROUP BY move"
-        found = {move: figures for move, *figures in database.sql(totals).fetchall()}
-    raised, cut, unchanged = (found.get(move, [0, 0.0, 0.0, 0]) for move in (1, -1, 0))
+        by_move = {move: figures for move, *figures in database.sql(totals).fetchall()}
+    raised, cut, unchanged = (by_move.get(move, [0, 0.0, 0.0, 0]) for move in (1, -1, 0))
     about, changed = (run.plan if run else store.about(version)), raised[0] + cut[0]
     return TrackedDay(
         day=day,

@@ -17,8 +17,9 @@ from acq_tasks.runs.layout import MANIFEST
 from acq_tasks.runs.run import Run, stored_run
 from acq_tasks.runs.summaries import Manifest
 from acq_tasks.storage import open_storage
-from acq_tasks.storage.artifacts import link_file
-from acq_tasks.storage.files import damaged_files, locked, read_record, write_record
+from acq_tasks.storage.artifacts import damaged_files, link_file
+from acq_tasks.storage.files import locked
+from acq_tasks.storage.records import read_record, write_record
 
 #: Large, and needed only to run a stage again
 _NOT_KEPT = {
@@ -33,9 +34,9 @@ def keep(run: Run, version: str, last_stage: str) -> None:
     def link(source: tuple[Path, Manifest]) -> None:
         folder, whole = source
         files = {k: v for k, v in whole.files.items() if k not in _NOT_KEPT.get(whole.stage, ())}
-        manifest, target = whole.as_json() | {"files": files}, kept.root / folder.name
+        manifest, target = whole.model_copy(update={"files": files}), kept.root / folder.name
         storage.pull(target)
-        if read_record(target / MANIFEST) != manifest or damaged_files(target, files):
+        if read_record(target / MANIFEST, Manifest) != manifest or damaged_files(target, files):
             with storage.storing(target) as aside:
                 for name in files:
                     link_file(folder / name, aside / name)
@@ -59,13 +60,13 @@ def keep_published(run: Run) -> None:
 
 def version_run(settings: Settings, version: str) -> Run:
     day = version_day(version)
-    kept, own = Run(settings, day, version=version), Run(settings, day)
+    kept, latest = Run(settings, day, version=version), Run(settings, day)
     if kept.has_run("plan_creatives"):
         return kept
     VersionStore(settings).about(version)
-    with suppress(InputError), own.finished("publish_quotas"):
-        if own.publication.version == version:
-            return own
+    with suppress(InputError), latest.finished("publish_quotas"):
+        if latest.publication.version == version:
+            return latest
     raise RunGoneError(
         f"Version {version} still has its quotas, but not its curves, forecasts or report: the "
         f"run of {day} has been replaced, and no copy was kept. "

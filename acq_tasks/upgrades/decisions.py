@@ -14,15 +14,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.configuration.settings import ExperimentSettings
-from acq_tasks.core.records import Json
 from acq_tasks.publishing.records import Baseline, Decisions, PlanTotals
 from acq_tasks.storage.tables import read_table
 
 
 @dataclass(frozen=True)
 class OlderVersion:
+    day: date
     plan: PlanTotals
-    allocation: Json  #: The manifest of ``allocate_quotas``
+    default_budget: int | None  #: None if its run was given a budget
     experiment: ExperimentSettings | None
     plan_files: list[Path]
 
@@ -37,19 +37,18 @@ class OlderVersion:
 def inferred_decisions(versions: Sequence[OlderVersion]) -> Decisions:
     """Those of the last of ``versions``, which are in the order of their publication."""
     last = versions[-1]
-    was_default = "budget" not in last.allocation["settings"].get("allocation", {})
     baseline = Baseline(
-        day=last.allocation["day"],
-        creatives=last.allocation["summary"]["budget"]
-        if was_default
-        else last.plan.current_creatives,
+        day=str(last.day),
+        creatives=last.plan.current_creatives
+        if last.default_budget is None
+        else last.default_budget,
         pairs=last.plan.pairs,
         peak_pairs=last.plan.pairs,
     )
     if (experiment := last.experiment) is None:
         return Decisions(baseline=baseline, randomised=True)
     same_name = [v for v in versions if v.experiment and v.experiment.name == experiment.name]
-    start = experiment.start or date.fromisoformat(same_name[0].allocation["day"])
+    start = experiment.start or same_name[0].day
     *_, first_with_these_arms = takewhile(lambda v: v.experiment == experiment, versions[::-1])
     return Decisions(
         baseline=baseline,

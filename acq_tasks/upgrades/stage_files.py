@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import Curves
-from acq_tasks.core.records import Json
 from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.model.shape import posterior
 from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.scoring.ranges import Moves
 from acq_tasks.storage.artifacts import file_exists, local_path
-from acq_tasks.storage.files import FORMAT, read_record
+from acq_tasks.storage.records import read_json
 from acq_tasks.storage.tables import read_table
 
 
@@ -74,7 +73,7 @@ class StageFiles:
         raising = curves.values
         if change_cost and file_exists(self.folder("score_exploration") / "sure.npy"):
             raising = self.array("score_exploration", "sure.npy")
-        terms: Json = read_record(self.folder("allocate_quotas") / "terms.json", FORMAT) or {}
+        terms = read_json(self.folder("allocate_quotas") / "terms.json") or {}
         per_creative = terms.get("keeping", 0) / (1 + change_cost) * curves.knots
         cutting = curves.values + bonus + per_creative
         tables = (each.astype(np.float32) for each in (raising + bonus, cutting))

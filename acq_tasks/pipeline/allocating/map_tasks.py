@@ -17,7 +17,8 @@ from acq_tasks.allocation.solver.passes import Counts, Taken
 from acq_tasks.allocation.solver.sharded import Shard, count, take
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.core.arrays import Ints
-from acq_tasks.core.records import Json
+from acq_tasks.core.errors import UnavailableError
+from acq_tasks.core.records import Record
 from acq_tasks.pipeline.allocating.bounded_shards import (
     BoundedShard,
     LimitTables,
@@ -30,14 +31,18 @@ from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
 from acq_tasks.storage.artifacts import local_path
-from acq_tasks.storage.files import read_record, write_record
+from acq_tasks.storage.records import read_record, write_record
+
+
+class Window(Record):
+    window: tuple[int, int]  #: The lowest and the highest bin in which the budget may run out
 
 
 def count_steps(run: Run, shard: int) -> None:
     terms, tables = day_terms(run), LimitTables.of(run.settings)
     part = bounded_shard(run, shard, terms, tables)
     with _partial_results(run, terms, tables).writing("count_steps", shard) as out:
-        write_record(out / "totals.json", part.totals.model_dump(mode="json"))
+        write_record(out / "totals.json", part.totals)
         _save(out / "counts.npz", **vars(count(part.shard, terms.creative_cost)))
         matched = {name: table.matched for name, table in tables._asdict().items()}
         _save(out / "part.npz", current=part.current, own=part.own, **vars(part.bounds), **matched)
@@ -46,11 +51,11 @@ def count_steps(run: Run, shard: int) -> None:
 def take_steps(run: Run, shard: int) -> None:
     terms, tables = day_terms(run), LimitTables.of(run.settings)
     partial_results = _partial_results(run, terms, tables)
-    if not (folders := partial_results.found("count_steps", run.shards)):
+    if not (folders := partial_results.finished("count_steps", run.shards)):
         return
     window = _window(run, terms, partial_results, folders)
-    own = _part(run, shard, terms, tables, folders[shard]).shard
-    taken = vars(take(own, terms.creative_cost, window)).copy()
+    solver_shard = _part(run, shard, terms, tables, folders[shard]).shard
+    taken = vars(take(solver_shard, terms.creative_cost, window)).copy()
     marginal = taken.pop("values_of")(np.unique(taken["rows"]))
     with partial_results.writing("take_steps", shard) as out:
         _save(out / "taken.npz", **taken, **marginal._asdict())
@@ -60,7 +65,7 @@ def precomputed_shards(run: Run, terms: Terms, tables: LimitTables) -> list[Boun
     """The shards as the map tasks left them. Empty unless every shard has made both passes."""
     partial_results = _partial_results(run, terms, tables)
     counted, taken = (
-        partial_results.found(name, run.shards) for name in ("count_steps", "take_steps")
+        partial_results.finished(name, run.shards) for name in ("count_steps", "take_steps")
     )
     parts = []
     for shard, (first, second) in enumerate(zip(counted, taken, strict=False)):
@@ -79,18 +84,19 @@ def _window(
 ) -> tuple[int, int]:
     """The bins in which the budget runs out. The first task to read all shards spares the rest."""
 
-    def from_every_shard() -> Json:
+    def from_every_shard() -> Window:
         totals = ShardTotals.total([_totals(folder) for folder in counted])
         budget = day_budget(run, day_decisions(run, terms, totals), totals)
         counts = Counts.total([Counts(**_load(folder / "counts.npz")) for folder in counted])
-        return {"window": counts.window(budget)}
+        return Window(window=counts.window(budget))
 
-    lowest, highest = partial_results.shared("window", from_every_shard)["window"]
-    return lowest, highest
+    return partial_results.shared("window", Window, from_every_shard).window
 
 
 def _totals(folder: Path) -> ShardTotals:
-    return ShardTotals.model_validate(read_record(folder / "totals.json"))
+    if (totals := read_record(folder / "totals.json", ShardTotals)) is None:
+        raise UnavailableError(f"{folder} is damaged. Clear count_steps with its downstream.")
+    return totals
 
 
 def _part(run: Run, shard: int, terms: Terms, tables: LimitTables, folder: Path) -> BoundedShard:

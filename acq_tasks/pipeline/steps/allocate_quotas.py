@@ -17,7 +17,7 @@ from acq_tasks.runs import artifacts
 from acq_tasks.runs.baseline_budget import drift_warnings
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Allocation
-from acq_tasks.storage.files import write_record
+from acq_tasks.storage.records import write_record
 from acq_tasks.storage.tables import write_table
 
 __all__ = ["allocate_quotas", "count_steps", "take_steps"]
@@ -69,10 +69,10 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
         larger = allocate(shards, budget, limits.creative_cost).frontier
         frontier = frontier.continued_by(larger, max(budget, run.features.current_creatives))
     np.save(out / "frontier.npy", list(vars(frontier).values()))
-    write_record(out / "terms.json", terms.model_dump(mode="json"), version=3)
+    write_record(out / "terms.json", terms, version=3)
     creatives = sum(int(quotas.sum()) for quotas in result.quotas)
     decisions = decisions.model_copy(update={"randomised": bool(assignments)})
-    write_record(out / "decisions.json", decisions.as_json(), version=3)
+    write_record(out / "decisions.json", decisions, version=3)
     if limits.budget is None:
         warnings += drift_warnings(run, decisions.baseline, budget, creatives)
     bound = result.upper_bound + totals.lost

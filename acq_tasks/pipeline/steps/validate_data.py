@@ -6,9 +6,9 @@ from pathlib import Path
 from acq_tasks.core.errors import InputError
 from acq_tasks.runs.artifacts import files, partitions
 from acq_tasks.runs.run import Run
-from acq_tasks.runs.summaries import Validation
+from acq_tasks.runs.summaries import Expectations, Validation
 from acq_tasks.storage.database import open_database
-from acq_tasks.storage.files import write_record
+from acq_tasks.storage.records import write_record
 from acq_tasks.validation import checks, frames
 
 
@@ -28,7 +28,7 @@ def validate_data(run: Run, out: Path) -> Validation:
         hints = [f"While reading: {warning}" for warning in run.read.warnings]
         lines = ["Validation failed, so nothing was trained or published.", *failures, *hints]
         raise InputError("\n  ".join(lines))
-    write_record(out / "results.json", {"results": [result.as_json() for result in results]})
+    write_record(out / "results.json", Expectations(results=results))
     return Validation(
         checks=len(results),
         warnings=[each.message() for each in results if each.status == "warn"],

@@ -11,24 +11,28 @@ from acq_tasks.runs.launch import latest_launch, measured_launch
 from acq_tasks.runs.overview import summarise
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Report
-from acq_tasks.storage.files import write_record
+from acq_tasks.storage.records import write_record
 
 
 def write_report(run: Run, out: Path) -> Report:
-    found = results.Results.of(run)
+    outcomes = results.Results.of(run)
     switchback = (
-        found.experiment if found.experiment and found.experiment.measures == "launch" else None
+        outcomes.experiment
+        if outcomes.experiment and outcomes.experiment.measures == "launch"
+        else None
     )
     launch = latest_launch(run, measured_launch(run.settings, switchback) if switchback else None)
     if launch:
-        write_record(out / LAUNCH_FILE, launch.as_json(), version=3)
+        write_record(out / LAUNCH_FILE, launch, version=3)
     forecast = Forecast.of(run, launch)
     summary = summarise(run, forecast)
-    summary.warnings.extend(found.track.warnings)
-    (out / run.report.name).write_text(render_run(run, summary, forecast, found), encoding="utf-8")
-    write_record(out / "summary.json", summary.as_json())
-    write_record(out / results.FILE, found.as_json())
+    summary.warnings.extend(outcomes.track.warnings)
+    (out / run.report.name).write_text(
+        render_run(run, summary, forecast, outcomes), encoding="utf-8"
+    )
+    write_record(out / "summary.json", summary)
+    write_record(out / results.FILE, outcomes)
     # A backfill or a dry run would only repeat old news.
-    for warning in found.track.warnings if summary.live or summary.held else ():
+    for warning in outcomes.track.warnings if summary.live or summary.held else ():
         notify(run.settings, "track", warning, day=run.day)
-    return Report(report=run.report, warnings=found.track.warnings)
+    return Report(report=run.report, warnings=outcomes.track.warnings)
