@@ -26,7 +26,6 @@ FIRST_DAY = date(2020, 1, 1)
 _PHOTOS_PER_ACCOUNT = 25
 _INDUSTRIES = 24
 _BURN_IN_DAYS = 14
-_LOG_LEVEL = -4.75
 _TOP_LEVEL = 7_000.0
 _DRIFT, _DRIFT_MEMORY = 0.4, 0.9
 _TIER_EDGES = (0.05, 2.0, 20.0)  # Recent revenue a day
@@ -210,7 +209,7 @@ class Platform:
         self.photo[slots] = self._photos_made + np.arange(size)
         self._photos_made += size
         own_level = rng.normal(0, self.world.level_spread, size)
-        self._level[slots] = _LOG_LEVEL + self._account_level[slots] + own_level
+        self._level[slots] = self.world.log_level + self._account_level[slots] + own_level
         self._reach[slots] = self.world.reach[0] * np.exp(
             self._account_reach[slots] + rng.normal(0, 0.3, size)
         )

@@ -14,7 +14,8 @@ _BEST_OF = (0, 0.564, 1.029, 1.424, 1.766, 2.070, 2.344, 2.595, 2.827)
 @dataclass(frozen=True)
 class World:
     description: str
-    curves: Literal["saturating", "irregular", "early", "plateau", "flat", "best"] = "saturating"
+    curves: Literal["saturating", "irregular", "early", "plateau", "power", "best"] = "saturating"
+    elasticity: float = 0.0  #: Of a "power" curve, at every quota
     #: The quota by which a curve has done most of its rising: the median over industries, and the
     #: standard deviation of its logarithm beyond the 0.4 that every world has.
     reach: tuple[float, float] = (15, 0)
@@ -28,6 +29,7 @@ class World:
     limited_share: float = 0.0  #: Of the campaigns, those with a daily spending limit
     junk: bool = False  #: Whether impressions rise as quota^0.7, whatever revenue does
     first_day_yield: float = 1.0  #: Of a new creative. Each day halves what it still lacks.
+    log_level: float = -4.75  #: The median of log(a new photo's daily revenue at 6 creatives)
     level_spread: float = 2.9  #: Standard deviation of log(level) between one account's photos
     bidders: int = 0  #: Accounts in each auction. With 0, pairs do not compete.
     #: Whether the log has the columns of ``Traits``, and what a user would find in them
@@ -52,7 +54,7 @@ WORLDS = {
         "Curves differ by industry, and most saturate within a few creatives", "early", _EARLY
     ),
     "plateaus": World("Curves rise to a plateau that differs by industry", "plateau", (5, 1.0)),
-    "inert": World("Creatives add nothing", "flat"),
+    "inert": World("Creatives add nothing", "power"),
     "headlines": World("Curves as flat as those of Upworthy's headline tests", "best"),
     "budgets": World("Half of the campaigns are held by a daily spending limit", limited_share=0.5),
     "junk": World("Impressions keep rising while revenue flattens", "early", _EARLY, junk=True),
@@ -99,8 +101,8 @@ def response(
                 return np.where(kind % 2, fill / (1 + fill), -np.expm1(-fill / 2))
             case "plateau":
                 return np.minimum(fill, 1) ** bend
-            case "flat":
-                return np.sign(fill)
+            case "power":
+                return np.sign(fill) * np.power(quota, world.elasticity)
             case "best":
                 doublings = np.log2(np.maximum(quota, 1))
                 return np.sign(fill) * (1 + 0.22 * np.interp(doublings, range(9), _BEST_OF))
