@@ -9,7 +9,7 @@ __all__ = ["acq_task_group"]
 
 
 def acq_task_group(group_id: str = "acq") -> "TaskGroup":
-    """ACQ's stages as a task group of the DAG that is being defined.
+    """Add ACQ's stages to the DAG that is being defined, and return them as a task group.
 
     Settings come from ``acq.toml`` and ``ACQ_*`` variables. The DAG needs no params. If it has
     ``day``, ``budget`` or ``dry_run``, they mean what they do in ACQ's own DAG.

@@ -25,7 +25,10 @@ _TLS_OPTIONS = (
 def airflow_settings(
     budget: int | None = None, lookup: Callable[[str], Any] = Connection.get
 ) -> Settings:
-    """``lookup`` finds a connection by its id; the API server has another way than tasks have."""
+    """Load the settings, with the Airflow connections that they name.
+
+    ``lookup`` finds a connection by its id; the API server has another way than tasks have.
+    """
     settings = load_settings()
     flags: dict[str, object] = {"allocation.budget": budget}
     if settings.redis.connection and not settings.redis.url:
@@ -56,7 +59,7 @@ def use_provider_hook() -> None:
 
 
 def _hook_engine(connection: Any) -> Any:
-    """None if no installed provider has a SQL hook for this type."""
+    """Return the engine of the connection's SQL hook, or None if no provider has one."""
     try:
         hook = connection.get_hook()
     except AirflowException:
@@ -73,7 +76,7 @@ def mask_secrets(settings: Settings) -> None:
 
 
 def redis_url(connection: Any) -> str:
-    """Takes the same extras as Airflow's Redis provider: ``db``, ``ssl`` and ``ssl_*``."""
+    """Build a connection's URL, with the Redis provider's extras ``db``, ``ssl``, ``ssl_*``."""
     extra = connection.extra_dejson
     secure = str(extra.get("ssl")).lower() == "true" or connection.conn_type == "rediss"
     options = {key: extra[key] for key in _TLS_OPTIONS if secure and extra.get(key) is not None}

@@ -20,7 +20,7 @@ _LOGIN = "airflow.api_fastapi.auth.managers.simple.simple_auth_manager.SimpleAut
 
 
 def shipped(name: str) -> Path:
-    """The ``dags`` or ``plugins`` folder: in the package in a wheel, beside it in a checkout."""
+    """Find the ``dags`` or ``plugins`` folder, in an installed wheel or in a checkout."""
     inside = Path(__file__).parent / name
     return inside if inside.is_dir() else Path(__file__).parents[2] / name
 

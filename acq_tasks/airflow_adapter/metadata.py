@@ -28,7 +28,7 @@ def running_days() -> set[date]:
 
 
 def latest_run(ui_root: str) -> "LatestRun | None":
-    """Backfills are left out, since they are about older days."""
+    """Describe the DAG's latest run. Backfills are left out, since they are about older days."""
     from airflow.models.dagrun import DagRun
     from airflow.utils.session import create_session
     from sqlalchemy import select

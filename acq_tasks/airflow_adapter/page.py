@@ -43,7 +43,10 @@ def _ui_root() -> str:
 
 
 def page_app() -> FastAPI:
-    """Pages are imported on first use: every Airflow process loads plugins, and few serve them."""
+    """Build the web app of the ACQ page.
+
+    Pages are imported on first use: every Airflow process loads plugins, and few serve them.
+    """
     may_read = _may("GET")
     may_change = [_may("PUT"), Depends(_same_site)]
     # FastAPI's own /docs and /openapi.json would skip the login.
@@ -139,7 +142,10 @@ def page_app() -> FastAPI:
 
 
 def _may(method: Literal["GET", "PUT"]) -> Any:
-    """The settings are read on each request, so that a mistake in them cannot stop Airflow."""
+    """Return a dependency that requires this access to ACQ's DAG.
+
+    The settings are read on each request, so that a mistake in them cannot stop Airflow.
+    """
 
     def check(request: Request, user: GetUserDep) -> None:
         requires_access_dag(method, param_dag_id=load_settings().airflow.dag_id)(request, user)

@@ -23,7 +23,7 @@ _STOP_SECONDS = 15
 
 @contextmanager
 def services(airflow: LocalAirflow) -> Iterator[dict[str, Process]]:
-    """The UI, the DAG processor and the scheduler, until the block ends."""
+    """Run the UI, the DAG processor and the scheduler, until the block ends."""
     running: dict[str, Process] = {}
     try:
         for name, flags in _SERVICES.items():
@@ -46,18 +46,18 @@ def check_alive(airflow: LocalAirflow, running: dict[str, Process]) -> None:
 
 
 def stop(processes: Iterable[Process]) -> None:
-    """Ask first, then kill. Tasks run in groups of their own, so follow the tree as well."""
-    own, family = list(processes), []
-    for process in own:
+    """Ask the processes to stop, and then kill them and the tasks that they started."""
+    started, family = list(processes), []
+    for process in started:
         if process.poll() is None:
             with suppress(psutil.Error):
                 family += psutil.Process(process.pid).children(recursive=True)
             process.terminate()
     deadline = time.monotonic() + _STOP_SECONDS
     with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
-        for process in own:
+        for process in started:
             process.wait(max(deadline - time.monotonic(), 0))
-    for process in own:
+    for process in started:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()

@@ -30,7 +30,7 @@ def named_task(name: str, settings: Settings) -> Any:
 
 
 def chain_stages(dag: DAG, settings: Settings) -> None:
-    """Also adds any task that the DAG lacks, so that a copied file outlives an upgrade."""
+    """Chain the tasks in order, and add any that the DAG lacks, as an old copy of it may."""
     order = task_order(map_tasks=(settings.shards or 1) > 1)
     for each in order:
         if not dag.has_task(each.name):
@@ -63,7 +63,10 @@ def stage_task(stage: Stage | MapTask, settings: Settings) -> Any:
 
 
 def wait_deadline(dag_run: Any, day_start: datetime, settings: Settings) -> datetime:
-    """A scheduled run waits from its own time of day, and any other from the start of the day."""
+    """Return when to stop waiting for the log.
+
+    A scheduled run waits from its own time of day, and any other from the start of the day.
+    """
     is_due_later = dag_run.run_type == "scheduled" and dag_run.run_after < day_start + timedelta(1)
     since = max(dag_run.run_after, day_start) if is_due_later else day_start
     return since + timedelta(hours=settings.airflow.wait_hours)

@@ -15,7 +15,10 @@ _TERMS = {
 
 
 def in_airflow_terms(message: str) -> str:
-    """Whole commands, which stand in backticks, keep their flags."""
+    """Reword a message for Airflow, where params take the place of flags.
+
+    Whole commands, which stand in backticks, keep their flags.
+    """
     parts = message.split("`")
     for flag, term in _TERMS.items():
         parts[::2] = [re.sub(flag, term, part) for part in parts[::2]]

@@ -48,7 +48,7 @@ def plan_quotas(
     budget: int | None = None,
     settings: Mapping[str, object] | str | os.PathLike[str] | None = None,
 ) -> Plan:
-    """The quotas that ``acq run`` would make in a new home. Nothing is stored or published.
+    """Return the quotas that ``acq run`` would make in a new home. Nothing is stored or published.
 
     Args:
         log: The delivery log: a DataFrame, or a file, folder, glob or ``s3://`` URL.
@@ -89,7 +89,10 @@ def _as_location(log: object, scratch: Path) -> str:
 
 
 def _as_arrow(cells: "pd.Series[Any]") -> pa.Array:
-    """A column of periods, or of mixed types, becomes the text that a CSV would hold."""
+    """Convert a column.
+
+    One of periods, or of mixed types, becomes the text that a CSV would hold.
+    """
     if not isinstance(cells.dtype, pd.PeriodDtype):
         try:
             return pa.array(cells, from_pandas=True)
@@ -99,7 +102,7 @@ def _as_arrow(cells: "pd.Series[Any]") -> pa.Array:
 
 
 def _without_deployment(settings: Settings, home: Path) -> Settings:
-    """A deployment's settings file may name a Redis, a warehouse or a webhook. None is used."""
+    """Return the settings without the Redis, warehouse or webhook that their file may name."""
     plain = Settings()
     own_input = settings.input.model_copy(update={"sql": plain.input.sql})
     changes = {"input": own_input, "redis": plain.redis, "airflow": plain.airflow}

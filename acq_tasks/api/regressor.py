@@ -69,7 +69,7 @@ class UBTMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
     def fit(self, X: Any, y: Any) -> Self:
-        """``y`` must not be negative, and must be positive somewhere."""
+        """Fit the model. ``y`` must not be negative, and must be positive somewhere."""
         numbers, labels = self._columns(X, y, fitting=True)
         target = column_or_1d(check_array(y, ensure_2d=False, dtype=np.float64), warn=True)
         check_consistent_length(numbers, target)
@@ -100,11 +100,11 @@ class UBTMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def predict(self, X: Any) -> Floats:
-        """The expected value of ``y``."""
+        """Predict the expected value of ``y``."""
         return self._forecast(X)[:, 0] * self.unit_
 
     def predict_nonzero(self, X: Any) -> Floats:
-        """The probability that ``y`` is positive."""
+        """Predict the probability that ``y`` is positive."""
         return np.exp(-np.logaddexp(0, -self._forecast(X)[:, 1]))
 
     def _forecast(self, X: Any) -> Floats:
@@ -130,7 +130,7 @@ class UBTMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _columns(
         self, X: Any, y: Any = "no_validation", fitting: bool = False
     ) -> tuple[Floats, list["pd.Series[str]"]]:
-        """The numbers as a matrix, and each column of labels as text."""
+        """Return the numbers as a matrix, and each column of labels as text."""
         table = X if isinstance(X, pd.DataFrame) else self._numbers(X)
         validate_data(self, table, y, reset=fitting, skip_check_array=True)
         if fitting:
@@ -152,7 +152,7 @@ class UBTMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _batch(
         self, numbers: Floats, labels: list["pd.Series[str]"], target: Floats | None = None
     ) -> Batch:
-        """Every row has a quota of 1, so that the network's curve is only its level."""
+        """Build a batch in which every quota is 1, so that the network predicts only a level."""
         scores = np.asarray(self.scaler_.transform(numbers))
         scores = np.nan_to_num(scores).clip(-_MAX_NORMAL_SCORE, _MAX_NORMAL_SCORE)
         codes = np.zeros((len(numbers), len(labels)), np.int64)
@@ -164,7 +164,7 @@ class UBTMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return as_batch(inputs, terms, ones, target, ones)
 
     def _split(self, target: Floats, rng: np.random.RandomState) -> tuple[Ints, Ints]:
-        """Rows to train on and to validate on, each with its share of the positive ones."""
+        """Split the rows for training and validation, stratified by whether the target is 0."""
         order = rng.permutation(len(target))
         order = order[np.argsort(target[order] == 0, kind="stable")]
         taken = np.floor(np.arange(len(order) + 1) * self.validation_fraction)

@@ -45,12 +45,12 @@ class Demo(Overview):
 
 
 def demo(settings: Settings, arguments: Namespace) -> Result:
-    own = _demo_settings(settings, arguments.redis_url)
+    isolated = _demo_settings(settings, arguments.redis_url)
     log.info("Simulating %d days of a platform with %s pairs", DEMO_DAYS, f"{_PAIRS:,}")
     platform = Platform(WORLDS["calibrated"], _PAIRS, _SEED)
-    write_log(platform, own.home / DEMO_LOG, DEMO_DAYS)
-    run = Run(own, platform.day)
-    with reading(own) as client:
+    write_log(platform, isolated.home / DEMO_LOG, DEMO_DAYS)
+    run = Run(isolated, platform.day)
+    with reading(isolated) as client:
         _run_dag(run)
         summary = stored_overview(run)
         if not summary.live:
@@ -63,11 +63,13 @@ def demo(settings: Settings, arguments: Namespace) -> Result:
         shown = ranked.take([0, 100, 300, 1000, 3000]).to_pylist()
         live = client.get_many((pair["account_id"], pair["photo_id"]) for pair in shown)
     read_back = [
-        ReadBack(**pair | asdict(found)) for pair, found in zip(shown, live, strict=True) if found
+        ReadBack(**pair | asdict(quota)) for pair, quota in zip(shown, live, strict=True) if quota
     ]
     outcome = Truth(platform, pairs).outcome(pairs["quota"].to_numpy())
     rows = [(r.account_id, r.photo_id, r.current_quota, r.quota, len(r.units)) for r in read_back]
-    home = "" if own.home == settings.home and not arguments.home else f" --home {own.home}"
+    home = (
+        "" if isolated.home == settings.home and not arguments.home else f" --home {isolated.home}"
+    )
     closing = [
         (
             "Simulated",
@@ -90,14 +92,14 @@ def demo(settings: Settings, arguments: Namespace) -> Result:
         true_uplift=outcome.uplift,
         gain_captured=outcome.gain_captured,
         simulated=True,
-        home=own.home,
+        home=isolated.home,
         quotas=read_back,
     )
     return Result(data, text)
 
 
 def _demo_settings(settings: Settings, url: str | None) -> Settings:
-    """Defaults only: a demo must not reach the log, the home or the Redis of a real deployment."""
+    """Return defaults, so that the demo cannot reach a real deployment's log, home or Redis."""
     home = settings.home
     if stored_days(settings) not in ([], [DEMO_DAY]):
         home = home / "demo"

@@ -33,7 +33,7 @@ _SWITCHBACK = ExperimentSettings(
 
 
 def demo_settings(settings: Settings) -> Settings:
-    """Defaults only. The demo shares no home with other runs, and no Redis with a deployment."""
+    """Return defaults, with a home and a Redis that the demo shares with no other runs."""
     home = settings.home
     is_own = (home / _LOG).is_dir() and holds_simulated(settings)
     is_deployed = settings.artifacts_url or settings.redis.url or settings.redis.connection
@@ -77,7 +77,7 @@ def _logged_quotas(platform: Platform, path: Path) -> Ints:
 
 
 def _following(platform: Platform, plan: pa.Table) -> Ints:
-    """A photo that the plan lacks, since it is new today, starts on the rule's quota."""
+    """Return the platform's quotas under the plan. A photo that is new today keeps the rule's."""
     slots, quotas = platform.slots(plan["photo_id"].combine_chunks()), platform.quota.copy()
     quotas[slots[slots >= 0]] = plan["quota"].to_numpy()[slots >= 0]
     return quotas

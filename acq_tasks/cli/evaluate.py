@@ -51,10 +51,10 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
     output: Path = arguments.output or settings.home / "evaluation.html"
     output.parent.mkdir(parents=True, exist_ok=True)
     with trial_run(settings, arguments.date) as run:
-        found = offline.evaluate(run, names, arguments.sweep)
+        evaluation = offline.evaluate(run, names, arguments.sweep)
     with replacing_file(output) as aside:
-        aside.write_text(render_evaluation(found), encoding="utf-8")
-    days, basis = found.test_days, found.allocation[-1].basis
+        aside.write_text(render_evaluation(evaluation), encoding="utf-8")
+    days, basis = evaluation.test_days, evaluation.allocation[-1].basis
     allocation = [
         (
             row.day,
@@ -66,14 +66,18 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
             amount(row.observed_revenue),
             f"{row.acq_creatives:,}",
         )
-        for row in found.allocation
+        for row in evaluation.allocation
     ]
     parts = [
-        verdict(found),
+        verdict(evaluation),
         f"Trained on the earlier days, and measured on {days[0]} to "
-        f"{days[-1]}\n{_scores(found.models)}\n{gaps(found)}".strip(),
-        *([f"Sensitivity of ubtm-sub\n{_scores(found.sensitivity)}"] if arguments.sweep else []),
-        f"{found.model} against the current quotas, with "
+        f"{days[-1]}\n{_scores(evaluation.models)}\n{gaps(evaluation)}".strip(),
+        *(
+            [f"Sensitivity of ubtm-sub\n{_scores(evaluation.sensitivity)}"]
+            if arguments.sweep
+            else []
+        ),
+        f"{evaluation.model} against the current quotas, with "
         f"{'true, simulated' if basis == 'true' else basis} revenue\n"
         + table(
             [
@@ -91,13 +95,13 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
         facts(
             [
                 ("Revenue", REVENUE_NOTE),
-                *(("Warning", text) for text in found.warnings),
+                *(("Warning", text) for text in evaluation.warnings),
                 ("Report", output),
                 ("More", not arguments.sweep and "--sweep varies the leaves and the loss weights"),
             ]
         ),
     ]
-    return Result(Evaluated(**dict(found), report=output), "\n\n".join(parts))
+    return Result(Evaluated(**dict(evaluation), report=output), "\n\n".join(parts))
 
 
 def _scores(rows: list[ModelRow]) -> str:

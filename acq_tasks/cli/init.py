@@ -61,24 +61,24 @@ def init(settings: Settings, arguments: Namespace) -> Result:
     read, findings = _try(target, arguments) if is_readable else ("", [])
     to_do = draft.to_do + findings
     rows = [
-        ("Found", "\n".join(f"{name} <- {source}" for name, source in draft.found.items())),
+        ("Found", "\n".join(f"{name} <- {source}" for name, source in draft.headers.items())),
         ("Read", read),
         *(("To do", point) for point in to_do),
         ("Next", "acq check" + (f" --config {target}" if arguments.config else "")),
     ]
-    written = Written(config=target, columns=draft.found, to_do=to_do)
+    written = Written(config=target, columns=draft.headers, to_do=to_do)
     problem = "" if is_readable else draft.to_do[-1]
     return Result(written, f"Wrote {target}.\n{facts(rows)}", problem)
 
 
 def _try(config: Path, arguments: Namespace) -> tuple[str, list[str]]:
-    """What `acq check` reads with the new file, and what it warns of or what stops it."""
+    """Run `acq check` with the new file, and return what it read and its warnings or error."""
     try:
         with trial_run(load_settings(config, {"home": arguments.home}), None) as run:
-            found = (
+            totals = (
                 f"{run.read.rows:,} rows, revenue {run.read.revenue:,.2f}, on {run.read.days} "
                 f"days; {run.features.current_creatives:,} live creatives"
             )
-            return found, run.read.warnings
+            return totals, run.read.warnings
     except InputError as error:
         return "", [f"`acq check` still stops: {error}"]

@@ -39,8 +39,8 @@ class Status(Record):
 
 def get(settings: Settings, arguments: Namespace) -> Result:
     with reading(settings) as client:
-        found = client.get(arguments.account, arguments.photo)
-        if found is None:
+        quota = client.get(arguments.account, arguments.photo)
+        if quota is None:
             with operating(settings, _user()) as operations:
                 live = operations.pointer().live
             if live is None:
@@ -50,14 +50,14 @@ def get(settings: Settings, arguments: Namespace) -> Result:
                 f"{arguments.account!r}. Ids must match exactly; `acq export` lists them."
                 + _near(settings, arguments.account, arguments.photo)
             )
-    units = table(["campaign", "unit", "quota"], map(astuple, found.units))
-    arm = f" ({found.arm} arm)" if found.arm else ""
+    units = table(["campaign", "unit", "quota"], map(astuple, quota.units))
+    arm = f" ({quota.arm} arm)" if quota.arm else ""
     text = (
-        f"{arguments.account} / {arguments.photo}: quota {found.quota} for "
-        f"{found.day}{arm}\n{units}"
+        f"{arguments.account} / {arguments.photo}: quota {quota.quota} for "
+        f"{quota.day}{arm}\n{units}"
     )
     return Result(
-        LiveQuota(account_id=arguments.account, photo_id=arguments.photo, **asdict(found)), text
+        LiveQuota(account_id=arguments.account, photo_id=arguments.photo, **asdict(quota)), text
     )
 
 

@@ -23,12 +23,12 @@ _PLANNING_DAYS = 42
 def track(settings: Settings, arguments: Namespace) -> Result:
     with scratch_home(settings) as apart:
         log = Log(apart)
-        found = tracking.track(
+        record = tracking.track(
             settings, log.current(arguments.date or log.next_day(), tracking.DAYS)
         )
-    if not found.days:
+    if not record.days:
         return Result(
-            found,
+            record,
             "The log has no day yet on which a version was served. Publish with `acq run`, and "
             "come back with that day's log.",
         )
@@ -41,7 +41,7 @@ def track(settings: Settings, arguments: Namespace) -> Result:
             share(day.followed),
             *(change(part.error) for part in (day.raised, day.cut, day.unchanged)),
         )
-        for day in found.days
+        for day in record.days
     ]
     header = [
         "day",
@@ -59,10 +59,10 @@ def track(settings: Settings, arguments: Namespace) -> Result:
             "The last three columns are predicted over observed revenue. They are no effect: only "
             "an experiment measures one.",
         ),
-        *(("Warning", text) for text in found.warnings),
+        *(("Warning", text) for text in record.warnings),
     ]
     return Result(
-        found,
+        record,
         f"The versions that were served, against the log\n{table(header, rows)}\n\n{facts(notes)}",
     )
 
@@ -81,11 +81,11 @@ def experiment(settings: Settings, arguments: Namespace) -> Result:
                 Panel.read(log.current(end, _PLANNING_DAYS)), settings.experiment, arguments.effect
             )
             return Result(sizing, _describe_plan(sizing, settings.experiment))
-        found = measure(settings, log.current, end, arguments.start)
-    return Result(found, _describe(found))
+        analysis = measure(settings, log.current, end, arguments.start)
+    return Result(analysis, _describe(analysis))
 
 
-def _describe_plan(found: Sizing, given: ExperimentSettings) -> str:
+def _describe_plan(sizing: Sizing, given: ExperimentSettings) -> str:
     rows = [
         (
             option.design + (f", {option.block_days}-day blocks" if option.block_days else ""),
@@ -93,7 +93,7 @@ def _describe_plan(found: Sizing, given: ExperimentSettings) -> str:
             option.days or f"over {option.measured_days}",
             f"{change(option.detectable).replace('+', '±')} in {option.measured_days} days",
         )
-        for option in found.designs
+        for option in sizing.designs
     ]
     hints = [
         (
@@ -110,17 +110,17 @@ def _describe_plan(found: Sizing, given: ExperimentSettings) -> str:
         ),
     ]
     parts = [
-        f"Days to find an effect of {found.effect:.1%} on revenue 80% of the time, on a log of "
-        f"{found.accounts:,} account(s)\n"
+        f"Days to find an effect of {sizing.effect:.1%} on revenue 80% of the time, on a log of "
+        f"{sizing.accounts:,} account(s)\n"
         + table(["design", "measures", "days needed", "detectable on this log"], rows),
         facts(hints),
-        f"{found.recommendation} Add this to acq.toml:",
-        found.settings,
+        f"{sizing.recommendation} Add this to acq.toml:",
+        sizing.settings,
     ]
     return "\n\n".join(filter(None, parts))
 
 
-def _describe(found: Analysis) -> str:
+def _describe(analysis: Analysis) -> str:
     rows = [
         (
             name.replace("_", " "),
@@ -131,9 +131,13 @@ def _describe(found: Analysis) -> str:
             interval(figure.anytime_low, figure.anytime_high),
             change(figure.detectable).replace("+", "±"),
         )
-        for name, figure in found.figures.items()
+        for name, figure in analysis.figures.items()
     ]
-    accounts, ratio, by_account = found.accounts, found.sample_ratio, found.measures == "arms"
+    accounts, ratio, by_account = (
+        analysis.accounts,
+        analysis.sample_ratio,
+        analysis.measures == "arms",
+    )
     notes = [
         (
             "Intervals",
@@ -150,15 +154,15 @@ def _describe(found: Analysis) -> str:
         (
             "Adjusted",
             "by earlier days and any stored forecasts, which explain "
-            f"{found.figures['revenue'].variance_reduction:.0%} of revenue's variance"
+            f"{analysis.figures['revenue'].variance_reduction:.0%} of revenue's variance"
             if by_account
             else "for the weekday, and revenue also for experiment.traffic if that is set",
         ),
-        *(("Warning", text) for text in found.warnings),
+        *(("Warning", text) for text in analysis.warnings),
     ]
     header = ["", "control", "treatment", "effect", "fixed end", "any time", "detectable"]
     return (
-        f"Experiment {found.name!r} ({found.design}), {found.start} to "
-        f"{found.end}\n{headline(found)}\n\nTotals per {'account' if by_account else 'day'}\n"
+        f"Experiment {analysis.name!r} ({analysis.design}), {analysis.start} to "
+        f"{analysis.end}\n{headline(analysis)}\n\nTotals per {'account' if by_account else 'day'}\n"
         f"{table(header, rows)}\n\n{facts(notes)}"
     )

@@ -20,22 +20,22 @@ from acq_tasks.runs.versions import chosen_run, live_version
 
 def explain(settings: Settings, arguments: Namespace) -> Result:
     with chosen_run(settings, arguments.date, arguments.version).finished() as run:
-        found = explain_pair(run, arguments.account, arguments.photo)
+        pair = explain_pair(run, arguments.account, arguments.photo)
     rows = [
-        ("Why", found.reason),
+        ("Why", pair.reason),
         (
             "Predicted",
-            f"revenue of {amount(found.predicted_revenue)} a day (90% range {_range(found)}), from "
-            f"{amount(found.predicted_current_revenue)} at the current quota",
+            f"revenue of {amount(pair.predicted_revenue)} a day (90% range {_range(pair)}), from "
+            f"{amount(pair.predicted_current_revenue)} at the current quota",
         ),
-        *([("One day", _one_day(found.one_day))] if found.one_day else []),
+        *([("One day", _one_day(pair.one_day))] if pair.one_day else []),
         (
             "Bonus",
-            f"{amount(found.bonus)} for exploration; it counts in the choice, not as revenue",
+            f"{amount(pair.bonus)} for exploration; it counts in the choice, not as revenue",
         ),
-        ("Evidence", f"{found.evidence}. {NOTES[found.evidence]}"),
-        ("Price", f"{plain_number(found.price)}"),
-        ("Limit", found.limit or "none binds"),
+        ("Evidence", f"{pair.evidence}. {NOTES[pair.evidence]}"),
+        ("Price", f"{plain_number(pair.price)}"),
+        ("Limit", pair.limit or "none binds"),
     ]
     curve = table(
         ["quota", "predicted revenue", "90% range", "bonus"],
@@ -46,18 +46,18 @@ def explain(settings: Settings, arguments: Namespace) -> Result:
                 _range(p),
                 amount(p.bonus),
             )
-            for p in found.curve
+            for p in pair.curve
         ],
     )
-    beyond = f"\n  * Beyond the data: the log shows quotas up to {found.largest_quota_seen}."
-    beyond *= found.curve[-1].beyond_data
-    days = [(each.day, each.quota, amount(each.revenue)) for each in found.observed]
+    beyond = f"\n  * Beyond the data: the log shows quotas up to {pair.largest_quota_seen}."
+    beyond *= pair.curve[-1].beyond_data
+    days = [(each.day, each.quota, amount(each.revenue)) for each in pair.observed]
     observed = table(["observed", "quota", "revenue"], days) if days else ""
     title = (
-        f"{arguments.account} / {arguments.photo}: quota {found.quota} for {run.day}, "
-        f"from {found.current_quota} ({named(found.version)})"
+        f"{arguments.account} / {arguments.photo}: quota {pair.quota} for {run.day}, "
+        f"from {pair.current_quota} ({named(pair.version)})"
     )
-    return Result(found, f"{title}\n{facts(rows)}\n\n{curve}{beyond}\n\n{observed}".rstrip())
+    return Result(pair, f"{title}\n{facts(rows)}\n\n{curve}{beyond}\n\n{observed}".rstrip())
 
 
 def _one_day(day: OneDay) -> str:
@@ -73,8 +73,8 @@ def _range(point: CurvePoint | Explanation) -> str:
 
 def whatif(settings: Settings, arguments: Namespace) -> Result:
     with chosen_run(settings, arguments.date, arguments.version).finished() as run:
-        found = what_if(run, Forecast.of(run, launch_of(run)), arguments.budgets or ())
-    measured = found.points[0].launch_uplift is not None
+        scenarios = what_if(run, Forecast.of(run, launch_of(run)), arguments.budgets or ())
+    measured = scenarios.points[0].launch_uplift is not None
     header = [
         "budget",
         "creatives",
@@ -85,28 +85,28 @@ def whatif(settings: Settings, arguments: Namespace) -> Result:
     ]
     rows = [
         (
-            f"{point.budget:,}" + " (this run)" * (point.budget == found.budget),
+            f"{point.budget:,}" + " (this run)" * (point.budget == scenarios.budget),
             f"{point.creatives:,}",
             *[change(point.launch_uplift)] * measured,
             span(point),
             change(point.predicted_uplift),
             amount(point.predicted_revenue),
         )
-        for point in found.points
+        for point in scenarios.points
     ]
-    smallest = found.smallest_budget
+    smallest = scenarios.smallest_budget
     keeps = (
         "No budget keeps that within the limits."
         if smallest is None
         else f"The smallest budget that keeps that is {smallest:,}."
     )
     return Result(
-        found,
-        f"Predicted revenue by budget for {run.day} ({named(found.version)})\n"
+        scenarios,
+        f"Predicted revenue by budget for {run.day} ({named(scenarios.version)})\n"
         f"{table(header, rows)}\n"
-        f"Today's {found.current_creatives:,} creatives are predicted to earn "
-        f"{amount(found.predicted_current_revenue)}. {keeps}\n"
-        f"Evidence: {basis(found.points[0], found.evidence, found.realised_share)}",
+        f"Today's {scenarios.current_creatives:,} creatives are predicted to earn "
+        f"{amount(scenarios.predicted_current_revenue)}. {keeps}\n"
+        f"Evidence: {basis(scenarios.points[0], scenarios.evidence, scenarios.realised_share)}",
     )
 
 
@@ -119,27 +119,28 @@ def diff(settings: Settings, arguments: Namespace) -> Result:
         raise InputError(
             f"Fewer than two versions have been live in {settings.home}. Name two, or check --home."
         )
-    found = differences.diff(settings, before, after)
+    changes = differences.diff(settings, before, after)
     rows = [
-        ("Pairs", f"{found.added_pairs:,} added, {found.removed_pairs:,} removed"),
+        ("Pairs", f"{changes.added_pairs:,} added, {changes.removed_pairs:,} removed"),
         (
             "Creatives",
-            f"{found.creatives_before:,} to {found.creatives_after:,} "
-            f"(raises add {found.raised:,}, cuts remove {found.cut:,})",
+            f"{changes.creatives_before:,} to {changes.creatives_after:,} "
+            f"(raises add {changes.raised:,}, cuts remove {changes.cut:,})",
         ),
     ]
     parts = [
-        f"From {before} to {after}, {found.changed_pairs:,} of {found.pairs:,} pairs change.\n"
+        f"From {before} to {after}, {changes.changed_pairs:,} of {changes.pairs:,} pairs change.\n"
         + facts(rows)
     ]
-    if found.changed_pairs:
+    if changes.changed_pairs:
         moves = [
-            (m.account_id, m.photo_id, count(m.before), count(m.after)) for m in found.largest_moves
+            (m.account_id, m.photo_id, count(m.before), count(m.after))
+            for m in changes.largest_moves
         ]
-        accounts = [dict(each).values() for each in found.accounts[: differences.SHOWN]]
+        accounts = [dict(each).values() for each in changes.accounts[: differences.SHOWN]]
         parts += [
             "Largest moves\n" + table(["account", "photo", "before", "after"], moves),
-            f"The most changed of {len(found.accounts):,} accounts (--json has all)\n"
+            f"The most changed of {len(changes.accounts):,} accounts (--json has all)\n"
             + table(["account", "changed pairs", "before", "after"], map(list, accounts)),
         ]
-    return Result(found, "\n\n".join(parts))
+    return Result(changes, "\n\n".join(parts))

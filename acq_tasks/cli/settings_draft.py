@@ -23,19 +23,22 @@ class Draft:
     config: Path
     input_lines: list[str] = field(default_factory=list)
     column_lines: list[str] = field(default_factory=list)
-    found: dict[str, str] = field(default_factory=dict)  #: Each recognised column's header
+    headers: dict[str, str] = field(default_factory=dict)  #: Each recognised column's header
     to_do: list[str] = field(default_factory=list)
 
     def setting(self, place: Location) -> str:
-        """In TOML. A path that was typed as a relative one is relative to the settings file."""
+        """Format a place as TOML.
+
+        A path typed as a relative one is relative to the settings file.
+        """
         if isinstance(place, str) or Path(self.given).is_absolute():
             return toml(str(place))
         return toml(os.path.relpath(place, self.config.absolute().parent))
 
     def survey(self, files: dict[str, InputFile], settings: Settings) -> None:
-        """Where a setting must choose, it takes the likeliest option and asks."""
+        """Draft the settings for these files. Where one must choose, take the likeliest and ask."""
         try:
-            found = {name: Survey.of(file, name, settings.input) for name, file in files.items()}
+            by_file = {name: Survey.of(file, name, settings.input) for name, file in files.items()}
         except ChoiceError as choice:
             key, first = choice.setting.removeprefix("input."), next(iter(choice.options))
             if getattr(settings.input, key):
@@ -48,7 +51,7 @@ class Draft:
             chosen = settings.input.model_copy(update={key: first})
             self.survey(files, settings.model_copy(update={"input": chosen}))
             return
-        surveys = {name: each for name, each in found.items() if each}
+        surveys = {name: each for name, each in by_file.items() if each}
         if not surveys:
             raise InputError(f"{self.given} has no header and no rows. Export it again.")
         lookup = guess_lookup(surveys)
@@ -69,11 +72,11 @@ class Draft:
 
     def _columns(self, logs: list[Survey], lookup: Survey | None) -> None:
         table, columns = logs[0].table, logs[0].columns
-        self.found = columns.describe()
+        self.headers = columns.describe()
         # Known headers stay comments: pinned, they would refuse an export that spells them anew.
         self.column_lines += [
             f"# {name} = {toml(label)}  # Recognised by itself."
-            for name, label in self.found.items()
+            for name, label in self.headers.items()
         ]
         for name in mapping.missing_columns(columns.sources, mapping.LOG_COLUMNS):
             if lookup and name in lookup.columns.sources:
@@ -95,7 +98,7 @@ class Draft:
             )
 
     def _unit(self, survey: Survey) -> None:
-        """Only a log with columns that ACQ does not know can have its units hidden."""
+        """Ask for the unit's column, if it could be among those that ACQ does not know."""
         if "unit_id" in survey.columns.sources:
             return
         headers = survey.table.headers

@@ -81,7 +81,7 @@ def up(settings: Settings, arguments: Namespace) -> Result:
 
 @contextmanager
 def _redis(settings: Settings) -> Iterator[str]:
-    """Keeps the embedded server up, and yields where Redis is, without a password."""
+    """Keep the embedded server up if it is used, and yield Redis's address without a password."""
     if settings.redis.url:
         yield address(settings.redis.url.get_secret_value())
     elif settings.redis.connection:
@@ -101,10 +101,10 @@ def _wants_demo() -> bool:
 def _with_demo_history(settings: Settings) -> Settings:
     from acq_tasks.cli.demo_story import demo_settings, live_until
 
-    own = demo_settings(settings)
-    with locked(own.home / "airflow" / "up.lock", busy=_busy(own)):
-        live_until(own, own.today())
-    return own
+    isolated = demo_settings(settings)
+    with locked(isolated.home / "airflow" / "up.lock", busy=_busy(isolated)):
+        live_until(isolated, isolated.today())
+    return isolated
 
 
 def _busy(settings: Settings) -> InputError:

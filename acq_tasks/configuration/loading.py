@@ -26,7 +26,10 @@ _SERVICE_LINK = re.compile(
 def load_settings(
     config: Path | None = None, flags: Mapping[str, object] | None = None
 ) -> Settings:
-    """``flags`` maps dotted keys to values; None means that the flag was not given."""
+    """Load the settings from their file, the environment and the flags.
+
+    ``flags`` maps dotted keys to values; None means that the flag was not given.
+    """
     if config is None and os.environ.get(CONFIG_VARIABLE):
         config = Path(os.environ[CONFIG_VARIABLE])
     if config is None and Path("acq.toml").exists():
@@ -41,7 +44,7 @@ def load_settings(
 
 
 def settings_from(given: Mapping[str, object] | Path, flags: Mapping[str, object]) -> Settings:
-    """From one file, or from nested or dotted keys. No variable and no other file counts."""
+    """Load the settings from one file, or from nested or dotted keys, and from nothing else."""
     tree, keys = {}, {key: value for key, value in flags.items() if value is not None}
     if isinstance(given, Path):
         tree = _read_file(given)
@@ -65,7 +68,7 @@ def _validated(tree: dict[str, Any]) -> Settings:
 
 
 def as_variables(settings: Settings) -> dict[str, str]:
-    """The variables from which a child process loads these very settings."""
+    """Return the variables from which a child process loads these very settings."""
     variables = {CONFIG_VARIABLE: os.devnull}
     for key, value in _flatten(settings.model_dump(exclude_defaults=True)):
         plain = value.get_secret_value() if isinstance(value, SecretStr) else value
@@ -74,7 +77,7 @@ def as_variables(settings: Settings) -> dict[str, str]:
 
 
 def setting_keys(section: type[Section] = Settings, prefix: str = "") -> dict[str, Any]:
-    """Every dotted key, with its type."""
+    """Return every dotted key, with its type."""
     keys: dict[str, Any] = {}
     for name, field in section.model_fields.items():
         if isinstance(field.default, Section):
@@ -148,7 +151,7 @@ def _put(tree: dict[str, Any], key: str, value: object) -> None:
 
 
 def _cache_remote_home(tree: dict[str, Any]) -> None:
-    """A home on S3 is short for ``artifacts_url``, with the user's cache folder as the home."""
+    """Turn a home on S3 into ``artifacts_url``, with the user's cache folder as the home."""
     if str(tree.get("home")).startswith("s3://"):
         cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
         url = tree["artifacts_url"] = tree["home"]
@@ -156,7 +159,7 @@ def _cache_remote_home(tree: dict[str, Any]) -> None:
 
 
 def _anchor_paths(tree: dict[str, Any], base: Path) -> None:
-    """A path in a file is relative to that file, so that Airflow's tasks find it too."""
+    """Make paths relative to the settings file absolute, so that Airflow's tasks find them too."""
     kinds = setting_keys()
     for key, value in list(_flatten(tree)):
         if Path in (kinds[key], *get_args(kinds[key])) and isinstance(value, str | Path):

@@ -283,7 +283,7 @@ class Settings(Section):
         return datetime.now(self.zone).date()
 
     def own_paths(self) -> list[Path | str]:
-        """ACQ's other files, which are not part of the log even if they lie in its folder."""
+        """List ACQ's other files, which are not part of the log even if they lie in its folder."""
         limits = self.allocation.overrides, self.allocation.account_caps
         files = self.input.inventory, self.input.lookup, *limits
         return [path for path in (self.home, self._real_home, *files) if path]
@@ -292,7 +292,7 @@ class Settings(Section):
         return self.model_copy(update={"input": self.input.model_copy(update={"columns": rules})})
 
     def in_home(self, scratch: Path) -> Self:
-        """The same settings for work that must leave the real home alone."""
+        """Return these settings with another home, for work that must leave the real one alone."""
         copy = self.model_copy(update={"home": scratch, "artifacts_url": None})
         copy._real_home = self.home
         return copy

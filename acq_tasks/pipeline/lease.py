@@ -43,8 +43,8 @@ def day_lease(run: Run, wait: bool = True, last: bool = True) -> Iterator[None]:
     try:
         with explained(url):
             target = Target(connect(url), run.settings.redis)
-            own = lock.Lock(target, f"turn:{run.root.parent.name}:{run.day}", run.owner)
-            _wait_for(own, seconds, run, wait)
+            lease = lock.Lock(target, f"turn:{run.root.parent.name}:{run.day}", run.owner)
+            _wait_for(lease, seconds, run, wait)
     except DayBusyError:
         raise
     except AcqError as error:
@@ -53,35 +53,35 @@ def day_lease(run: Run, wait: bool = True, last: bool = True) -> Iterator[None]:
         return
     with target.redis:
         try:
-            with _renewed(own, seconds):
+            with _renewed(lease, seconds):
                 yield
         except AcqError as error:
             last = last or not isinstance(error, UnavailableError)
             raise
         finally:
             if last:
-                own.release()
+                lease.release()
 
 
-def _wait_for(own: lock.Lock, seconds: float, run: Run, wait: bool) -> None:
-    if own.take(seconds):
+def _wait_for(lease: lock.Lock, seconds: float, run: Run, wait: bool) -> None:
+    if lease.take(seconds):
         return
     busy = f"Another run of {run.day} is under way."
     if not wait:
         raise DayBusyError(busy)
     log.info("%s Waiting for it to end.", busy)
-    while not own.take(seconds):
+    while not lease.take(seconds):
         time.sleep(0.5)
 
 
 @contextmanager
-def _renewed(own: lock.Lock, seconds: float) -> Iterator[None]:
+def _renewed(lease: lock.Lock, seconds: float) -> Iterator[None]:
     done = threading.Event()
 
     def renew() -> None:
         while not done.wait(lock.SECONDS / 3):
             with suppress(*FAILURES):
-                own.take(seconds)
+                lease.take(seconds)
 
     thread = threading.Thread(target=renew, daemon=True)
     thread.start()

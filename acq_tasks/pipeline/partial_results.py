@@ -32,7 +32,7 @@ class PartialResults:
 
     @cached_property
     def folder(self) -> Path | None:
-        """None outside Airflow, where no map tasks run."""
+        """Where the results are kept. It is None outside Airflow, where no map tasks run."""
         run = self._run
         if not run.owner:
             return None
@@ -48,13 +48,13 @@ class PartialResults:
             yield out
 
     def finished(self, name: str, shards: int = 1) -> list[Path]:
-        """The folders of the map task ``name`` if every shard has finished, else an empty list."""
+        """Return each shard's folder of the map task ``name``, or none unless all have finished."""
         folders = [self.folder / f"{name}.{each}" for each in range(shards) if self.folder]
         self._storage.pull(*folders)
         return folders if all(map(file_sizes, folders)) else []
 
     def shared(self, name: str, kind: type[R], work: Callable[[], R]) -> R:
-        """A record that is the same for every shard, made only if no task has stored it yet."""
+        """Return a record that all shards need, and make it only if no task has stored it yet."""
         assert self.folder
         path = self.folder / f"{name}.json"
         if (record := self._storage.load(path, kind)) is None:

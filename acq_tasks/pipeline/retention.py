@@ -19,7 +19,7 @@ _DAY = re.compile(r"^\d{8}(?=-[0-9a-f]{8}$)|^\d{4}-\d\d-\d\d|\d{4}-\d\d-\d\d$")
 
 
 def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
-    """Keep ``retention_days`` days up to ``today``, the versions ``in_use``, and their log."""
+    """Remove all but the last ``retention_days`` days, the versions ``in_use``, and their log."""
     if settings.retention_days is None:
         return
     first = today - timedelta(min(settings.retention_days - 1, 10_000))
@@ -70,6 +70,6 @@ def prune(settings: Settings, today: date, in_use: Collection[str]) -> None:
         ("ingested/inventory/snapshots", oldest_read, ()),
     ):
         for name in storage.names(settings.home / folder):
-            found = _DAY.search(name)
-            if found and date.fromisoformat(found[0]) < limit and name not in spared:
+            dated = _DAY.search(name)
+            if dated and date.fromisoformat(dated[0]) < limit and name not in spared:
                 storage.remove(settings.home / folder / name)

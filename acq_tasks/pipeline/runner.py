@@ -71,7 +71,7 @@ def trial_run(settings: Settings, day: date | None) -> Iterator[Run]:
 
 
 def stage_settings(settings: Settings, stage: Stage) -> Json:
-    """The settings that change the stage's result, where they differ from their defaults."""
+    """Return the settings that change the stage's result, where they differ from their defaults."""
     return settings.model_dump(mode="json", include=set(stage.settings), exclude_defaults=True)
 
 
@@ -152,7 +152,7 @@ def _prepared_stage(
 
 
 def _release_freed_memory() -> None:
-    """Arrow's allocator and glibc's each keep what was freed, and the other cannot use it."""
+    """Return freed memory to the system, since Arrow and glibc cannot reuse each other's."""
     pa.default_memory_pool().release_unused()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)

@@ -19,7 +19,7 @@ _HISTORY = ("track", "kept", "history", "days", "versions", "identity/launch.jso
 
 
 def keep_apart(run: Run) -> None:
-    """A real run moves simulated ones out of its home. A simulated run stays out of a real home."""
+    """Move simulated runs aside for a real one, and refuse a simulated run in a real home."""
     settings = run.settings
     if run.dry_run:
         return
@@ -43,7 +43,7 @@ def keep_apart(run: Run) -> None:
 
 
 def _holds_simulated(settings: Settings, marked: HomeKind | None, if_empty: bool) -> bool | None:
-    """Whether the home's versions are simulated. None if that is not known."""
+    """Return whether the home's versions are simulated, or None if that is not known."""
     if not (versions := VersionStore(settings).names()):
         return if_empty
     if marked:

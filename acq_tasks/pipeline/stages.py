@@ -120,7 +120,7 @@ def stages_before(name: str) -> tuple[Stage, ...]:
 
 
 def task_order(map_tasks: bool) -> list[MapTask | Stage]:
-    """The DAG's tasks in order, with or without the stages' map tasks."""
+    """List the DAG's tasks in order, with or without the stages' map tasks."""
     tasks: list[MapTask | Stage] = []
     for stage in STAGES:
         tasks += [*stage.map_tasks, stage] if map_tasks else [stage]

@@ -23,7 +23,7 @@ _START_SECONDS = 300
 
 @contextmanager
 def redis_url(settings: Settings) -> Iterator[str]:
-    """The user's Redis if one is set, else the embedded one for as long as the block lasts."""
+    """Yield the URL of the user's Redis, or else run the embedded one during the block."""
     if settings.redis.url:
         yield settings.redis.url.get_secret_value()
     elif settings.redis.connection:
@@ -38,7 +38,9 @@ def redis_url(settings: Settings) -> Iterator[str]:
 
 @contextmanager
 def embedded_server(folder: Path) -> Iterator[str]:
-    """Three file locks decide who starts and stops it; the kernel frees those of a killed process.
+    """Start or join the embedded server, and yield its URL.
+
+    Three file locks decide who starts and stops it; the kernel frees those of a killed process.
 
     ``door.lock`` is held while starting or stopping, ``users.lock`` is shared by all users, and
     ``server.lock`` is held by the server itself.
@@ -68,7 +70,7 @@ def server_program() -> Path:
 
 
 def free_port(preferred: int = 0) -> int | None:
-    """``preferred`` if nothing listens there; for 0, any free port."""
+    """Return ``preferred`` if nothing listens there, or else None. For 0, return any free port."""
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:

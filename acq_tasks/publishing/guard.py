@@ -6,8 +6,8 @@ from acq_tasks.publishing.writer.pointer import Version
 
 
 def objections(plan: PlanTotals, live: Version | None, limits: GuardSettings) -> list[str]:
-    """Empty if the plan may go live."""
-    found = []
+    """List the reasons to hold the plan. With none, it may go live."""
+    reasons = []
     if live:
         for name, before, after, limit in (
             ("pairs", live.pairs, plan.pairs, limits.max_pairs_change),
@@ -15,14 +15,14 @@ def objections(plan: PlanTotals, live: Version | None, limits: GuardSettings) ->
         ):
             change = (after - before) / max(before, 1)
             if limit is not None and abs(change) > limit:
-                found.append(
+                reasons.append(
                     f"{name} would go from {before:,} to {after:,} ({change:+.1%}; "
                     f"guard.max_{name}_change is {limit:g})"
                 )
     churn = (plan.create + plan.deactivate) / max(plan.current_creatives, 1)
     if limits.max_churn is not None and churn > limits.max_churn:
-        found.append(
+        reasons.append(
             f"creatives to create or deactivate are {churn:.1%} of the current ones "
             f"(guard.max_churn is {limits.max_churn:g})"
         )
-    return found
+    return reasons

@@ -16,7 +16,7 @@ LOST_PART = "Redis has lost part of the live version. Run `acq restore`."
 
 
 def disagreement(pointer: Pointer, events: Sequence[Event]) -> str:
-    """How Redis differs from the history. Empty if they agree, or the home has no history."""
+    """Say how Redis differs from the history. Return "" if they agree, or there is no history."""
     last, live = last_change(events), pointer.live and pointer.live.name
     if last is None or pointer.foreign or last.live == live:
         return ""
@@ -28,7 +28,7 @@ def disagreement(pointer: Pointer, events: Sequence[Event]) -> str:
 
 
 def lacks_fields(target: Target, version: str, events: Sequence[Event]) -> bool:
-    """Whether an account's hash is gone, or the fields are fewer than were published."""
+    """Return whether an account's hash is gone, or the fields are fewer than were published."""
     published, total = publication_of(events, version), 0
     # A reader's rights do not allow counting.
     with suppress(NoPermissionError):

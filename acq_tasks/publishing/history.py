@@ -35,12 +35,12 @@ class History:
 
 
 def last_change(events: Sequence[Event]) -> Event | None:
-    """The latest event after which a version was live."""
+    """Return the latest event after which a version was live."""
     return next((event for event in reversed(events) if event.live), None)
 
 
 def publication_of(events: Sequence[Event], version: str | None) -> Event | None:
-    """The latest event that made ``version`` live by writing it."""
+    """Return the latest event that made ``version`` live by writing it."""
     writes = ("publish", "release", "restore")
     return next((e for e in reversed(events) if e.version == version and e.action in writes), None)
 

@@ -51,16 +51,16 @@ class Operations:
         return self._redis.run(Pointer.read)
 
     def problem(self) -> str:
-        """What is wrong with the live version, and the cure. Empty if nothing is."""
+        """Say what is wrong with the live version, and the cure. Return "" if nothing is."""
         events, pointer = self._history.events(), self.pointer()
-        if found := health.disagreement(pointer, events):
-            return found
+        if difference := health.disagreement(pointer, events):
+            return difference
         name = pointer.live and pointer.live.name
         lacking = name and self._redis.run(lambda to: health.lacks_fields(to, name, events))
         return health.LOST_PART if lacking else ""
 
     def is_whole(self, name: str) -> bool:
-        """Whether every value of the version reads back."""
+        """Return whether every value of the version reads back."""
         from acq_tasks.publishing.writer.publisher import holds_whole
 
         return self._redis.run(
@@ -68,7 +68,7 @@ class Operations:
         )
 
     def releasable(self) -> dict[str, Event]:
-        """The event that stopped each version that could still go live, latest first."""
+        """Return the event that stopped each version that could still go live, latest first."""
         last: dict[str, Event] = {}
         for event in reversed(self._history.events()):
             last.setdefault(event.version, event)
@@ -80,7 +80,7 @@ class Operations:
         }
 
     def versions_in_use(self) -> set[str]:
-        """The live and the previous one, and those that an operator could release."""
+        """Return the live version, the previous one, and those that an operator could release."""
         return {*self.pointer().stored, *self.releasable()}
 
     def adopt(self) -> None:
@@ -105,7 +105,7 @@ class Operations:
         return Publication(version=name, live=not reason, held=False, reason=reason)
 
     def make_room(self, name: str) -> bool:
-        """Whether the version is worth writing, by shards, ahead of ``publish``."""
+        """Prepare Redis for the version's shards, and return whether they are worth writing."""
         from acq_tasks.publishing.writer.publisher import make_room
 
         self._reconcile()
@@ -132,7 +132,7 @@ class Operations:
             raise InputError(f"Version {name} cannot go live: {reason}.")
 
     def roll_back(self, expected: str = "") -> str:
-        """Returns the version withdrawn. With ``expected``, only if that one is still live."""
+        """Withdraw the live version and return its name. With ``expected``, it must be that one."""
         self._reconcile()
         if (pointer := self.pointer()).live and not self._owns(pointer):
             raise InputError(
@@ -183,7 +183,7 @@ class Operations:
             self.restore()
 
     def _record_missed_change(self) -> None:
-        """A process can be killed after it changed Redis, and before it wrote the event."""
+        """Record the event of a process that was killed just after it changed Redis."""
         events, pointer = self._history.events(), self.pointer()
         is_known = pointer.change in {"", *(event.change for event in events)}
         if pointer.live and not (is_known or pointer.foreign) and self._owns(pointer):
@@ -192,7 +192,7 @@ class Operations:
             self._record(action, name, change=pointer.change, reason=reason)
 
     def _owns(self, pointer: Pointer) -> bool:
-        """Whether this home published the live version, or has adopted the namespace."""
+        """Return whether this home published the live version, or has adopted the namespace."""
         if pointer.owner:
             return pointer.owner == self._versions.deployment()
         return bool(pointer.live and publication_of(self._history.events(), pointer.live.name))
@@ -219,7 +219,7 @@ class Operations:
         previous: str = "",
         recorded: bool = True,
     ) -> str:
-        """Returns why the version did not go live. Empty if it did."""
+        """Try to make the version live. Return why it did not go live, or "" if it did."""
         from acq_tasks.publishing.writer.publisher import publish
 
         version, plans = self._version(name), partial(self._versions.plans, name)
@@ -238,7 +238,7 @@ class Operations:
         ).reason
 
     def _replacement_note(self, name: str) -> str:
-        """Says so if the version is to replace one of its own day that had another budget."""
+        """Return a note if the version replaces one of the same day that had another budget."""
         live, new = self.pointer().live, self._versions.about(name)
         event = live and live.day == new.day and publication_of(self._history.events(), live.name)
         old = event and event.origin

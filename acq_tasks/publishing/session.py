@@ -26,7 +26,10 @@ class Session:
         self._target.redis.close()
 
     def run(self, work: Callable[[Target], T]) -> T:
-        """``work`` must be safe to repeat."""
+        """Call ``work``, and again after each pause while Redis fails over.
+
+        It must be safe to repeat.
+        """
         pauses, first_failure = iter(FAILOVER_PAUSES), None
         while True:
             try:
@@ -44,7 +47,10 @@ class Session:
             time.sleep(pause)
 
     def _reconnect(self) -> None:
-        """The old connections may lead to what is now a replica, and the URL to a dead node."""
+        """Connect afresh.
+
+        The old connections may lead to what is now a replica, and the URL to a dead node.
+        """
         old = self._target.redis
         others = [(n.host, n.port) for n in old.get_nodes()] if is_cluster(old) else []
         self._target = Target(connect(self._url, other_nodes=others), self._target.settings)

@@ -57,7 +57,7 @@ class VersionStore:
         return record
 
     def names(self) -> list[str]:
-        """The stored versions, newest first."""
+        """List the stored versions, newest first."""
         return sorted(filter(_NAME.fullmatch, self._storage.names(self.root)), reverse=True)
 
     def plans(self, name: str, shard: int | None = None) -> Iterator["pa.Table"]:
@@ -65,11 +65,11 @@ class VersionStore:
         return _read(files if shard is None else [files[shard]])
 
     def files(self, name: str) -> list[Path]:
-        """The plan of each shard, a row for each unit and photo."""
+        """List the plan file of each shard, which has a row for each unit and photo."""
         return [self.root / name / file for file in self.about(name).files]
 
     def deployment(self) -> str:
-        """The home's name for itself. Machines that start on one bucket at once choose the same."""
+        """Return the home's name for itself, and choose one if it has none yet."""
         with locked(self._identity.with_name(".lock")):
             if (deployment := self._storage.load(self._identity, Deployment)) is None:
                 deployment = Deployment(id=self._storage.new_identity())
@@ -93,7 +93,7 @@ def _read(plans: Sequence[Path]) -> Iterator["pa.Table"]:
 
 
 def _content_digest(plans: Sequence[Path]) -> str:
-    """Column by column, so that it does not depend on where the shards are cut."""
+    """Digest the plans column by column, so that it does not matter where the shards are cut."""
     import numpy as np
 
     hashes = {name: (hashlib.sha256(), hashlib.sha256()) for name in _PUBLISHED}

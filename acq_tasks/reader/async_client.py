@@ -16,19 +16,19 @@ class AsyncQuotaClient(Reader):
     """``QuotaClient`` for one event loop."""
 
     async def get(self, account_id: Id, photo_id: Id) -> PairQuota | None:
-        """The pair's quota, or None if the live version does not have the pair."""
+        """Return the pair's quota, or None if the live version does not have the pair."""
         request = account_id, f"{keys.PAIR_PREFIX}{photo_id}"
-        found: PairQuota | None = self._cached(request)
-        return (await self._answer([request]))[0] if found is MISSING else found
+        quota: PairQuota | None = self._cached(request)
+        return (await self._answer([request]))[0] if quota is MISSING else quota
 
     async def get_many(self, pairs: Iterable[tuple[Id, Id]]) -> list[PairQuota | None]:
-        """Like ``get`` for each (account_id, photo_id), all from the same version."""
+        """Do what ``get`` does for each (account_id, photo_id), all from the same version."""
         return await self._answer(
             [(account, f"{keys.PAIR_PREFIX}{photo}") for account, photo in pairs]
         )
 
     async def get_account(self, account_id: Id) -> AccountQuotas | None:
-        """All of an account's pairs and totals."""
+        """Return all of an account's pairs and totals."""
         return cast(AccountQuotas | None, (await self._answer([(account_id, None)]))[0])
 
     async def unit_total(self, account_id: Id, campaign_id: Id, unit_id: Id) -> int | None:
@@ -40,7 +40,7 @@ class AsyncQuotaClient(Reader):
         return cast(int | None, (await self._answer([request]))[0])
 
     async def live_version(self) -> str | None:
-        """The live version's name, or None if nothing is published in this namespace.
+        """Return the live version's name, or None if nothing is published in this namespace.
 
         ``get`` answers None both then and for an unknown pair. This always asks Redis.
         """

@@ -31,7 +31,10 @@ _BETWEEN_PRIMARIES = (
 
 
 def connect(url: str, timeout: float = 60, other_nodes: Sequence[tuple[str, int]] = ()) -> Redis:
-    """``other_nodes`` are hosts and ports of the same cluster, in case the URL's own is down."""
+    """Connect to a single server, a cluster or a sentinel's primary.
+
+    ``other_nodes`` are hosts and ports of the same cluster, in case the URL's own is down.
+    """
     if other_nodes:
         nodes = [redis.cluster.ClusterNode(*node) for node in other_nodes]
         return redis.RedisCluster.from_url(url, startup_nodes=nodes, **_options(timeout))
@@ -63,7 +66,7 @@ def address(url: str) -> str:
 
 
 def explanation(error: Exception, url: str) -> ReaderError:
-    """For one of ``FAILURES``."""
+    """Turn one of ``FAILURES`` into an error that names its cause and its cure."""
     where, reason = (
         f"Redis at {address(url)}",
         str(error).rpartition("caused error: ")[2][:300].rstrip("."),
@@ -125,12 +128,14 @@ def _through_sentinel(library: Any, url: str, options: dict[str, Any]) -> Redis:
     # redis-py gives each option its type, such as a float for socket_timeout.
     query: dict[str, Any] = library.connection.parse_url(f"redis://sentinel?{parts.query}")
     del query["host"]
-    own = {name: query.pop(f"sentinel_{name}", None) for name in ("username", "password")}
+    sentinel_login = {
+        name: query.pop(f"sentinel_{name}", None) for name in ("username", "password")
+    }
     login = {name: unquote(getattr(parts, name) or "") or None for name in ("username", "password")}
     shared = options | query | ({"ssl": True} if url.startswith("rediss") else {})
     sentinels = library.Sentinel(
         [(place.hostname, place.port or 26379) for place in places],
-        sentinel_kwargs=shared | own | {"db": 0},  # A sentinel has no databases.
+        sentinel_kwargs=shared | sentinel_login | {"db": 0},  # A sentinel has no databases.
     )
     chosen = {"db": int(database[0])} if database else {}
     return sentinels.master_for(service, **(login | chosen | shared))

@@ -25,7 +25,7 @@ class Keys:
         return f"{self.namespace}:{version}:a:{account_id}"
 
     def accounts(self, version: str) -> str:
-        """A set of the version's accounts, by which it is removed without scanning Redis."""
+        """Name the set of the version's accounts, by which it is removed without scanning Redis."""
         return f"{self.namespace}:{version}:accounts"
 
 

@@ -63,7 +63,7 @@ class Reader:
         return bool(self._size) and all(each in self._cache for each in requests)
 
     def _look_up(self, requests: Sequence[Request]) -> Lookup:
-        """All answers come from one version."""
+        """Answer the requests, all from one version."""
         with self._changing:
             version, kept = self._version, [self._cache.get(each, MISSING) for each in requests]
         whole = self._size and not any(each is MISSING for each in kept)
@@ -84,12 +84,12 @@ class Reader:
                         "These quotas were published by a newer ACQ. Upgrade this reader."
                     )
                 if live == version:
-                    found = [
+                    answers = [
                         _decode(field, reply, day.decode(), name)
                         for (_, field), reply in zip(requests, replies, strict=False)
                     ] or [None] * len(requests)
-                    self._remember(live, asked, requests, found)
-                    return found
+                    self._remember(live, asked, requests, answers)
+                    return answers
                 if live is None and whole:
                     raise NoAnswerError("Redis has been emptied.")
                 version = live
@@ -109,7 +109,7 @@ class Reader:
         return ("HGETALL", key) if field is None else ("HMGET", key, field, keys.ARM_FIELD)
 
     def _remember(
-        self, version: bytes | None, asked: float, requests: Sequence[Request], found: list[Any]
+        self, version: bytes | None, asked: float, requests: Sequence[Request], answers: list[Any]
     ) -> None:
         with self._changing:
             # An emptied Redis leaves the cache as it is, and so does a slower thread's older news.
@@ -120,7 +120,7 @@ class Reader:
             self._confirmed = asked
             if self._size:
                 self._trusted_until = asked + self._seconds
-                self._cache.update(zip(requests, found, strict=True))
+                self._cache.update(zip(requests, answers, strict=True))
                 while len(self._cache) > self._size:
                     self._cache.popitem(last=False)
 

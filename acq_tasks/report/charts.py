@@ -85,7 +85,7 @@ def bars(
 
 
 def dots(x_label: str, y_label: str, groups: Sequence[str], values: Numbers) -> Markup:
-    """For values whose differences are small beside their size, which bars would hide."""
+    """Plot values as dots, for differences so small beside their size that bars would hide them."""
 
     def draw(axes: Axes) -> None:
         axes.plot(values, "o", color=SERIES[0])
@@ -102,7 +102,7 @@ def lines(
     log: bool = False,
     band: Band | None = None,
 ) -> Markup:
-    """A mark is (series, x, y, filled)."""
+    """Plot each series as a line. A mark is (series, x, y, filled)."""
 
     def draw(axes: Axes) -> None:
         for at, (label, (xs, ys)) in enumerate(series.items()):

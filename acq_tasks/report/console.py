@@ -56,7 +56,7 @@ def render_overview(
     running: Collection[date] = (),
     latest_run: LatestRun | None = None,
 ) -> str:
-    """``running`` has the days that Airflow is working on."""
+    """Render the front page. ``running`` has the days that Airflow is working on."""
     pointer, stopped, problem = Pointer(None, None, {}, {}), {}, ""
     try:
         with operating(settings, "page") as operations:
@@ -135,8 +135,8 @@ def render_search(settings: Settings, query: str) -> str:
 
 def render_account(settings: Settings, account_id: str, order: Order, page: int) -> str:
     with chosen_run(settings).finished() as run:
-        found = account(run, account_id, order, page)
-        return _about(run, "account.html", account=found, order=order, orders=get_args(Order))
+        plan = account(run, account_id, order, page)
+        return _about(run, "account.html", account=plan, order=order, orders=get_args(Order))
 
 
 def render_accounts(settings: Settings, page: int) -> str:
@@ -163,14 +163,14 @@ def render_diff(settings: Settings, before: str, after: str) -> str:
 
 
 def stored_report(settings: Settings, day: date | None, dry_run: bool, version: str | None) -> str:
-    """With a way back, and with what has become of its version since it was written."""
+    """Return a run's report, with a link back and a note of what has become of its version."""
     run = Run(settings, day, dry_run) if day else chosen_run(settings, version=version)
     try:
         report = local_path(run.report).read_text(encoding="utf-8")
     except FileNotFoundError:
         raise InputError(f"{run.day} has no report. Run the day through write_report.") from None
-    own = stored_overview(run).version
-    way_back = render("way_back.html", version=own, live=live_version(settings))
+    reported = stored_overview(run).version
+    way_back = render("way_back.html", version=reported, live=live_version(settings))
     # As a file, a report has no pages to link to.
     return report.replace("<main>", f"<main>{way_back}", 1).replace("<a data-href=", "<a href=")
 
@@ -188,7 +188,7 @@ def render_problem(text: str) -> str:
 
 
 def _day_row(run: Run, stages: Sequence[str]) -> Overview | str:
-    """The day's figures, or the first stage that has no result."""
+    """Return the day's figures, or the first stage that has no result."""
     with suppress(AcqError):
         return stored_overview(run)
     return next((stage for stage in stages if not run.has_run(stage)), stages[-1])

@@ -8,7 +8,7 @@ from acq_tasks.runs.forecast import NOTES, Uplift
 
 
 def amount(value: float | None) -> str:
-    """Money, in whatever currency the log has."""
+    """Format money, in whatever currency the log has."""
     if value is None:
         return "–"
     if abs(value) >= 1e5:
@@ -39,7 +39,7 @@ def share(value: float | None) -> str:
 
 
 def basis(uplift: Uplift, evidence: Evidence, realised_share: float | None) -> str:
-    """What a forecast's range rests on."""
+    """Say what a forecast's range rests on."""
     if uplift.launch_uplift is not None:
         return (
             f"In this home's switchback, the platform got {share(realised_share)} of the pairs' "

@@ -57,20 +57,22 @@ def render_run(run: Run, summary: Overview, forecast: Forecast, results: Results
 
 
 def budget_section(run: Run, forecast: Forecast) -> tuple[WhatIf, Markup]:
-    found, frontier = what_if(run, forecast), artifacts.frontier(run)
-    budgets = np.linspace(frontier.budgets[0], 2 * max(found.budget, found.current_creatives), 200)
+    scenarios, frontier = what_if(run, forecast), artifacts.frontier(run)
+    budgets = np.linspace(
+        frontier.budgets[0], 2 * max(scenarios.budget, scenarios.current_creatives), 200
+    )
     marks = [
-        (0, found.current_creatives, found.predicted_current_revenue, False),
-        (0, found.budget, frontier.revenue(found.budget), True),
+        (0, scenarios.current_creatives, scenarios.predicted_current_revenue, False),
+        (0, scenarios.budget, frontier.revenue(scenarios.budget), True),
     ]
     series = {"ACQ": (budgets, [frontier.revenue(budget) for budget in budgets])}
     band = None
-    if found.points[0].predicted_uplift_low is not None:
+    if scenarios.points[0].predicted_uplift_low is not None:
         ranges = [forecast.uplift(frontier.revenue(b), frontier.gain_of_raises(b)) for b in budgets]
         ends = np.array([(r.predicted_uplift_low, r.predicted_uplift_high) for r in ranges], float)
-        low, high = found.predicted_current_revenue * (1 + ends.T)
+        low, high = scenarios.predicted_current_revenue * (1 + ends.T)
         band = budgets, low, high
-    return found, charts.lines(
+    return scenarios, charts.lines(
         "Budget (creatives)", "Predicted revenue a day", series, marks, band=band
     )
 
@@ -98,7 +100,7 @@ def _histogram(database: Database) -> Markup:
 
 
 def _sample_curves(run: Run) -> Markup:
-    """Five of the largest shard's pairs, from its best earner down to a middling one."""
+    """Plot five of the largest shard's pairs, from its best earner down to a middling one."""
     sizes = [each.summary_as(PlanTotals).pairs for each in run.manifests("plan_creatives")]
     shard = sizes.index(max(sizes))
     pairs = read_table(run.folder("plan_creatives", shard) / "pairs.parquet")

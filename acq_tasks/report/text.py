@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 
 def facts(rows: Iterable[tuple[str, object]]) -> str:
-    """Labelled lines. Those with nothing to say are left out."""
+    """Format labelled lines, and leave out those that have no value."""
     return "\n".join(
         f"  {label:<11}" + str(value).replace("\n", "\n" + " " * 13)
         for label, value in rows
@@ -13,7 +13,7 @@ def facts(rows: Iterable[tuple[str, object]]) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Aligned columns: the first to the left, the others to the right."""
+    """Format rows as columns, the first aligned to the left and the others to the right."""
     cells = [list(header), *([str(cell) for cell in row] for row in rows)]
     first, *others = (max(len(row[at]) for row in cells) for at in range(len(header)))
     return "\n".join(

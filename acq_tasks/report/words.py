@@ -10,7 +10,7 @@ from acq_tasks.runs.run import Run
 
 
 def describe_stage(run: Run, stage: str) -> str:
-    """What a stage has found or done; nothing for those whose figures come later."""
+    """Say what a stage has found or done. Return "" for those whose figures come later."""
     match stage:
         case "wait_for_data":
             return facts(input_facts(run.read, skipped=None))
@@ -23,8 +23,8 @@ def describe_stage(run: Run, stage: str) -> str:
             ]
             return facts([("Model", run.training.model), *checks])
         case "allocate_quotas":
-            found = run.allocation
-            return f"Budget {found.budget:,}; the last creative is worth {amount(found.price)}."
+            budget, price = run.allocation.budget, run.allocation.price
+            return f"Budget {budget:,}; the last creative is worth {amount(price)}."
         case "publish_quotas":
             outcome = run.publication
             state = "live" if outcome.live else f"stored, not live: {outcome.reason}"
@@ -86,7 +86,7 @@ def describe_run(summary: Overview, brief: bool = False) -> str:
 
 
 def describe_ledger(ledger: Ledger) -> str:
-    """Where every row of the input went, and its revenue."""
+    """Say where every row of the input went, and its revenue."""
     if not ledger.others:
         return "every row of the input was counted"
     entries = [ledger.input, ledger.counted, *ledger.others]

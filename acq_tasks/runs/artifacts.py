@@ -31,13 +31,13 @@ CHOICE = np.dtype(
 
 
 def partitions(run: Run) -> dict[date, Partition]:
-    """The days of the log that the run was made from. Raises if one has changed since."""
-    found = {}
+    """Return the days of the log that the run was made from. Raise if one has changed since."""
+    by_day = {}
     for day, partition in Log(run.settings).as_seen(run.scope.days, run.pull).items():
         if partition is None:
             raise run.stale("wait_for_data", f"the log of {day} has changed or is gone")
-        found[date.fromisoformat(day)] = partition
-    return found
+        by_day[date.fromisoformat(day)] = partition
+    return by_day
 
 
 def files(run: Run, shard: int = 0) -> StageFiles:
@@ -53,7 +53,7 @@ def units(run: Run, shard: int) -> pa.Table:
 
 
 def limit_rows(run: Run, shard: int) -> pa.Table | None:
-    """The pairs under a spending limit, as ``limit_shares`` lists them. None if there are none."""
+    """Read the pairs under a spending limit, as ``limit_shares`` lists them, or None if none is."""
     return files(run, shard).table("extract_features", "limits.parquet") or None
 
 
@@ -65,7 +65,7 @@ def spending_limits(run: Run, shard: int) -> Spending | None:
 
 
 def samples(run: Run) -> pa.Table:
-    """All shards' samples, in an order that does not depend on the number of shards."""
+    """Read all shards' samples, in an order that does not depend on the number of shards."""
     run.folders("extract_features")  # Asks S3 for all shards at once.
     tables = (files(run, n).table("extract_features", "samples.parquet") for n in range(run.shards))
     return pa.concat_tables(tables).sort_by("day").combine_chunks()
@@ -80,41 +80,41 @@ def shapes(run: Run) -> Shapes:
 
 
 def groups(run: Run, shard: int) -> Ints:
-    """(N,) the group whose shape each pair has."""
+    """Read the group whose shape each pair has: (N,)."""
     return files(run, shard).array("score_quotas", "groups.npy")
 
 
 def level_error(run: Run, shard: int) -> Floats:
-    """(N,) the standard error of each pair's level, relative to it."""
+    """Read the standard error of each pair's level, relative to that level: (N,)."""
     return files(run, shard).array("score_quotas", "level_error.npy")
 
 
 def one_day(run: Run, shard: int) -> Floats:
-    """(N, 3) see ``Scores.one_day``."""
+    """Read what each pair may earn on a single day, as in ``Scores.one_day``: (N, 3)."""
     return files(run, shard).array("score_quotas", "one_day.npy")
 
 
 def bonus(run: Run, shard: int, row: int) -> Floats:
-    """(K,) one pair's exploration bonus at the knots, before ``exploration.weight``."""
+    """Return one pair's exploration bonus at the knots, before ``exploration.weight``: (K,)."""
     if (stored := files(run, shard).older_bonus()) is not None:
         return np.asarray(stored[row])
     return np.asarray(level_error(run, shard)[row] * curves(run, shard).values[row])
 
 
 def values(run: Run, shard: int, current: Ints, terms: Terms) -> Values:
-    """What the solver maximises for this shard."""
+    """Return what the solver maximises for this shard."""
     stored, current, cost = files(run, shard), np.array(current, np.int32), float(terms.change_cost)
     if older := stored.older_values(current, terms.weight, cost):
         return older
     raising, cutting = (
         stored.array("score_exploration", f"{n}.npy") for n in ("raising", "cutting")
     )
-    found, scale = stored.curves(), optimism(level_error(run, shard), terms.weight)
-    return Values(found.knots, found.values, raising, cutting, scale, current, cost)
+    predicted, scale = stored.curves(), optimism(level_error(run, shard), terms.weight)
+    return Values(predicted.knots, predicted.values, raising, cutting, scale, current, cost)
 
 
 def choices(run: Run, shard: int) -> NDArray[np.void]:
-    """A ``CHOICE`` for each candidate."""
+    """Read a ``CHOICE`` for each candidate."""
     return files(run).array("allocate_quotas", f"quotas.{shard}.npy")
 
 
@@ -123,7 +123,7 @@ def frontier(run: Run) -> Frontier:
 
 
 def moves(run: Run) -> Moves:
-    """The whole plan's raises and cuts, summed over the shards."""
+    """Read the whole plan's raises and cuts, summed over the shards."""
     run.folders("plan_creatives")
     shards = [files(run, n).array("plan_creatives", "moves.npy") for n in range(run.shards)]
     return Moves.from_array(np.sum(shards, axis=0))

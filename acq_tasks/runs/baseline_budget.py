@@ -28,23 +28,26 @@ def default_budget(baseline: Baseline) -> int:
 
 
 def drift_warnings(run: Run, baseline: Baseline, budget: int, planned: int) -> list[str]:
-    """``planned`` is what the day's plan hands out of the default ``budget``."""
+    """Warn if the platform has drifted away from its default budget.
+
+    ``planned`` is what the day's plan hands out of the default ``budget``.
+    """
     logged, pairs = run.features.current_creatives, _daily_pairs(run)
     if not (1 - _DRIFT) * planned <= logged <= (1 + _DRIFT) * budget:
-        found = f"{logged:,} live creatives"
+        observed = f"{logged:,} live creatives"
     elif pairs < (1 - _DRIFT) * baseline.peak_pairs and run.settings.allocation.min_quota:
-        found = f"only {pairs:,} pairs, down from {baseline.peak_pairs:,}"
+        observed = f"only {pairs:,} pairs, down from {baseline.peak_pairs:,}"
     else:
         return []
     return [
-        f"The log shows {found}, but the default budget is {budget:,}: it follows from the "
+        f"The log shows {observed}, but the default budget is {budget:,}: it follows from the "
         f"{baseline.creatives:,} creatives before {baseline.day}. If the platform's capacity has "
         "changed, set allocation.budget. If the log leaves out idle creatives, set input.inventory."
     ]
 
 
 def _daily_pairs(run: Run) -> int:
-    """The most pairs on one of the days that the candidates come from."""
+    """Return the most pairs on one of the days that the candidates come from."""
     days = run.settings.features.candidate_days
     recent = (p for day, p in artifacts.partitions(run).items() if (run.day - day).days <= days)
     return int(max(partition.totals.pairs for partition in recent))

@@ -25,23 +25,25 @@ class DecisionLog:
         self._older: dict[str, OlderVersion | None] = {}
 
     def before(self, day: date) -> Decisions | None:
-        """What a run for ``day`` builds on. None if no earlier day was ever live."""
+        """Return the decisions that a run for ``day`` builds on, or None if none came before."""
         earlier = (e.live for e in reversed(self._events) if e.live and version_day(e.live) < day)
         return self.of(next(earlier, None))
 
     def served(self, days: Iterable[date]) -> dict[date, tuple[str, Decisions]]:
-        """The version that was live at the end of each of these days, with its decisions."""
+        """Return the version that was live at the end of each of these days, with its decisions."""
         versions = served_versions(self._settings, days)
-        return {day: (name, found) for day, name in versions.items() if (found := self.of(name))}
+        return {
+            day: (name, decided) for day, name in versions.items() if (decided := self.of(name))
+        }
 
     def latest_experiment(self, name: str | None = None) -> ExperimentSettings | None:
-        """The latest that was published, of any name by default. It may have ended."""
+        """Return the latest published experiment, of any name by default. It may have ended."""
         designs = (self.of(version) for version in reversed(self.published()))
         experiments = (each.experiment for each in designs if each and each.experiment)
         return next((each for each in experiments if name in (None, each.name)), None)
 
     def published(self) -> list[str]:
-        """Every version that has been live, oldest first."""
+        """List every version that has been live, oldest first."""
         return _published(self._events)
 
     def of(self, version: str | None) -> Decisions | None:
@@ -71,7 +73,10 @@ class DecisionLog:
 def todays_experiment(
     configured: ExperimentSettings, earlier: Decisions | None, day: date
 ) -> ExperimentSettings | None:
-    """The experiment that runs on ``day``. Unless it has a start, it began when it first ran."""
+    """Return the experiment that runs on ``day``.
+
+    Unless it has a start, it began when it first ran.
+    """
     if not configured.runs_on(day):
         return None
     running = earlier.experiment if earlier else None

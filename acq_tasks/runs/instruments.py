@@ -27,9 +27,9 @@ def with_instruments(run: Run, samples: pa.Table) -> pa.Table:
         if served is None or (assigned := _assignments(served)) is None:
             continue
         rows = np.flatnonzero(pc.equal(samples["day"], day))
-        own = samples.select(["account_id", "photo_id"]).take(rows)
-        found = pc.index_in(pair_keys(own), pair_keys(assigned)).fill_null(-1).to_numpy()
-        rows, assigned = rows[found >= 0], assigned.take(found[found >= 0])
+        sampled = samples.select(["account_id", "photo_id"]).take(rows)
+        matches = pc.index_in(pair_keys(sampled), pair_keys(assigned)).fill_null(-1).to_numpy()
+        rows, assigned = rows[matches >= 0], assigned.take(matches[matches >= 0])
         for name, values in added.items():
             values[rows] = assigned[name]
         instrument[rows] = assigned["is_treated"].to_numpy() - assigned["probability"].to_numpy()

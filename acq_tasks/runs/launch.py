@@ -24,9 +24,11 @@ class Launch(Record):
     share_range: tuple[float, float] | None
 
 
-def measured_launch(settings: Settings, found: Analysis) -> Launch | None:
-    """None if the treated days had no forecast gain to compare with."""
-    days = (found.start + timedelta(at) for at in range((found.end - found.start).days + 1))
+def measured_launch(settings: Settings, analysis: Analysis) -> Launch | None:
+    """Set a switchback's effect against its forecast. Return None if no gain was forecast."""
+    days = (
+        analysis.start + timedelta(at) for at in range((analysis.end - analysis.start).days + 1)
+    )
     gains = [
         each.predicted_gain
         for day, (_, each) in DecisionLog(settings).served(days).items()
@@ -35,7 +37,7 @@ def measured_launch(settings: Settings, found: Analysis) -> Launch | None:
         and each.predicted_gain is not None
         and days_in(design, day) % design.block_days >= design.washout_days
     ]
-    revenue = found.figures["revenue"]
+    revenue = analysis.figures["revenue"]
     if not gains or (forecast := float(np.mean(gains))) <= 0 or revenue.estimate is None:
         return None
     ends = None
@@ -46,7 +48,9 @@ def measured_launch(settings: Settings, found: Analysis) -> Launch | None:
         )
         ends = low / forecast, high / forecast
     share = revenue.estimate / forecast
-    return Launch(experiment=found.name, end=found.end, realised_share=share, share_range=ends)
+    return Launch(
+        experiment=analysis.name, end=analysis.end, realised_share=share, share_range=ends
+    )
 
 
 def latest_launch(run: Run, measured: Launch | None) -> Launch | None:
@@ -61,5 +65,5 @@ def latest_launch(run: Run, measured: Launch | None) -> Launch | None:
 
 
 def launch_of(run: Run) -> Launch | None:
-    """As the run's report knew it."""
+    """Return the launch estimate that the run's report used."""
     return read_record(run.folder("write_report") / FILE, Launch)

@@ -43,5 +43,5 @@ def summarise(run: Run, forecast: Forecast) -> Overview:
 
 
 def stored_overview(run: Run) -> Overview:
-    """The report's stage keeps the figures of the whole run, so one small artifact is enough."""
+    """Read the figures of the whole run, which the report's stage keeps in one small file."""
     return run.record("write_report", "summary.json", Overview)

@@ -22,18 +22,18 @@ class Results(Record):
 
     @classmethod
     def of(cls, run: Run) -> Self:
-        found, pending = None, ""
+        analysis, pending = None, ""
         earlier = run.terms.earlier
         # The log of an experiment's last day arrives on the day after it has ended.
         if design := run.terms.experiment or (earlier.experiment if earlier else None):
             try:
                 settings = run.settings.model_copy(update={"experiment": design})
-                found = measure(settings, Log(settings).stored, run.day)
+                analysis = measure(settings, Log(settings).stored, run.day)
             except InputError as error:
                 pending = str(error)
         return cls(
             track=track(run.settings, Log(run.settings).stored(run.day, DAYS)),
-            experiment=found,
+            experiment=analysis,
             pending=pending,
             ended=run.terms.experiment is None,
         )

@@ -41,7 +41,7 @@ class Run:
 
     @property
     def run_lock(self) -> Path:
-        """Held throughout ``acq run``."""
+        """The file that ``acq run`` keeps locked while it runs."""
         return self.root / ".run.lock"
 
     @property
@@ -101,7 +101,7 @@ class Run:
         return self.root / (f"{stage}.{shard}" if stage in SHARDED else stage)
 
     def folder(self, stage: str, shard: int = 0) -> Path:
-        """The stage's folder. With S3, it is refreshed the first time that this run asks."""
+        """Return the stage's folder, brought up to date when this run first asks for it."""
         return self.pull(self.place(stage, shard))[0]
 
     def folders(self, stage: str) -> list[Path]:
@@ -118,7 +118,7 @@ class Run:
         return record
 
     def pull(self, *folders: Path) -> list[Path]:
-        """Refresh these folders from S3, each only once, so that a stage sees one state."""
+        """Bring these folders up to date, each only once, so that a stage sees one state."""
         open_storage(self.settings).pull(*(each for each in folders if each not in self._pulled))
         self._pulled.update(folders)
         return list(folders)
@@ -130,7 +130,10 @@ class Run:
         return file_exists(self.folder(stage) / MANIFEST)
 
     def manifests(self, stage: str) -> list[summaries.Manifest]:
-        """One for each shard. Raises if any is missing, or its files are not as it recorded."""
+        """Read each shard's manifest.
+
+        Raise if one is missing, or its files are not as it recorded.
+        """
         manifests = []
         for folder in self.folders(stage):
             manifest = read_record(folder / MANIFEST, summaries.Manifest)
@@ -148,7 +151,7 @@ class Run:
     def checked_digests(
         self, stages: Sequence[str], settings: Mapping[str, Json] | None = None
     ) -> dict[str, str]:
-        """The digest of each stage, after checking that it was made from those before it.
+        """Return the digest of each stage, after checking that it was made from those before it.
 
         With ``settings``, each must also have run with its own entry there.
         """
@@ -185,13 +188,13 @@ class Run:
 
 
 def stored_days(settings: Settings) -> list[date]:
-    """Days that have artifacts, oldest first."""
+    """List the days that have artifacts, oldest first."""
     names = open_storage(settings).names(settings.home / "days")
     return sorted(date.fromisoformat(name) for name in names if fnmatch(name, "????-??-??"))
 
 
 def stored_run(settings: Settings, day: date | None) -> Run:
-    """The run of ``day``, or else the latest that has a plan."""
+    """Return the run of ``day``, or else the latest that has a plan."""
     days = stored_days(settings)
     for each in [day] if day else days[::-1]:
         run = Run(settings, each)

@@ -101,7 +101,10 @@ def _score(settings: Settings, day: date, version: str, partition: Partition) ->
 
 
 def _moves_sql(units: Path, pairs: Path | None, log: str) -> str:
-    """SQL for one shard's totals by the direction of the change. Only ``pairs`` has forecasts."""
+    """Return SQL for one shard's totals by the direction of the change.
+
+    Only ``pairs`` has forecasts.
+    """
     from_units = f"""(
         SELECT account_id, photo_id, sum(quota) AS quota, sum(current_quota) AS current_quota,
                NULL::DOUBLE AS predicted_revenue

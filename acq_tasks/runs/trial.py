@@ -23,7 +23,7 @@ Days = Callable[[date, int], Mapping[date, Partition]]
 
 
 def measure(settings: Settings, read: Days, end: date, start: date | None = None) -> Analysis:
-    """From ``start``, by default the experiment's first day, to the day before ``end``.
+    """Analyse the experiment from ``start``, by default its first day, to the day before ``end``.
 
     An experiment that was taken out of the settings before ``end`` is read up to its own last day.
     """
@@ -55,11 +55,11 @@ def measure(settings: Settings, read: Days, end: date, start: date | None = None
             query = f"SELECT account_id, sum(predicted_current_revenue) FROM {plans} GROUP BY 1"
             return panel.aligned(database.sql(query).to_arrow_table())
 
-    found = analyse(Trial(panel, design, start, forecasts))
+    analysis = analyse(Trial(panel, design, start, forecasts))
     expected = _arms(design)
     for day in sorted(running, reverse=True):
         if (used := served[day][1].experiment) and _arms(used) != expected:
-            found.warnings.append(
+            analysis.warnings.append(
                 f"The run for {day} treated {_arms(used)}, not {expected}, which dilutes the "
                 "effect. Give a later --start."
             )
@@ -67,11 +67,11 @@ def measure(settings: Settings, read: Days, end: date, start: date | None = None
     if off_schedule := [
         day for day in served if day < end and _is_off_schedule(design, day, *served[day])
     ]:
-        found.warnings.append(
+        analysis.warnings.append(
             f"On {len(off_schedule)} day(s), such as {off_schedule[-1]}, the live version did not "
             "have the day's arms: a run was missed, held or rolled back. That dilutes the effect."
         )
-    return found
+    return analysis
 
 
 def _is_off_schedule(design: ExperimentSettings, day: date, version: str, used: Decisions) -> bool:

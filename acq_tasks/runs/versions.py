@@ -79,7 +79,7 @@ class RunGoneError(InputError):
 
 
 def live_version(settings: Settings) -> str | None:
-    """As Redis says. If it cannot be asked, or is the home's own, as the history says."""
+    """Ask Redis which version is live. If it is down or embedded, go by the history."""
     if settings.redis.url:
         with suppress(AcqError), operating(settings, "reader") as operations:
             if live := operations.pointer().live:
@@ -88,13 +88,13 @@ def live_version(settings: Settings) -> str | None:
 
 
 def chosen_run(settings: Settings, day: date | None = None, version: str | None = None) -> Run:
-    """The version's run, or the day's; with neither, the live version's, or else the latest."""
+    """Return the run of the version, or else of the day, the live version or the latest day."""
     version = version or (None if day else live_version(settings))
     return version_run(settings, version) if version else stored_run(settings, day)
 
 
 def version_of(run: Run) -> str | None:
-    """None for a run whose plan was not stored as a version."""
+    """Return the version that the run's plan was stored as, or None if it was not stored."""
     with suppress(InputError):
         if run.version is None:
             run.checked_digests([*run.manifests("publish_quotas")[0].inputs, "publish_quotas"])
@@ -103,7 +103,7 @@ def version_of(run: Run) -> str | None:
 
 
 def served_versions(settings: Settings, days: Iterable[date]) -> dict[date, str]:
-    """The version that was live at the end of each day, for the days that had one.
+    """Return the version that was live at the end of each day, for the days that had one.
 
     A day that is published after it has ended is a replay: what happens before the next day is
     published then counts for that day, whatever the clock said.
@@ -120,7 +120,7 @@ def served_versions(settings: Settings, days: Iterable[date]) -> dict[date, str]
 
 
 def served_run(settings: Settings, day: date, version: str | None = None) -> Run | None:
-    """The run behind the quotas served on ``day``, if it is still stored."""
+    """Return the run behind the quotas served on ``day``, if it is still stored."""
     version = version or served_versions(settings, [day]).get(day)
     with suppress(InputError):
         return version_run(settings, version) if version else None

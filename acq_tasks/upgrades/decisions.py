@@ -28,14 +28,14 @@ class OlderVersion:
 
     @cached_property
     def treated_share(self) -> float:
-        """Of the creatives that were live before this version, the share in treated accounts."""
+        """The treated accounts' share of the creatives that were live before this version."""
         rows = pa.concat_tables(read_table(f, ["current_quota", "arm"]) for f in self.plan_files)
         treated = rows.filter(pc.field("arm") == "treatment")["current_quota"].to_numpy().sum()
         return float(treated / max(self.plan.current_creatives, 1))
 
 
 def inferred_decisions(versions: Sequence[OlderVersion]) -> Decisions:
-    """Those of the last of ``versions``, which are in the order of their publication."""
+    """Infer the decisions of the last of ``versions``, which are in the order of publication."""
     last = versions[-1]
     baseline = Baseline(
         day=str(last.day),

@@ -20,7 +20,7 @@ from acq_tasks.storage.artifacts import file_exists
 
 
 def open_model(folder: Path) -> RevenueModel:
-    """The model in a ``train_model`` folder of any format."""
+    """Load the model in a ``train_model`` folder of any format."""
     if file_exists(folder / posterior.FILE):
         return RevenueModel.load(folder)
     record, network, weights = read_model(folder)

@@ -47,7 +47,7 @@ class StageFiles:
         return Curves(np.array(knots), values)
 
     def shapes(self) -> posterior.Shapes:
-        """Format 1 had no posterior, so the prior stands in."""
+        """Load the shapes. Format 1 had no posterior, so the prior stands in."""
         folder = self.folder("train_model")
         return (
             posterior.Shapes.load(folder)
@@ -56,17 +56,20 @@ class StageFiles:
         )
 
     def frontier(self, current_revenue: float) -> Floats:
-        """Format 1 did not say which part of the revenue comes from raises."""
+        """Load the frontier, and add the row for the gain of raises, which format 1 lacks."""
         rows = self.array("allocate_quotas", "frontier.npy")
         return np.vstack([rows, np.maximum(rows[1] - current_revenue, 0)])[:3]
 
     def older_bonus(self) -> Floats | None:
-        """(N, K) the exploration bonus that formats 1 and 2 stored. None in today's format."""
+        """Load the (N, K) exploration bonus of formats 1 and 2. Return None in today's format."""
         stored = file_exists(self.folder("score_exploration") / "bonus.npy")
         return self.array("score_exploration", "bonus.npy") if stored else None
 
     def older_values(self, current: Ints, weight: float, change_cost: float) -> Values | None:
-        """The decision rule of formats 1 and 2, as today's tables. None in today's format."""
+        """Express the decision rule of formats 1 and 2 as today's tables.
+
+        Return None in today's.
+        """
         if (bonus := self.older_bonus()) is None:
             return None
         curves, bonus = self.curves(), weight * bonus.astype(float)
@@ -82,18 +85,18 @@ class StageFiles:
 
 
 def _groups(files: StageFiles) -> Ints:
-    """Format 1 had one shape for the whole platform."""
+    """Put every pair in one group, since format 1 had one shape for the whole platform."""
     return np.zeros(len(files.curves().values), np.int32)
 
 
 def _recent_days(files: StageFiles) -> pa.Table:
-    """Format 1 did not keep the observed days."""
+    """Return empty days, since format 1 did not keep the observed ones."""
     zeros, backs = np.zeros(len(files.curves().values)), range(1, LOOKBACK + 1)
     return pa.table({f"{name}_{back}": zeros for name in ("quota", "revenue") for back in backs})
 
 
 def _level_error(files: StageFiles) -> Floats:
-    """Formats 1 and 2 stored a day's noise, in currency, divided by the number of days."""
+    """Derive the relative error from what formats 1 and 2 stored: a day's noise, in currency."""
     recent, curves = files.table("extract_features", "recent.parquet"), files.curves()
     quotas = np.stack([recent[f"quota_{back}"] for back in range(1, LOOKBACK + 1)], 1)
     level = curves.at(np.maximum(quotas[np.arange(len(quotas)), (quotas > 0).argmax(1)], 1))
@@ -102,21 +105,21 @@ def _level_error(files: StageFiles) -> Floats:
 
 
 def _moves(files: StageFiles) -> Floats:
-    """Format 1 gave no ranges."""
+    """Compute the plan's moves, which format 1 did not store since it gave no ranges."""
     pairs = files.table("plan_creatives", "pairs.parquet")
     before, after = (pairs[name].to_numpy() for name in ("current_quota", "quota"))
     return Moves.of(files.shapes().draws, _groups(files), before, after, files.curves()).as_array()
 
 
 def _audited_features(files: StageFiles) -> pa.Table:
-    """Format 1 did not set apart the rows for validation."""
+    """Pick the rows for validation, which format 1 did not set apart."""
     from acq_tasks.validation.frames import feature_rows
 
     return feature_rows(files.table("extract_features", "candidates.parquet"), shards=1)
 
 
 def _with_shape_columns(samples: pa.Table) -> pa.Table:
-    """Samples of format 1 have revenue as their only signal, and know no spending limits."""
+    """Add what samples of format 1 lack: signals other than revenue, and spending limits."""
     zeros = np.zeros(len(samples), np.float32)
     added = {"impressions": zeros, "conversions": zeros, "even_weight": samples["weight"]}
     for name, values in (added | {"held": zeros > 0}).items():

@@ -48,7 +48,7 @@ def validate_log(
 
 
 def validate(frames: dict[str, tuple[pd.DataFrame, Sequence[Rule]]]) -> list[Result]:
-    """``frames`` has each suite's frame and rules, by the suite's name."""
+    """Run the suites. ``frames`` has each one's frame and rules, by its name."""
     config = DataContextConfig(
         store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
         analytics_enabled=False,

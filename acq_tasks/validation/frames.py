@@ -69,7 +69,10 @@ def day_frame(database: Database, partitions: Mapping[date, Partition]) -> pd.Da
 
 
 def _delivered_share(database: Database, days: Sequence[Partition]) -> float | None:
-    """The latest day's revenue over the week's lowest, unless a fifth of large pairs held up."""
+    """Estimate how much of the latest day's revenue has arrived, if it looks cut short.
+
+    That is its revenue over the week's lowest, or more if a fifth of the large pairs held up.
+    """
     *recent, latest = days
     lowest = min(each.totals.earned for each in recent)
     if not 0 < latest.totals.earned < lowest / 2:
@@ -83,7 +86,7 @@ def _delivered_share(database: Database, days: Sequence[Partition]) -> float | N
 
 
 def feature_rows(candidates: pa.Table, shards: int) -> pa.Table:
-    """One shard's part of the features' frame. ``candidates`` are sorted."""
+    """Return one shard's part of the features' frame. ``candidates`` must be sorted."""
     table = candidates.select(["account_id", "photo_id", *_CHECKED])
     keys = pair_keys(table)
     repeats = np.flatnonzero(pc.equal(keys[1:], keys[:-1]))[:_EXTREMES]

@@ -75,7 +75,7 @@ def delivery_rules() -> list[Rule]:
 
 
 def day_rules(last_day: date, settings: ValidationSettings) -> list[Rule]:
-    """For a frame of one row, which compares the latest day with those before it."""
+    """List the rules for the one-row frame that compares the latest day with those before it."""
     leave_out = (
         f"If the day is unfinished, leave it out with --date {last_day}, or export it again."
     )

@@ -29,7 +29,7 @@ class Deliveries:
         self.subtotals: Subtotals | None = None  #: Known once a batch has been read
 
     def batches(self, wanted: set[int], count: bool = False) -> Iterator[Batch]:
-        """With ``count``, the rows that are passed over go into the findings."""
+        """Yield the rows that are deliveries. With ``count``, add the others to the findings."""
         for whole in self._table.batches(wanted | set(self._columns.breakdown)):
             batch = self._without(whole, other_rows(self._table, self._columns, whole), count)
             if self.subtotals is None and len(batch.lines):
@@ -50,7 +50,7 @@ class Deliveries:
         return batch.keep(~np.any([*passed.values()], axis=0)) if passed else batch
 
     def _levels(self, batch: Batch) -> dict[str, pa.Array]:
-        """The columns in which a subtotal may have its label, from the account down."""
+        """Return the columns in which a subtotal may have its label, from the account down."""
         levels = {
             self._sources[name].label: self._cells.of(batch, name, whole=True)
             for name in IDS
@@ -61,7 +61,7 @@ class Deliveries:
         }
 
     def _find_subtotals(self, batch: Batch) -> Subtotals:
-        """Labels are learned from a table's first rows, and then hold for all of it."""
+        """Learn the labels of subtotals from a table's first rows. They then hold for all of it."""
         if not {"date", "revenue"} <= self._sources.keys():
             return Subtotals()
         if len(batch.lines) > BATCH_ROWS:

@@ -46,7 +46,7 @@ class Findings:
         return self.whole_cents and self.amounts >= _FEWEST_AMOUNTS
 
     def passed_over(self, place: str) -> dict[str, str]:
-        """A line for each kind of row, with its money."""
+        """Describe each kind of row that was passed over in a line, with its revenue."""
         return {
             kind: f"{count:,} {kind}, first at {place} {self.first_skipped[kind]}"
             + (

@@ -34,7 +34,7 @@ class Survey:
 
     @classmethod
     def of(cls, file: InputFile, name: str, settings: InputSettings) -> Self | None:
-        """None for a file with no table."""
+        """Survey a file, or return None if it holds no table."""
         score = mapping.header_score(settings)
         with open_table(file, name, settings, score) as table:
             if not table.headers or (name.lower().endswith(".json") and score(table.headers) < 3):
@@ -70,7 +70,7 @@ class Survey:
 
 
 def guess_lookup(surveys: dict[str, Survey]) -> str | None:
-    """The name of the one file that has no revenue, but the photos of the other files' ads."""
+    """Name the one file that has no revenue, but has the photos of the other files' ads."""
 
     def has_photos(survey: Survey) -> bool:
         headers = survey.table.headers
@@ -88,7 +88,7 @@ def guess_lookup(surveys: dict[str, Survey]) -> str | None:
 
 
 def guess_photo(surveys: list[Survey]) -> str | None:
-    """A line of TOML that gives every row a photo."""
+    """Suggest a line of TOML that gives every row a photo."""
     headers = list(dict.fromkeys(header for each in surveys for header in each.table.headers))
     assets, ad_name = mapping.asset_headers(headers), mapping.name_header(headers)
     if assets:
@@ -102,7 +102,10 @@ def guess_photo(surveys: list[Survey]) -> str | None:
 
 
 def guess_account(surveys: list[Survey]) -> str:
-    """Files are different accounts if they have other ads on the same days."""
+    """Suggest a line of TOML that gives every row an account.
+
+    Files are different accounts if they have other ads on the same days.
+    """
     stems = {each.table.stem: re.sub(_BEFORE_DATE, r"\1", each.table.stem) for each in surveys}
     sharing = [
         len(one.ads & other.ads) > min(len(one.ads), len(other.ads)) / 20

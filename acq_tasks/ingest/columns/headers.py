@@ -21,7 +21,7 @@ VOLATILE = re.compile(
 
 
 def normal(header: str) -> str:
-    """A header without its letter case, spaces and punctuation."""
+    """Return a header without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
@@ -37,7 +37,7 @@ _PLATFORMS = tomllib.loads((files(__package__) / "headers.toml").read_text(encod
 
 
 def known(*keys: str) -> list[str]:
-    """The headers under these keys of headers.toml, most trusted first."""
+    """List the headers under these keys of headers.toml, most trusted first."""
     return [header for key in keys for header in _listed(_PLATFORMS, key)]
 
 
@@ -60,12 +60,12 @@ def is_breakdown(header: str) -> bool:
 
 
 def is_id(header: str) -> bool:
-    """Whether a header says that its column holds ids, in one of the usual languages."""
+    """Return whether a header says that its column holds ids, in one of the usual languages."""
     return bool(_ID_WORDS.search(header))
 
 
 def bare(header: str) -> str:
-    """Like ``normal``, also without a unit in brackets or a group in front: ``metrics.spend``."""
+    """Normalise a header without its unit in brackets, or its group as in ``metrics.spend``."""
     text = unicodedata.normalize("NFKC", header).strip()
     text = re.sub(r"^(metrics|dimensions|segments)\.", "", text)
     return normal(
@@ -74,7 +74,7 @@ def bare(header: str) -> str:
 
 
 def positions(headers: Sequence[str], aliases: Iterable[str]) -> list[int]:
-    """Where the first alias that is present stands. More than one place is ambiguous."""
+    """Return where the first alias that is present stands. More than one place is ambiguous."""
     forms = [[form(header) for header in headers] for form in (normal, bare)]
     for alias in aliases:
         for spelled in forms:

@@ -25,7 +25,10 @@ _ID_KEYS = (*LABELS, "creative_id", "ad_id")
 
 
 def holds_names(header: str, cells: Callable[[], pa.Array]) -> bool:
-    """By the header where it tells. Otherwise ids are what has a digit and no space."""
+    """Return whether an id column holds names.
+
+    The header decides where it can. Otherwise ids are what has a digit and no space.
+    """
     if normal(header) in known(*_ID_KEYS) or is_id(header):
         return False
     if normal(header) in known(*_NAME_KEYS) or "name" in normal(header):
@@ -38,7 +41,7 @@ def has_ad_ids(identity: Identity) -> bool:
 
 
 def with_place(rows: str, names: frozenset[str], moment: str) -> str:
-    """SQL that adds ``place`` to ``rows``, so that (account_id, creative_id, place) is a creative.
+    """Return SQL that adds ``place``, so that (account_id, creative_id, place) is a creative.
 
     ``names`` are the labels that hold names. If an id stands in two units at one ``moment``, that
     is no rename, and the names tell its creatives apart too.

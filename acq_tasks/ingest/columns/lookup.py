@@ -72,8 +72,12 @@ class Lookup:
                 f"input.lookup and {table.name} share no id column. The lookup has "
                 f"{', '.join(rows.keys) or 'none'}. Give both a column such as Ad ID or photo_id."
             )
-        own = set(map(normal, table.headers))
-        added = [h for h, name in rows.values.items() if normal(h) not in own and name not in keys]
+        log_headers = set(map(normal, table.headers))
+        added = [
+            h
+            for h, name in rows.values.items()
+            if normal(h) not in log_headers and name not in keys
+        ]
         distinct = _one_row_a_key(database, rows.table, keys, added)
         reader, width = RowReader(table, columns, self._settings, database), len(table.headers)
         warnings: dict[str, str] = {}
@@ -82,12 +86,12 @@ class Lookup:
             matched = total = 0
             for batch in table.batches({at for at in wanted if at < width} | columns.positions):
                 kept = is_delivery(table, columns, batch)
-                found = np.full(len(kept), -1)
-                found[kept] = _matches(
+                lookup_rows = np.full(len(kept), -1)
+                lookup_rows[kept] = _matches(
                     database, reader.keys(batch.keep(kept), keys), distinct, keys
                 )
-                matched, total = matched + (found >= 0).sum(), total + kept.sum()
-                taken = distinct.select(added).take(pa.array(found, mask=found < 0))
+                matched, total = matched + (lookup_rows >= 0).sum(), total + kept.sum()
+                taken = distinct.select(added).take(pa.array(lookup_rows, mask=lookup_rows < 0))
                 cells = (column.combine_chunks() for column in taken.columns)
                 yield replace(batch, columns=batch.columns | dict(enumerate(cells, width)))
             if matched < _FEW_MATCHES * total:
@@ -145,14 +149,14 @@ class Lookup:
 
 
 def _recognised(table: RawTable, settings: Settings, constants: bool) -> ColumnMap:
-    """With only the rules that the table can follow before the join."""
+    """Map the table's columns by only those rules that it can follow before the join."""
     rules = rules_that_apply(table, settings.input)
     kept = {name: rule for name, rule in rules.items() if rule.column or constants}
     return recognise(table, settings.with_columns(kept).input)
 
 
 def _text(cells: pa.Array) -> pa.Array:
-    """A typed fraction becomes text that no decimal mark of the log's can misread."""
+    """Convert cells to text, so that no decimal mark of the log's can misread a typed fraction."""
     if not pa.types.is_floating(cells.type):
         return as_text(cells)
     texts = as_text(cells).to_pylist()
@@ -162,10 +166,10 @@ def _text(cells: pa.Array) -> pa.Array:
 def _one_row_a_key(
     database: Database, rows: pa.Table, keys: list[str], added: list[str]
 ) -> pa.Table:
-    """Refuses keys that repeat with other values."""
+    """Keep one row for each key, and refuse keys that repeat with other values."""
     aliases = [f"v{at}" for at in range(len(added))]
-    own = rows.select([*keys, "file", "line", *(f"value {header}" for header in added)])
-    database.register("lookup", own.rename_columns([*keys, "file", "line", *aliases]))
+    wanted = rows.select([*keys, "file", "line", *(f"value {header}" for header in added)])
+    database.register("lookup", wanted.rename_columns([*keys, "file", "line", *aliases]))
     key, values = ", ".join(keys), "".join(f", nullif({each}, '') AS {each}" for each in aliases)
     complete = " AND ".join(f"{name} IS NOT NULL" for name in keys)
     distinct = database.sql(f"""
@@ -186,15 +190,15 @@ def _one_row_a_key(
 def _matches(
     database: Database, cells: dict[str, pa.Array], lookup: pa.Table, keys: list[str]
 ) -> np.ndarray:
-    """For each of the log's rows, its row in the lookup; -1 for none."""
+    """Find each of the log's rows in the lookup, with -1 where it has no match."""
     for name, table in {
         "sought": pa.table(cells),
         "offered": lookup.select(range(len(keys))).rename_columns(keys),
     }.items():
         database.register(name, table.append_column("position", [np.arange(len(table))]))
     same = " AND ".join(f"sought.{k} {'>=' if k == 'date' else '='} offered.{k}" for k in keys)
-    found = database.sql(f"""
+    matched = database.sql(f"""
         SELECT coalesce(offered.position, -1) AS found
         FROM sought {"ASOF" if "date" in keys else ""} LEFT JOIN offered ON {same}
         ORDER BY sought.position""")
-    return np.asarray(found.fetchnumpy()["found"])
+    return np.asarray(matched.fetchnumpy()["found"])

@@ -20,7 +20,10 @@ class MappedCells:
         self.trim = settings.trim_ids or any(h != h.strip() for h in table.headers)
 
     def of(self, batch: Batch, name: str, whole: bool = False) -> pa.Array:
-        """With ``whole``, before the column's pattern has picked out its part."""
+        """Return a column's cells.
+
+        With ``whole``, do not apply the pattern that picks out a part.
+        """
         source = self._sources[name]
         if source.constant is not None:
             cells = pa.repeat(source.constant, len(batch.lines))
@@ -35,7 +38,7 @@ class MappedCells:
         return cells
 
     def amounts(self, batch: Batch, name: str) -> Floats:
-        """A column's numbers as far as they can be read, of rows that may be no deliveries."""
+        """Read a column's numbers as far as possible, in rows that may be no deliveries."""
         if name not in self._sources:
             return np.zeros(len(batch.lines))
         cells = self.of(batch, name)
@@ -45,7 +48,7 @@ class MappedCells:
         return numbers.read_numbers(cells, decimal or ".")[0]
 
     def money(self, batch: Batch, mask: Mask) -> float:
-        """The revenue of some of the batch's rows."""
+        """Sum the revenue of some of the batch's rows."""
         amounts = self.amounts(batch.keep(mask), "revenue")
         return (
             float(amounts[np.isfinite(amounts)].sum()) * self.scale("revenue")

@@ -83,15 +83,15 @@ def recognise(table: RawTable, settings: InputSettings) -> ColumnMap:
             sources[name] = _follow_rule(table, name, rules[name])
         elif name == "status":
             # An ad is off if it, its ad set or its campaign is.
-            if found := [at for at, header in enumerate(table.headers) if bare(header) in aliases]:
+            if places := [at for at, header in enumerate(table.headers) if bare(header) in aliases]:
                 sources[name] = Source(
-                    " and ".join(table.headers[at].strip() for at in found), tuple(found)
+                    " and ".join(table.headers[at].strip() for at in places), tuple(places)
                 )
-        elif found := positions(
+        elif places := positions(
             table.headers,
             known("spend", name) if name == "revenue" and _is_export(table) else aliases,
         ):
-            sources[name] = Source(table.headers[_only(table, name, found)].strip(), (found[0],))
+            sources[name] = Source(table.headers[_only(table, name, places)].strip(), (places[0],))
     if {"creatives", "creative_id"} <= sources.keys():
         counted = "creative_id" not in rules and (
             "creatives" in rules or normal(sources["creative_id"].label) in known("creative_name")
@@ -110,7 +110,10 @@ def recognise(table: RawTable, settings: InputSettings) -> ColumnMap:
 
 
 def _name_columns(table: RawTable, sources: Mapping[str, Source]) -> frozenset[str]:
-    """The id columns that hold names. A photo that is a list of columns goes by the first."""
+    """Return the id columns that hold names.
+
+    A photo that is a list of columns goes by the first.
+    """
     places = {
         name: source.positions[0]
         for name in (*LABELS, "creative_id")
@@ -131,7 +134,7 @@ def _name_columns(table: RawTable, sources: Mapping[str, Source]) -> frozenset[s
 
 
 def rules_that_apply(table: RawTable, settings: InputSettings) -> dict[ColumnName, ColumnRule]:
-    """The log's rules that a table beside it can follow, unless it has the canonical column."""
+    """Return the log's rules that another table can follow, for canonical columns it lacks."""
     return {
         name: rule
         for name, rule in settings.columns.items()
@@ -141,12 +144,12 @@ def rules_that_apply(table: RawTable, settings: InputSettings) -> dict[ColumnNam
 
 
 def feature_positions(headers: Sequence[str], features: FeatureSettings) -> dict[str, int]:
-    """Where each of the user's own features stands, of those that the table has."""
+    """Return where each of the user's own features stands, of those that the table has."""
     return {
-        column: found[0]
+        column: places[0]
         for column, header in features.own_columns.items()
         if (
-            found := [at for at, cell in enumerate(headers) if cell == header]
+            places := [at for at, cell in enumerate(headers) if cell == header]
             or positions(headers, [normal(header)])
         )
     }
@@ -183,7 +186,7 @@ def missing_columns(sources: Mapping[str, Source], needed: Sequence[str]) -> lis
 
 
 def suggestions(name: str, headers: Sequence[str]) -> list[str]:
-    """Lines of TOML that could supply a missing column, the likeliest first."""
+    """Suggest lines of TOML that could supply a missing column, the likeliest first."""
     if name == "account_id":
         return [
             "account_id = { from_file_name = true }  # one file per account",
@@ -207,12 +210,12 @@ def suggestions(name: str, headers: Sequence[str]) -> list[str]:
 
 
 def asset_headers(headers: Sequence[str]) -> list[str]:
-    """Videos first, since a video's row may also name its thumbnail."""
+    """List the headers of assets, videos first, since a video's row may also name its thumbnail."""
     assets = known("asset")
-    found = [
+    present = [
         h.strip() for h in headers if normal(h) in assets or normal(h.rpartition(".")[2]) in assets
     ]
-    return sorted(dict.fromkeys(found), key=lambda header: "video" not in header.lower())
+    return sorted(dict.fromkeys(present), key=lambda header: "video" not in header.lower())
 
 
 def name_header(headers: Sequence[str]) -> str | None:
@@ -225,7 +228,7 @@ def toml(value: str | list[str]) -> str:
 
 
 def _is_export(table: RawTable) -> bool:
-    """In an ad platform's export, a column named revenue holds the advertiser's sales."""
+    """Return whether this is an ad platform's export, where "revenue" is the advertiser's sales."""
     headers = set(map(normal, table.headers))
     return not ({"date", "photoid"} <= headers and headers & {"creatives", "creativeid"})
 
@@ -239,7 +242,7 @@ def _agree(table: RawTable, places: list[int]) -> bool:
 
 
 def _dated_header(table: RawTable) -> str | None:
-    """A column of several days, if the table has one under an unknown header."""
+    """Find a column of several days, if the table has one under an unknown header."""
     batch = next(table.batches(set(range(len(table.headers)))), None)
     for at, cells in (batch.columns if batch else {}).items():
         with suppress(pa.ArrowException):
@@ -259,19 +262,19 @@ def _follow_rule(table: RawTable, name: str, rule: ColumnRule) -> Source:
         return Source("the file's name", constant=table.stem, pattern=rule.pattern)
     if rule.value is not None:
         return Source(f"always {rule.value!r}", constant=rule.value, pattern=rule.pattern)
-    found = []
+    chosen = []
     for header in rule.column:
         exact = [at for at, cell in enumerate(table.headers) if cell == header]
         if places := exact or positions(table.headers, [normal(header)]):
-            found.append(_only(table, name, places))
-    if not found:
+            chosen.append(_only(table, name, places))
+    if not chosen:
         close = difflib.get_close_matches(rule.column[0], table.headers, 1)
         raise InputError(
             f"{table.name} has no column {rule.column[0]!r}, which input.columns.{name} names. "
             + (f"Did you mean {close[0]!r}?" if close else f"Its headers: {_shown(table.headers)}.")
         )
-    label = " or ".join(table.headers[at].strip() for at in found)
-    return Source(label, tuple(found), pattern=rule.pattern)
+    label = " or ".join(table.headers[at].strip() for at in chosen)
+    return Source(label, tuple(chosen), pattern=rule.pattern)
 
 
 def _only(table: RawTable, name: str, places: list[int]) -> int:

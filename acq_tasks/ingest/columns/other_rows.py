@@ -24,16 +24,16 @@ _PLATFORM_LABEL = (
 
 
 def other_rows(table: RawTable, columns: ColumnMap, batch: Batch) -> dict[str, Mask]:
-    """Masks of the rows to pass over, by what they are."""
+    """Return a mask for each kind of row that is no delivery."""
 
     def cells(name: str) -> list[pa.Array]:
         source = columns.sources.get(name)
         return [batch.columns[at] for at in source.positions] if source else []
 
-    ids = {name: found for name in IDS if (found := cells(name))}
+    ids = {name: id_cells for name in IDS if (id_cells := cells(name))}
     dates = cells("date")
     if (
-        all(_ordinary(column) for found in (*ids.values(), dates) for column in found)
+        all(_ordinary(column) for id_cells in (*ids.values(), dates) for column in id_cells)
         and not _repeats_header(table, columns, batch).any()
     ):
         return {}
@@ -51,7 +51,9 @@ def other_rows(table: RawTable, columns: ColumnMap, batch: Batch) -> dict[str, M
     footnote = (filled == 1) & (len(batch.columns) > 2) & ~_starts_like_data(batch)
     totals = _totals(ids, undated) | (_matching(dates, _LABEL) if dates else none)
     if counts := cells("creatives"):
-        totals |= blank(counts[0]) & _matching([c for found in ids.values() for c in found], _LABEL)
+        totals |= blank(counts[0]) & _matching(
+            [c for id_cells in ids.values() for c in id_cells], _LABEL
+        )
     footnote &= ~totals | ~_matching(list(batch.columns.values()), _LABEL)
     return {
         "empty row(s)": empty,
@@ -62,13 +64,13 @@ def other_rows(table: RawTable, columns: ColumnMap, batch: Batch) -> dict[str, M
 
 
 def is_delivery(table: RawTable, columns: ColumnMap, batch: Batch) -> Mask:
-    """The rows that ``other_rows`` does not name."""
+    """Mark the rows that ``other_rows`` does not name."""
     passed = other_rows(table, columns, batch).values()
     return np.asarray(~np.any([np.zeros(len(batch.lines), bool), *passed], axis=0))
 
 
 def cut_short(batch: Batch, needed: list[pa.Array]) -> Mask:
-    """Of the rows with too few cells, those that were cut off and not merely trimmed."""
+    """Mark the rows that were cut off, and did not merely have their blank cells trimmed."""
     assert batch.short is not None
     trims = not (matches(batch.columns[max(batch.columns)], "^$") & ~batch.short).any()
     lost = np.any([matches(cells, "^$") for cells in needed], axis=0)
@@ -80,20 +82,22 @@ def cut_short(batch: Batch, needed: list[pa.Array]) -> Mask:
 def _totals(ids: Mapping[str, list[pa.Array]], undated: Mask) -> Mask:
     if not ids:
         return np.zeros(len(undated), bool)
-    missing = {name: np.all([blank(c) for c in found], axis=0) for name, found in ids.items()}
-    label = {name: _matching(found, _LABEL) for name, found in ids.items()}
+    missing = {name: np.all([blank(c) for c in id_cells], axis=0) for name, id_cells in ids.items()}
+    label = {name: _matching(id_cells, _LABEL) for name, id_cells in ids.items()}
     nameless = {name: missing[name] | label[name] for name in ids}
     below_account = [name for name in ids if name != "account_id"] or list(ids)
     # Nothing names a photo or a creative.
     unspecific = np.all(
         [nameless[name] for name in ids if name in ("photo_id", "creative_id")], axis=0
     )
-    platform = _matching([column for found in ids.values() for column in found], _PLATFORM_LABEL)
+    platform = _matching(
+        [column for id_cells in ids.values() for column in id_cells], _PLATFORM_LABEL
+    )
     labelled = np.any(list(label.values()), axis=0)
     gaps = np.any([missing[name] for name in ids if name in ("photo_id", "creative_id")], axis=0)
     bare = np.all([nameless[name] for name in below_account], axis=0)
     # With a single id column, a dated row that says "Total" or nothing may be a real one.
-    several = len({id(column) for found in ids.values() for column in found}) > 1
+    several = len({id(column) for id_cells in ids.values() for column in id_cells}) > 1
     return np.asarray(
         (unspecific & (undated | platform | (labelled & gaps)))
         | (np.all(list(nameless.values()), axis=0) & (several | ~labelled))
@@ -108,12 +112,12 @@ def _ordinary(cells: pa.Array) -> bool:
 
 
 def _matching(columns: list[pa.Array], pattern: str) -> Mask:
-    found = [matches(cells, pattern) for cells in columns if is_text(cells)]
-    return np.any(found, axis=0) if found else np.zeros(len(columns[0]), bool)
+    masks = [matches(cells, pattern) for cells in columns if is_text(cells)]
+    return np.any(masks, axis=0) if masks else np.zeros(len(columns[0]), bool)
 
 
 def _repeats_header(table: RawTable, columns: ColumnMap, batch: Batch) -> Mask:
-    """Rows where two files were joined end to end."""
+    """Mark the rows that repeat the header, where two files were joined end to end."""
     same = np.ones(len(batch.lines), bool)
     for at in sorted(columns.positions)[1:4] or list(batch.columns)[:1]:
         cells = batch.columns[at]
@@ -122,5 +126,5 @@ def _repeats_header(table: RawTable, columns: ColumnMap, batch: Batch) -> Mask:
 
 
 def _starts_like_data(batch: Batch) -> Mask:
-    """A lone date or number is a row that was cut short, not a footnote."""
+    """Mark the rows without words: a lone date or number was cut short, and is no footnote."""
     return ~_matching(list(batch.columns.values()), r"\pL{2}|^\s*[#*]")

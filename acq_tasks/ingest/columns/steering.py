@@ -48,7 +48,7 @@ def _read(
     def score(cells: Sequence[str]) -> int:
         return sum(any(bare(cell) in _HEADERS[name] for cell in cells) for name in columns)
 
-    found: dict[tuple[str, str | None], LimitRow] = {}
+    limits: dict[tuple[str, str | None], LimitRow] = {}
     with open_table(file, name, settings.model_copy(update={"sheet": None}), score) as table:
         if not table.headers:
             return []
@@ -56,17 +56,17 @@ def _read(
         trim = settings.trim_ids or any(header != header.strip() for header in table.headers)
         for batch in table.batches(set(places.values())):
             for row in _rows(table, places, batch, trim):
-                first = found.setdefault((row.account_id, row.photo_id), row)
+                first = limits.setdefault((row.account_id, row.photo_id), row)
                 if (first.low, first.high) != (row.low, row.high):
                     raise InputError(
                         f"{row.where} contradicts {first.where}, for the same ids. Keep one."
                     )
-    return list(found.values())
+    return list(limits.values())
 
 
 def _find_columns(table: RawTable, columns: Sequence[str], setting: str) -> dict[str, int]:
     places = {name: positions(table.headers, _HEADERS[name]) for name in columns}
-    wrong = [name for name, found in places.items() if len(found) != 1]
+    wrong = [name for name, at in places.items() if len(at) != 1]
     # One bound will do, unless a stray header suggests that the other is misspelt.
     lacks_a_bound = wrong in (["min_quota"], ["max_quota"]) and len(table.headers) == 3
     if wrong and not lacks_a_bound:
@@ -74,7 +74,7 @@ def _find_columns(table: RawTable, columns: Sequence[str], setting: str) -> dict
             f"{table.name} ({setting}) must have one column for {' and '.join(wrong)}. Its "
             f"headers are {', '.join(table.headers[:20])}; write {', '.join(columns)}."
         )
-    return {name: found[0] for name, found in places.items() if found}
+    return {name: at[0] for name, at in places.items() if at}
 
 
 def _rows(
@@ -108,12 +108,12 @@ def _rows(
 
 
 def _count(text: str | None, where: str, most: int) -> int | None:
-    """Blank means no limit, not zero."""
+    """Parse a limit. A blank means no limit, not zero."""
     if text is None or _NONE.fullmatch(text):
         return None
     # A count has no fraction, so of "1,000" and "1.000" the larger reading is the one meant.
     # The exception is "1.200E+03".
-    readings = [found[0] for mark in ".," if (found := parse_number(text, mark))]
+    readings = [number[0] for mark in ".," if (number := parse_number(text, mark))]
     value = (min if re.search(r"\d[eE]", text) else max)(readings, default=-1.0)
     if not (0 <= value <= most and value.is_integer()):
         raise InputError(

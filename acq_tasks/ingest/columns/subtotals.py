@@ -31,16 +31,19 @@ class Subtotals:
     doubtful: dict[str, list[str]] = field(default_factory=dict)
 
     def rows(self, columns: Mapping[str, pa.Array], size: int) -> Mask:
-        found = np.zeros(size, bool)
+        is_subtotal = np.zeros(size, bool)
         for name, labels in self.labels.items():
-            found |= np.asarray(pc.is_in(_text(columns[name]), pa.array(labels)))
-        return found
+            is_subtotal |= np.asarray(pc.is_in(_text(columns[name]), pa.array(labels)))
+        return is_subtotal
 
 
 def find_subtotals(
     days: pa.Array, levels: Mapping[str, pa.Array], revenue: Floats, impressions: Floats
 ) -> Subtotals:
-    """``levels`` are the columns of the tree, from the top. All arguments have the same rows."""
+    """Find the labels whose rows are the sums of their siblings.
+
+    ``levels`` are the columns of the tree, from the top. All arguments have the same rows.
+    """
     delivered = np.isfinite(revenue) & ((revenue != 0) | (impressions > 0))
     texts = {name: _text(cells.filter(delivered)) for name, cells in levels.items()}
     encoded = [cells.dictionary_encode() for cells in texts.values()]
@@ -49,7 +52,7 @@ def find_subtotals(
     for labels in encoded[:-1]:
         parents.append(_numbered(parents[-1], labels.indices.to_numpy()))
     amounts = np.stack([revenue[delivered], np.nan_to_num(impressions[delivered])])
-    found, kept = Subtotals(), np.ones(delivered.sum(), bool)
+    subtotals, kept = Subtotals(), np.ones(delivered.sum(), bool)
     for name, labels, parent in reversed(list(zip(levels, encoded, parents, strict=False))):
         if not kept.any():
             break
@@ -67,34 +70,34 @@ def find_subtotals(
             & ((evidence["siblings"] > 2) | (evidence["proportions"] > 2) | in_others)
         )
         is_doubtful = ~is_sure & (evidence["matches"] >= 2) & (evidence["siblings"] >= 2)
-        for mask, labels_of in ((is_sure, found.labels), (is_doubtful, found.doubtful)):
+        for mask, labels_of in ((is_sure, subtotals.labels), (is_doubtful, subtotals.doubtful)):
             if mask.any():
                 labels_of[name] = words.filter(np.asarray(mask)).to_pylist()
-        kept &= ~found.rows(texts, len(kept))
-    return found
+        kept &= ~subtotals.rows(texts, len(kept))
+    return subtotals
 
 
 def _compare(day: Ints, parent: Ints, label: Ints, amounts: Floats) -> pd.DataFrame:
-    """A row for each label that nearly always equals its siblings, in revenue and impressions."""
+    """Return a row for each label whose amounts nearly always equal the sum of its siblings'."""
     family = _numbered(parent, day)
     node, rows = _numbered(family, label), np.bincount(family)
     first = np.unique(node, return_index=True)[1]
-    own = np.stack([np.bincount(node, each) for each in amounts])
+    sums = np.stack([np.bincount(node, each) for each in amounts])
     family, parent, label = family[first], parent[first], label[first]
-    rest = np.stack([np.bincount(family, each)[family] for each in own]) - own
+    rest = np.stack([np.bincount(family, each)[family] for each in sums]) - sums
     siblings = np.bincount(family)[family] - 1
-    tolerance = np.maximum(_ROUNDING * rows[family], _RELATIVE_ERROR * np.abs(own[0]))
-    equal = (np.abs(own[0] - rest[0]) <= tolerance) & np.isclose(own[1], rest[1]) & (siblings > 0)
+    tolerance = np.maximum(_ROUNDING * rows[family], _RELATIVE_ERROR * np.abs(sums[0]))
+    equal = (np.abs(sums[0] - rest[0]) <= tolerance) & np.isclose(sums[1], rest[1]) & (siblings > 0)
     # A label is compared on every day on which its siblings delivered, even if it did not itself.
     parent_days = np.bincount(parent, 1 / (siblings + 1))[parent]
     child = _numbered(parent, label)
     compared = np.bincount(label, parent_days / np.bincount(child)[child] - (siblings == 0))
     equal &= np.bincount(label, equal)[label] >= _AGREEMENT * compared[label]
     # Tiny amounts are often equal by chance, so they may agree but are no evidence.
-    equal &= own[0] > _CLEAR_OF_ROUNDING * tolerance
+    equal &= sums[0] > _CLEAR_OF_ROUNDING * tolerance
     # How concentrated the siblings are, which differs from day to day in real delivery
-    proportion = np.bincount(family, own[0] ** 2)[family[equal]] / np.maximum(
-        own[0, equal] ** 2, 1e-12
+    proportion = np.bincount(family, sums[0] ** 2)[family[equal]] / np.maximum(
+        sums[0, equal] ** 2, 1e-12
     )
     # Siblings count by their rows, so that a total beside one campaign of ten ads has ten.
     rows_beside = rows[family] // np.bincount(node) - 1
@@ -111,7 +114,7 @@ def _compare(day: Ints, parent: Ints, label: Ints, amounts: Floats) -> pd.DataFr
 
 
 def _numbered(outer: Ints, inner: Ints) -> Ints:
-    """A number for each distinct pair of the two."""
+    """Number the distinct (outer, inner) pairs."""
     return np.asarray(pd.factorize(outer.astype(np.int64) * (inner.max(initial=0) + 1) + inner)[0])
 
 

@@ -32,13 +32,16 @@ class Details:
 
     @cached_property
     def distinguishing_columns(self) -> list[int]:
-        """The columns that tell apart ads of one name."""
+        """Find the columns that tell apart ads of one name."""
         if self._columns.identity != "name" or not self._unknown:
             return []
         return self._telling(self._unknown, ("date", "synced_at"))
 
     def differing_columns(self, across_syncs: bool) -> list[int]:
-        """The fewest unknown columns that tell such rows apart. Words and ids come first."""
+        """Find the fewest unused columns that tell repeated rows apart.
+
+        Words and ids come first.
+        """
         moment = ("date",) if across_syncs else ("date", "synced_at")
         return self._telling(self._unknown, moment) or self._telling(self._unused, moment)
 
@@ -65,7 +68,7 @@ class Details:
 
     @cached_property
     def _unused(self) -> list[int]:
-        """Without export stamps, and the names of what has an id, which can change."""
+        """The unused columns, without export stamps and the changeable names of what has an id."""
         names = {alias for name in IDS for alias in ALIASES[name]}
         used = self._columns.positions | set(self._columns.breakdown) | self._table.nested
         return [
@@ -104,7 +107,7 @@ class Details:
 
 
 def telling_columns(database: Database, keys: pa.Table, others: dict[int, pa.Array]) -> list[int]:
-    """The fewest of ``others`` that part the rows with equal ``keys``, as far as any do.
+    """Choose the fewest of ``others`` that tell apart rows with equal ``keys``, as far as any do.
 
     Of two that do equally well, the steadier wins: a link stays with its ad, a result type not.
     """
@@ -121,9 +124,9 @@ def telling_columns(database: Database, keys: pa.Table, others: dict[int, pa.Arr
         )
         return database.sql(query).fetchall()[0]
 
-    while (found := -rank(chosen)[0]) < len(keys):
+    while (told_apart := -rank(chosen)[0]) < len(keys):
         best = min(others, key=lambda at: rank([*chosen, at]))
-        if -rank([*chosen, best])[0] == found:
+        if -rank([*chosen, best])[0] == told_apart:
             break
         chosen.append(best)
     return chosen

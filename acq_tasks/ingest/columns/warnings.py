@@ -14,7 +14,7 @@ from acq_tasks.ingest.formats.table import RawTable
 def table_warnings(
     table: RawTable, columns: ColumnMap, reader: RowReader, settings: Settings
 ) -> Iterator[str]:
-    found, name = reader.findings, table.name
+    findings, name = reader.findings, table.name
     spend, revenue = positions(table.headers, known("spend")), columns.sources.get("revenue")
     if (
         spend
@@ -32,10 +32,10 @@ def table_warnings(
             f"{name} was taken to be GB18030. If its names look wrong, or to stop this warning, "
             "set input.encoding."
         )
-    if lost := found.skipped_revenue.get(PHOTOLESS):
+    if lost := findings.skipped_revenue.get(PHOTOLESS):
         yield (
-            f"{name}: {found.skipped[PHOTOLESS]:,} {PHOTOLESS} were skipped, with revenue of "
-            f"{lost:,.2f} ({lost / (lost + found.revenue):.0%} of the file's). To keep them, "
+            f"{name}: {findings.skipped[PHOTOLESS]:,} {PHOTOLESS} were skipped, with revenue of "
+            f"{lost:,.2f} ({lost / (lost + findings.revenue):.0%} of the file's). To keep them, "
             "change input.columns.photo_id."
         )
     subtotals = reader.deliveries.subtotals or Subtotals()
@@ -57,10 +57,10 @@ def table_warnings(
             f"{name}: some ads share a name, and were told apart by {headers}. To be sure of them, "
             "export Ad ID."
         )
-    if found.looks_like_micros and settings.input.revenue_scale is None:
+    if findings.looks_like_micros and settings.input.revenue_scale is None:
         yield (
-            f"{name}: the amounts look like micros (they add up to {found.revenue:,.0f}). If they "
-            "are, set input.revenue_scale = 1e-6; if not, set it to 1."
+            f"{name}: the amounts look like micros (they add up to {findings.revenue:,.0f}). If "
+            "they are, set input.revenue_scale = 1e-6; if not, set it to 1."
         )
     if zone := reader.days.other_midnight():
         yield (

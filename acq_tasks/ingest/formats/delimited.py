@@ -26,12 +26,12 @@ _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
 
 
 def open_delimited(path: Path, name: str, encoding: str, score: HeaderScore) -> RawTable:
-    """``path`` holds UTF-8; ``encoding`` is only reported."""
+    """Open a CSV or TSV file that is already UTF-8. ``encoding`` is only reported."""
     csv.field_size_limit(MAX_LINE_BYTES)
     layouts = [layout for mark in _DELIMITERS if (layout := _find_layout(path, name, mark, score))]
     if not layouts:
         return RawTable(name, [], lambda _: iter(()), "empty")
-    layout = max(layouts, key=lambda found: (score(found.headers), len(found.headers)))
+    layout = max(layouts, key=lambda each: (score(each.headers), len(each.headers)))
     table = RawTable(
         name,
         layout.headers,

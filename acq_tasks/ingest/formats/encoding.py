@@ -28,7 +28,7 @@ _COMMON_CHINESE = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]")
 def as_utf8(
     path: Path, name: str, declared: str | None, scratch: Path, score: HeaderScore
 ) -> tuple[Path, str]:
-    """A UTF-8 file with the same text, and the encoding found. Plain UTF-8 is not copied."""
+    """Return a UTF-8 file with the same text, and the encoding found. Plain UTF-8 is not copied."""
     try:
         encoding = _detect(path, name, declared, score)
         if encoding == "utf-8" and not _is_gzip(path):
@@ -84,7 +84,7 @@ def _texts(path: Path, name: str, encoding: str) -> Iterator[str]:
 
 
 def _detect(path: Path, name: str, declared: str | None, score: HeaderScore) -> str:
-    """A mark or valid UTF-8 speaks for itself; the setting decides among the legacy encodings."""
+    """Detect the encoding. A byte order mark or valid UTF-8 wins over the ``declared`` one."""
     start = next(_chunks(path), b"")[:4096]
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
@@ -100,12 +100,12 @@ def _detect(path: Path, name: str, declared: str | None, score: HeaderScore) -> 
     broken = [word for word in words if "\ufffd" in word.decode("utf-8", "replace")]
     if not broken or (len(broken) < len(words) / 2 and not (declared and len(broken) > 2)):
         return "utf-8"
-    found = declared or _by_headers(start, score)
-    return found or _legacy(path, name, list(dict.fromkeys(words)), broken[0])
+    known = declared or _by_headers(start, score)
+    return known or _legacy(path, name, list(dict.fromkeys(words)), broken[0])
 
 
 def _by_headers(start: bytes, score: HeaderScore) -> str | None:
-    """The one encoding, if any, in which the most headers are known."""
+    """Return the one encoding, if any, in which the most headers are known."""
 
     def known_headers(encoding: str) -> int:
         return score(re.split(r'[,;\t|"\r\n]+', start.decode(encoding, "replace")))
@@ -138,7 +138,7 @@ def _legacy(path: Path, name: str, words: list[bytes], example: bytes) -> str:
 
 
 def _previews(start: bytes, example: bytes) -> dict[str, str]:
-    """How some of the text reads in each encoding that can read it, the likeliest first."""
+    """Show how some of the text reads in each encoding that can read it, the likeliest first."""
     from charset_normalizer import from_bytes
 
     lines = [line for line in start.splitlines()[:-1] if not line.isascii()][:200] or [example]

@@ -26,11 +26,11 @@ _EXTENSIONS = re.compile(r"(\.snappy|\.zstd)?\.[a-z]\w{1,6}(\.gz)?$", re.IGNOREC
 
 
 def folder_columns(path: PurePath) -> dict[str, str]:
-    """Columns that Hive keeps in the names of the enclosing folders: ``dt=20260301``."""
+    """Read the columns that Hive keeps in the names of enclosing folders, as in ``dt=20260301``."""
     columns = {}
     for folder in path.parents:
-        key, found, value = folder.name.partition("=")
-        if not found:
+        key, equals, value = folder.name.partition("=")
+        if not equals:
             break
         columns[key] = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
     if {"year", "month", "day"} <= columns.keys():
@@ -99,7 +99,7 @@ def _open_parquet(path: Path, name: str) -> RawTable:
 
 
 def _few_valued(metadata: pq.FileMetaData, schema: pa.Schema) -> list[str]:
-    """The text columns that take less room than their offsets alone would without a dictionary."""
+    """List the text columns that repeat so few values that they are best read as dictionaries."""
     texts = {field.name for field in schema if field.type == pa.string()}
     first = metadata.row_group(0) if metadata.num_row_groups else None
     chunks = [first.column(at) for at in range(first.num_columns)] if first else []
@@ -111,7 +111,7 @@ def _few_valued(metadata: pq.FileMetaData, schema: pa.Schema) -> list[str]:
 
 
 def plain_cells(cells: pa.Array) -> pa.Array:
-    """Arrow has many types of text; the readers handle one."""
+    """Convert Arrow's many types of text to the one that the readers handle."""
     if pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_decode()
     return cells.cast(pa.string()) if _holds_text(cells.type) else cells

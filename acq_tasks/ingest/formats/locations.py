@@ -68,7 +68,7 @@ class FoundFiles:
 
 
 def find_files(location: Location, ignored: Sequence[Location] = ()) -> FoundFiles:
-    """The tables at ``location``, leaving out those at or under ``ignored``."""
+    """Find the tables at ``location``, leaving out those at or under ``ignored``."""
     if isinstance(location, Path) and location.is_file():
         return FoundFiles({location.name: LocalFile(location)})
     files: dict[str, InputFile]
@@ -102,7 +102,7 @@ def find_files(location: Location, ignored: Sequence[Location] = ()) -> FoundFil
 
 
 def finished_files(location: Location, setting: str) -> dict[str, InputFile]:
-    """For a table beside the log, which is needed whole."""
+    """Find the files of a table beside the log, and raise if any part is still being written."""
     try:
         found = find_files(location)
     except StillWrittenError:

@@ -61,13 +61,13 @@ class RawTable:
 
 
 def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> int:
-    """Index of the header among a file's first rows: the best known, else the first full one."""
+    """Find the header among a file's first rows: the best known, or else the first full one."""
     ranks = [(score(row), sum(bool(cell.strip()) for cell in row)) for row in rows]
     return ranks.index(max(ranks))
 
 
 def text_batches(rows: Iterable[tuple[int, Sequence[str]]], width: int) -> Iterator[Batch]:
-    """Batches from (line, cells) rows that are at most ``width`` long."""
+    """Make batches from (line, cells) rows that are at most ``width`` long."""
     remaining = iter(rows)
     while chunk := list(islice(remaining, BATCH_ROWS)):
         padded = [[*cells, *[""] * (width - len(cells))] for _, cells in chunk]
@@ -81,17 +81,17 @@ def is_text(cells: pa.Array) -> bool:
 
 
 def matches(cells: pa.Array, pattern: str) -> Mask:
-    """Which text cells match, in any letter case. Nulls count as empty text."""
-    found = pc.match_substring_regex(cells.fill_null(""), pattern, ignore_case=True)
-    return np.asarray(found.to_numpy(zero_copy_only=False))
+    """Mark the text cells that match, in any letter case. Nulls count as empty text."""
+    is_match = pc.match_substring_regex(cells.fill_null(""), pattern, ignore_case=True)
+    return np.asarray(is_match.to_numpy(zero_copy_only=False))
 
 
 def distinct(cells: pa.Array) -> tuple[list[str], Ints]:
-    """The different texts, and each cell's index among them: parse each text only once."""
+    """Return the distinct texts and each cell's index among them, so that each is parsed once."""
     encoded = cells.fill_null("").dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
 def number_text(text: str) -> str:
-    """A typed number as text that cannot be taken for one with a thousands separator."""
+    """Format a typed number as text that cannot be taken for one with a thousands separator."""
     return text + "0" if text[-4:-3] == "." and "e" not in text.lower() else text

@@ -23,7 +23,7 @@ _EXACT_BELOW = 1e15
 
 
 def open_workbook(path: Path, name: str, sheet: str | None, score: HeaderScore) -> RawTable:
-    """The named sheet, or else the one sheet whose header is best known."""
+    """Open the named sheet, or else the one sheet whose header is best known."""
     try:
         _check_size(path, name)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:

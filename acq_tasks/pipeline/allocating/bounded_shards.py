@@ -45,7 +45,7 @@ class BoundedShard:
     shard: Shard
     bounds: Bounds
     current: Ints
-    own: Ints  #: Each pair's quota under the platform's own rule
+    rule_quotas: Ints  #: Each pair's quota under the platform's own rule
     totals: ShardTotals
 
 
@@ -66,7 +66,7 @@ def bounded_shard(run: Run, shard: int, terms: Terms, tables: LimitTables) -> Bo
     limits, experiment, unit_cap = run.settings.allocation, terms.experiment, terms.unit_cap
     overrides, caps = tables
     pairs = artifacts.candidates(run, shard, ["account_id", "photo_id", "current_quota"])
-    own = current = pairs["current_quota"].to_numpy()
+    rule_quotas = current = pairs["current_quota"].to_numpy()
     accounts, before = (
         pairs["account_id"].combine_chunks(),
         terms.earlier and terms.earlier.experiment,
@@ -78,7 +78,7 @@ def bounded_shard(run: Run, shard: int, terms: Terms, tables: LimitTables) -> Bo
         was_treated = is_treated(accounts, before, run.day)
     if experiment and experiment.alternates:
         past = artifacts.candidates(run, shard, [*pairs.column_names, *PAST_QUOTAS])
-        own = own_quotas(
+        rule_quotas = own_quotas(
             past, artifacts.partitions(run), shard_buckets(shard, run.shards), experiment, run.day
         )
     copies = None
@@ -86,7 +86,7 @@ def bounded_shard(run: Run, shard: int, terms: Terms, tables: LimitTables) -> Bo
         places = np.bincount(artifacts.units(run, shard)["pair"].to_numpy(), minlength=len(pairs))
         copies = places * terms.most_copies
     platform = run.features.current_creatives
-    bounds = pair_bounds(pairs, limits, platform, overrides, control, own, copies)
+    bounds = pair_bounds(pairs, limits, platform, overrides, control, rule_quotas, copies)
     if experiment and experiment.alternates:
         # A photo that is switched off leaves the log, and could not come back in the next block.
         may_stop = (bounds.floor == 0) & (bounds.ceiling > 0)
@@ -107,10 +107,10 @@ def bounded_shard(run: Run, shard: int, terms: Terms, tables: LimitTables) -> Bo
         lost = apply_caps(limited, bounds, rooms, routes, limits.creative_cost)
     totals = ShardTotals(
         floors=int(bounds.floor.sum()),
-        control=int(own[control].sum()),
-        treated=int(own[~control].sum()),
-        was_treated=int(own[was_treated].sum()),
-        still_treated=int(own[was_treated & ~control].sum()),
+        control=int(rule_quotas[control].sum()),
+        treated=int(rule_quotas[~control].sum()),
+        was_treated=int(rule_quotas[was_treated].sum()),
+        still_treated=int(rule_quotas[was_treated & ~control].sum()),
         lost=lost,
     )
-    return BoundedShard(limited, bounds, current, own, totals)
+    return BoundedShard(limited, bounds, current, rule_quotas, totals)

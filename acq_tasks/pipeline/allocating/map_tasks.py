@@ -45,7 +45,13 @@ def count_steps(run: Run, shard: int) -> None:
         write_record(out / "totals.json", part.totals)
         _save(out / "counts.npz", **vars(count(part.shard, terms.creative_cost)))
         matched = {name: table.matched for name, table in tables._asdict().items()}
-        _save(out / "part.npz", current=part.current, own=part.own, **vars(part.bounds), **matched)
+        _save(
+            out / "part.npz",
+            current=part.current,
+            own=part.rule_quotas,
+            **vars(part.bounds),
+            **matched,
+        )
 
 
 def take_steps(run: Run, shard: int) -> None:
@@ -62,7 +68,7 @@ def take_steps(run: Run, shard: int) -> None:
 
 
 def precomputed_shards(run: Run, terms: Terms, tables: LimitTables) -> list[BoundedShard]:
-    """The shards as the map tasks left them. Empty unless every shard has made both passes."""
+    """Load the shards as the map tasks left them, or none unless all have made both passes."""
     partial_results = _partial_results(run, terms, tables)
     counted, taken = (
         partial_results.finished(name, run.shards) for name in ("count_steps", "take_steps")
@@ -82,7 +88,7 @@ def _partial_results(run: Run, terms: Terms, tables: LimitTables) -> PartialResu
 def _window(
     run: Run, terms: Terms, partial_results: PartialResults, counted: list[Path]
 ) -> tuple[int, int]:
-    """The bins in which the budget runs out. The first task to read all shards spares the rest."""
+    """Find the bins in which the budget runs out. The first task to do so stores them for all."""
 
     def from_every_shard() -> Window:
         totals = ShardTotals.total([_totals(folder) for folder in counted])
@@ -103,10 +109,14 @@ def _part(run: Run, shard: int, terms: Terms, tables: LimitTables, folder: Path)
     arrays = _load(folder / "part.npz")
     for name, table in tables._asdict().items():
         table.matched |= arrays.pop(name)
-    current, own, bounds = arrays.pop("current"), arrays.pop("own"), Bounds(**arrays)
+    current, rule_quotas, bounds = (
+        arrays.pop("current"),
+        arrays.pop("own"),
+        Bounds(**arrays),
+    )
     load = partial(artifacts.values, run, shard, current, terms)
     return BoundedShard(
-        Shard(load, bounds.floor, bounds.ceiling), bounds, current, own, _totals(folder)
+        Shard(load, bounds.floor, bounds.ceiling), bounds, current, rule_quotas, _totals(folder)
     )
 
 

@@ -50,7 +50,7 @@ def unmatched(table: LimitTable) -> list[str]:
 
 
 def why_nothing_moves(parts: list[BoundedShard], budget: int, change_cost: float) -> str:
-    """For a plan in which every quota stays as it is."""
+    """Explain why a plan leaves every quota as it is."""
     floor = np.concatenate([part.bounds.floor for part in parts])
     if budget <= floor.sum():
         causes = floor_causes(np.concatenate([part.bounds.floor_by for part in parts]))

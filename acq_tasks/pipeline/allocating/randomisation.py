@@ -20,20 +20,23 @@ _IDS = ["account_id", "photo_id"]
 def arm_assignments(
     run: Run, parts: list[BoundedShard], experiment: ExperimentSettings, price: float
 ) -> list[Assignments]:
-    """For both arms alike, the treated quota is what the pair would take at the day's price."""
+    """Record each pair's arm as a random assignment between two quotas.
+
+    For both arms alike, the treated quota is what the pair would take at the day's price.
+    """
     limits, assignments = run.settings.allocation, []
     for shard, part in enumerate(parts):
         ceiling = growth_ceiling(part.current, limits.max_growth, run.features.current_creatives)
         ceiling = ceiling.clip(limits.min_quota, limits.max_quota)
         offered = demand(Shard(part.shard.load, 0 * ceiling + limits.min_quota, ceiling), price)
-        randomised, probability = offered != part.own, experiment.share or 0
+        randomised, probability = offered != part.rule_quotas, experiment.share or 0
         if experiment.design == "crossover":
             accounts = artifacts.candidates(run, shard, _IDS[:1])[0].combine_chunks()
             randomised, probability = randomised & takes_part(accounts, experiment), 0.5
         rows = np.flatnonzero(randomised)
         is_treated = part.bounds.floor_by[rows] != Limit.CONTROL
         assignments.append(
-            Assignments(rows, offered[rows], part.own[rows], probability, is_treated)
+            Assignments(rows, offered[rows], part.rule_quotas[rows], probability, is_treated)
         )
     return assignments
 
@@ -68,7 +71,7 @@ def nudged(
             for c, quotas in zip(assignments, plain.quotas, strict=True)
         ]
     for part, each in zip(parts, assignments, strict=True):
-        quotas = np.zeros(len(part.own), np.int32)
+        quotas = np.zeros(len(part.rule_quotas), np.int32)
         quotas[each.rows] = each.quotas
         part.bounds.pin(each.rows, quotas, Limit.NUDGE)
     pinned = [replace(part.shard, counts=None, taken=None) for part in parts]

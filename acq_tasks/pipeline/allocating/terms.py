@@ -27,14 +27,16 @@ def day_terms(run: Run) -> Terms:
 
 
 def _most_copies(run: Run) -> int | None:
-    """A small log cannot show what more copies of a photo in one unit earn than it has ever run.
+    """Return the most copies of a photo that a unit may hold, or None for no limit.
+
+    A small log cannot show what more copies of a photo in one unit earn than it has ever run.
 
     A limit of the user's own lifts this one, and so does a budget that asks for more creatives.
     """
-    limits, found = run.settings.allocation, run.features
-    asks_for_more = (limits.budget or 0) > found.current_creatives
+    limits, features = run.settings.allocation, run.features
+    asks_for_more = (limits.budget or 0) > features.current_creatives
     is_lifted = limits.max_growth or limits.max_creatives_per_unit or asks_for_more
-    if is_lifted or found.pairs >= SMALL_LOG_PAIRS:
+    if is_lifted or features.pairs >= SMALL_LOG_PAIRS:
         return None
     days = (read_table(each.units, ["creatives"]) for each in artifacts.partitions(run).values())
     return max(int(table["creatives"].to_numpy().max(initial=1)) for table in days)
@@ -49,7 +51,7 @@ def day_decisions(run: Run, terms: Terms, totals: ShardTotals) -> Decisions:
 
 
 def day_budget(run: Run, decisions: Decisions, totals: ShardTotals) -> int:
-    """For both arms together: the control's own creatives, and the treatment's share."""
+    """Return the budget of both arms: the control's own creatives, and the treatment's share."""
     given = run.settings.allocation.budget
     whole = default_budget(decisions.baseline) if given is None else given
     budget = totals.control + int(round(whole * decisions.treated_share, 6))
@@ -62,7 +64,7 @@ def day_budget(run: Run, decisions: Decisions, totals: ShardTotals) -> int:
 def _treated_share(
     experiment: ExperimentSettings | None, earlier: Decisions | None, totals: ShardTotals
 ) -> float:
-    """The treated accounts' share of the creatives that the platform would have without ACQ."""
+    """Return the treated accounts' share of the creatives under the platform's own rule."""
     if experiment is None or not totals.control:
         return 1.0
     treated, everyone = float(totals.treated), float(totals.treated + totals.control)

@@ -57,7 +57,7 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
             choices[name] = np.minimum(values, MAX_QUOTA)
         np.save(out / f"quotas.{shard}.npy", choices)
         if experiment and experiment.design == "switchback":
-            np.save(out / f"rule_quotas.{shard}.npy", part.own.astype(np.int32))
+            np.save(out / f"rule_quotas.{shard}.npy", part.rule_quotas.astype(np.int32))
         moved = moved or bool((quotas != part.current).any())
     if not moved and totals.treated:
         warnings.append(messages.why_nothing_moves(parts, budget, limits.change_cost))

@@ -74,7 +74,10 @@ def _store_version(run: Run) -> str:
 
 
 def _with_predicted_gain(run: Run) -> Decisions | None:
-    """A switchback's effect is later set against this forecast, which must outlast retention."""
+    """Return the run's decisions, with the predicted gain if a switchback is running.
+
+    A switchback's effect is later set against this forecast, which must outlast retention.
+    """
     decisions = run.decisions
     if not (decisions and decisions.experiment and decisions.experiment.design == "switchback"):
         return decisions
@@ -91,7 +94,7 @@ def _named_version(run: Run) -> NamedVersion | None:
 
 
 def _written_sizes(run: Run) -> dict[str, int]:
-    """The number of fields that ``write_quotas`` wrote for each account."""
+    """Return the number of fields that ``write_quotas`` wrote for each account."""
     sizes: dict[str, int] = {}
     for folder in PartialResults(run, "publish_quotas").finished("write_quotas", run.shards):
         sizes.update(zip(*read_table(folder / "sizes.parquet").to_pydict().values(), strict=True))

@@ -60,7 +60,7 @@ class Lock:
             self.release()
 
     def take(self, seconds: float) -> bool:
-        """Hold it for so long from now, unless another does."""
+        """Take or renew the lock for ``seconds``, and return False if another holds it."""
         return bool(self._run(_HOLD, seconds, 1))
 
     def renew(self) -> None:

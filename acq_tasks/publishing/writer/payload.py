@@ -28,14 +28,14 @@ class Round:
     values: pa.Array
 
     def joined(self, texts: pa.Array) -> list[bytes]:
-        """Each command's part of ``texts``, end to end."""
+        """Join the ``texts`` that belong to each command."""
         _, offsets, data = texts.buffers()
         cuts, text = np.frombuffer(offsets, np.int32)[self.offsets], data.to_pybytes()
         return [text[start:end] for start, end in pairwise(cuts.tolist())]
 
 
 def whole_accounts(plan: pa.Table) -> Iterator[pa.Table]:
-    """Cut a plan into rounds' worth. It has each account's and each pair's rows together."""
+    """Cut a plan into parts of one round each. Each account's and pair's rows must be adjacent."""
     if len(plan):
         starts = np.flatnonzero(_changes(plan["account_id"].combine_chunks()))
         cuts = starts[np.diff(starts // _ROWS_PER_ROUND, prepend=-1) > 0]
@@ -104,7 +104,7 @@ def build_round(plan: pa.Table) -> Round:
 
 
 def encoded(*columns: pa.Array) -> pa.Array:
-    """Each row's texts as arguments of a command, in Redis's protocol."""
+    """Encode each row's texts as the arguments of a command, in Redis's protocol."""
     parts = [part for texts in columns for part in (_bulk_header(texts), texts)]
     return pc.binary_join_element_wise(*parts, "", "\r\n")
 
@@ -123,7 +123,7 @@ def _bulk_header(texts: pa.Array) -> pa.Array:
 
 
 def _numbers(numbers: Ints, before: str = "", after: str = "") -> pa.Array:
-    """As text. They are small, so each distinct one is written once."""
+    """Format integers as text. They are small, so each distinct one is formatted once."""
     return _join(before, pa.arange(0, numbers.max() + 1), after).take(numbers)
 
 
@@ -137,7 +137,7 @@ def _changes(ids: pa.Array) -> Mask:
 
 
 def _escaped(ids: pa.Array) -> pa.Array:
-    """As within the quotes of a JSON string."""
+    """Escape ids for use between the quotes of a JSON string."""
     text = np.frombuffer(ids.buffers()[2] or b"", np.uint8)
     if ((text < 0x20) | (text == ord('"')) | (text == ord("\\"))).any():
         return pa.array([json.dumps(name, ensure_ascii=False)[1:-1] for name in ids.to_pylist()])

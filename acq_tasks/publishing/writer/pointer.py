@@ -74,7 +74,10 @@ class Version:
     published_at: str
 
     def age_hours(self, zone: tzinfo) -> float:
-        """Since its day began. Publishing an old day again does not make it fresh."""
+        """Return the hours since its day began.
+
+        Publishing an old day again does not make it fresh.
+        """
         return (
             time.time() - datetime.fromisoformat(self.day).replace(tzinfo=zone).timestamp()
         ) / 3600
@@ -135,7 +138,7 @@ class Pointer:
 
 
 def register(target: Target, version: Version) -> None:
-    """Before any of its keys is written, so that a crash leaves nothing untraceable."""
+    """Note a version before any of its keys is written, so that a crash leaves none untraceable."""
     target.redis.hset(
         target.keys.live,
         mapping={"format": keys.FORMAT, f"stored:{version.name}": json.dumps(vars(version))},
@@ -143,7 +146,7 @@ def register(target: Target, version: Version) -> None:
 
 
 def switch(target: Target, version: Version, seen: Version | None, how: Switch) -> str:
-    """Returns "live", or why not: "older", "withdrawn", "moved" or "unlocked"."""
+    """Make the version live. Return "live", or else "older", "withdrawn", "moved" or "unlocked"."""
     arguments = (
         *(version.name, version.day, how.token, seen.name if seen else ""),
         *(how.mode, how.owner, how.previous, how.token if how.on_switch else ""),
@@ -152,7 +155,7 @@ def switch(target: Target, version: Version, seen: Version | None, how: Switch) 
 
 
 def adopt(target: Target, owner: str) -> None:
-    """The live version keeps serving, but no rollback will ever return to it."""
+    """Make ``owner`` the publisher. The live version serves on, but no rollback returns to it."""
     target.redis.eval(_POINT + _ADOPT, 1, target.keys.live, owner)
 
 

@@ -32,7 +32,10 @@ _NOT_MADE_LIVE = (
 def publish(
     target: Target, version: Version, plans: Plans, how: Switch, written: Sizes | None = None
 ) -> Publication:
-    """``written`` is what ``write_shard`` returned for all shards. It is used if still whole."""
+    """Write a version to Redis, verify it, and make it live.
+
+    ``written`` is what ``write_shard`` returned for all shards. It is used if still whole.
+    """
     with Lock(target, token=how.token).held() as lock:
         pointer = Pointer.read(target)
         check_owner(target, pointer, how.owner)
@@ -79,7 +82,7 @@ def publish(
 
 
 def make_room(target: Target, version: Version, owner: str) -> bool:
-    """Before shards are written. False if the version could not go live."""
+    """Remove unused versions before shards are written. Return False if this one cannot go live."""
     with Lock(target).held() as lock:
         pointer = Pointer.read(target)
         check_owner(target, pointer, owner)
@@ -91,7 +94,10 @@ def make_room(target: Target, version: Version, owner: str) -> bool:
 
 
 def write_shard(target: Target, version: Version, plans: Plans) -> Sizes | None:
-    """Without the lock, since readers see nothing of a version before the switch."""
+    """Write one shard, and return each account's number of fields.
+
+    It needs no lock, since readers see nothing of a version before the switch.
+    """
     version = Pointer.read(target).stored.get(version.name, version)
     register(target, version)
     sizes = _store(target, version.name, plans, lambda: None)
@@ -102,7 +108,7 @@ def write_shard(target: Target, version: Version, plans: Plans) -> Sizes | None:
 
 
 def clear(target: Target) -> None:
-    """The pointer goes first, so that no reader sees a part of a version."""
+    """Empty the namespace. The pointer goes first, so that no reader sees a part of a version."""
     with Lock(target).held() as lock:
         target.redis.hdel(target.keys.live, "version", "day", "previous")
         _remove_unused(target, lock)
@@ -110,7 +116,7 @@ def clear(target: Target) -> None:
 
 
 def holds_whole(target: Target, version: str, plans: Plans) -> bool:
-    """Whether every value of the plan is in Redis."""
+    """Return whether every value of the plan is in Redis."""
     return all(transfer.reads_back(target, version, build_round(part)) for part in _parts(plans))
 
 
@@ -125,7 +131,10 @@ def check_owner(target: Target, pointer: Pointer, owner: str) -> None:
 
 
 def _refusal(pointer: Pointer, version: Version, mode: str) -> str | None:
-    """The switch checks these too; checking first saves writing a version in vain."""
+    """Return why the version cannot go live, or None if it can.
+
+    The switch checks these too; checking first saves writing a version in vain.
+    """
     if (
         pointer.live
         and version.day < pointer.live.day
@@ -143,7 +152,10 @@ def _parts(plans: Plans) -> Iterator[pa.Table]:
 def _store(
     target: Target, version: str, plans: Plans, still_mine: Callable[[], None]
 ) -> Sizes | None:
-    """None if a value did not read back."""
+    """Write the plans.
+
+    Return each account's number of fields, or None if a value read back wrong.
+    """
 
     def send(part: pa.Table) -> tuple[Round, bool]:
         batch = build_round(part)

@@ -11,7 +11,7 @@ from acq_tasks.reader.connection import Redis, is_cluster
 
 
 def expected_replicas(target: Target) -> dict[Redis, int]:
-    """How many replicas must confirm, for each primary."""
+    """Return how many replicas must confirm, for each primary."""
     if (wanted := target.settings.replicas) is not None:
         return dict.fromkeys(target.primaries(), wanted)
     return {
@@ -23,7 +23,10 @@ def expected_replicas(target: Target) -> dict[Redis, int]:
 def wait_for_replicas(
     target: Target, expected: dict[Redis, int], consequence: str, seconds: float | None = None
 ) -> None:
-    """``consequence`` ends the error's message. ``seconds`` defaults to the setting."""
+    """Wait until the expected replicas have every write, or raise.
+
+    ``consequence`` ends the error's message. ``seconds`` defaults to the setting.
+    """
     seconds = seconds or target.settings.replica_wait_seconds
     for primary, wanted in expected.items():
         if wanted and (confirmed := _confirmed(target, primary, wanted, seconds)) < wanted:
@@ -47,7 +50,10 @@ def connected_replicas(target: Target, primary: Redis) -> int:
 
 
 def _confirmed(target: Target, primary: Redis, wanted: int, seconds: float) -> int:
-    """WAIT covers its own connection's last write, and with it all that came before."""
+    """Return how many replicas have confirmed the writes so far.
+
+    WAIT covers its own connection's last write, and with it all that came before.
+    """
     # Only a key of the primary's own slots can be written there. Of so many names, one all but
     # surely falls in any given slot, so finding none means that it has lost them all.
     names = (f"{target.keys.live}:replicated:{number}" for number in range(20 * 16384))

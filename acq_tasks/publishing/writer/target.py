@@ -24,7 +24,7 @@ class Target:
         return [self.redis.get_redis_connection(node) for node in self.redis.get_primaries()]
 
     def shards(self) -> dict[str, Redis]:
-        """Each primary by its lowest hash slot, a name that outlives a failover."""
+        """Return each primary by its lowest hash slot, a name that outlives a failover."""
         if not is_cluster(self.redis):
             return {"0": self.redis}
         slots = sorted(self.redis.nodes_manager.slots_cache.items(), reverse=True)

@@ -34,8 +34,8 @@ def reads_back(target: Target, version: str, batch: Round, writing: bool = False
     spans, values = list(pairwise(batch.offsets.tolist())), batch.joined(batch.values)
     entries = batch.joined(encoded(batch.fields, batch.values)) if writing else []
     writes = [
-        _WRITE % (2 + 2 * (end - start), len(name), name, own)
-        for name, (start, end), own in zip(names, spans, entries, strict=False)
+        _WRITE % (2 + 2 * (end - start), len(name), name, positions)
+        for name, (start, end), positions in zip(names, spans, entries, strict=False)
     ]
     # A small hash lists its values in the order written, which is the cheapest way to read them.
     whole = [at for at, (start, end) in enumerate(spans) if end - start == batch.sizes[at]]
@@ -52,20 +52,23 @@ def reads_back(target: Target, version: str, batch: Round, writing: bool = False
     ]
     replies = _exchange(target, [names[at] for at in others], reads) if others else []
     stored = (b"".join([value or b"?" for value in reply]) for reply in replies)
-    return all(found == values[at] for at, found in zip(others, stored, strict=True))
+    return all(reply == values[at] for at, reply in zip(others, stored, strict=True))
 
 
 def is_whole(target: Target, version: str, sizes: Mapping[str, int]) -> bool:
-    """Whether each account's hash has as many fields as it should."""
-    names, found = _keys(target, version, sizes), []
+    """Return whether each account's hash has as many fields as it should."""
+    names, lengths = _keys(target, version, sizes), []
     for start in range(0, len(names), 10 * _KEYS_PER_TRIP):
         some = names[start : start + 10 * _KEYS_PER_TRIP]
-        found += _exchange(target, some, [_on_key(b"HLEN", name) for name in some])
-    return found == list(sizes.values())
+        lengths += _exchange(target, some, [_on_key(b"HLEN", name) for name in some])
+    return lengths == list(sizes.values())
 
 
 def remove(target: Target, version: str, still_mine: Callable[[], None]) -> None:
-    """An account leaves the set only after its hash is gone, so an interruption can be resumed."""
+    """Delete a version's keys.
+
+    An account leaves the set only after its hash is gone, so an interruption can be resumed.
+    """
     while accounts := target.redis.srandmember(target.keys.accounts(version), _KEYS_PER_TRIP):
         still_mine()
         names = _keys(target, version, (account.decode() for account in accounts))
@@ -95,11 +98,11 @@ def _exchange(target: Target, names: Sequence[bytes], commands: Sequence[bytes])
     else:
         by_server[target.redis] = list(range(len(names)))
     replies: list[Any] = [None] * len(names)
-    for server, own in by_server.items():
+    for server, positions in by_server.items():
         connection = server.connection_pool.get_connection()
         try:
-            connection.send_packed_command([b"".join([commands[at] for at in own])])
-            for at in own:
+            connection.send_packed_command([b"".join([commands[at] for at in positions])])
+            for at in positions:
                 replies[at] = connection.read_response()
         except BaseException as error:
             connection.disconnect()  # Unread replies would be taken for those of later commands.

@@ -14,7 +14,7 @@ _PAIRS_AT_ONCE = 50_000
 
 
 def curve_tables(run: Run) -> Iterator[pa.Table]:
-    """Each pair's knots, between which its curve is straight, and its new and current quota."""
+    """Yield each pair's curve at its knots, and at its new and its current quota."""
     for shard in range(run.shards):
         pairs = read_table(run.folder("plan_creatives", shard) / "pairs.parquet")
         curves = artifacts.curves(run, shard)
@@ -24,8 +24,8 @@ def curve_tables(run: Run) -> Iterator[pa.Table]:
 
 
 def _table(pairs: pa.Table, curves: Curves) -> pa.Table:
-    own = [pairs[name].to_numpy() for name in ("quota", "current_quota")]
-    quotas = np.sort(np.column_stack([np.tile(curves.knots, (len(pairs), 1)), *own]))
+    pair_quotas = [pairs[name].to_numpy() for name in ("quota", "current_quota")]
+    quotas = np.sort(np.column_stack([np.tile(curves.knots, (len(pairs), 1)), *pair_quotas]))
     is_new = np.diff(quotas, prepend=-1) > 0
     rows = pairs.select(["account_id", "photo_id"]).take(np.nonzero(is_new)[0])
     rows = rows.append_column("quota", [quotas[is_new].astype(np.int64)])

@@ -71,7 +71,7 @@ def diff(settings: Settings, before: str, after: str) -> Diff:
 
 
 def undoing_plan(settings: Settings, withdrawn: str, live: str) -> pa.Table:
-    """For a platform that carried ``withdrawn`` out: the units to change, as a plan.
+    """Return the plan that takes a platform which carried out ``withdrawn`` back to ``live``.
 
     A unit that the live version lacks goes back to what it had before.
     """

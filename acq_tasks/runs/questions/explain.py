@@ -117,7 +117,7 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
     margin = Margin(
         quota, current, last, following, price, terms.creative_cost, terms.change_cost, expected
     )
-    own = (pc.field("account_id") == account) & (pc.field("photo_id") == photo)
+    is_pair = (pc.field("account_id") == account) & (pc.field("photo_id") == photo)
     return Explanation(
         day=str(run.day),
         version=version_of(run),
@@ -145,7 +145,7 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
             )
             for at in range(len(shown) - around.size)
         ],
-        units=units.filter(own).drop_columns(["account_id", "photo_id"]).to_pylist(),
+        units=units.filter(is_pair).drop_columns(["account_id", "photo_id"]).to_pylist(),
     )
 
 

@@ -88,7 +88,7 @@ def _undoing(settings: Settings, day: date | None, withdrawn: str | None) -> Sou
 
 
 def write_tables(tables: Iterator[pa.Table], path: Path) -> int:
-    """In the format that ``path`` ends in. Returns the number of rows."""
+    """Write the tables in the format that ``path`` ends in, and return the number of rows."""
     if path.suffix.lower() == ".xlsx":
         return _write_workbook(pa.concat_tables(tables), path)
     as_csv = path.suffix.lower() == ".csv"
@@ -106,7 +106,7 @@ def write_tables(tables: Iterator[pa.Table], path: Path) -> int:
 
 
 def _write_workbook(table: pa.Table, path: Path) -> int:
-    """Ids are text cells. From a CSV, a spreadsheet would round long ones and drop zeros."""
+    """Write a workbook with ids as text, so that long ones and leading zeros survive."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE

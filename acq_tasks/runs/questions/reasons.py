@@ -70,12 +70,14 @@ class Margin:
             return (
                 f"It gets {quota} because the gain from more is too uncertain. {more}, below {bar}."
             )
-        own = f" Its last one adds {plain_number(self.last)}." if quota and not adjusted else ""
-        return f"It gets {quota} because {more.lower()}, below {bar}.{own}"
+        last_gain = (
+            f" Its last one adds {plain_number(self.last)}." if quota and not adjusted else ""
+        )
+        return f"It gets {quota} because {more.lower()}, below {bar}.{last_gain}"
 
 
 def spending_note(limits: pa.Table | None, pair: int) -> str:
-    """Of the pair's fullest campaign or unit, if any has a limit."""
+    """Describe the pair's campaign or unit that is nearest to its daily budget, if any has one."""
     rows = limits.filter(pc.field("pair") == pair).to_pylist() if limits else []
     if not rows:
         return ""

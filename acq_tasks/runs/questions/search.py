@@ -8,9 +8,9 @@ _ALIKE = 0.75
 
 
 def search(run: Run, text: str, limit: int) -> list[Json]:
-    """Exact ids first, then the largest earners."""
+    """Find the pairs whose ids contain ``text``: exact matches first, then the largest earners."""
     with open_database() as database:
-        found = database.sql(
+        matches = database.sql(
             f"""FROM {parquet(run.files("plan_creatives", "pairs.parquet"))}
                 WHERE contains(lower(account_id), lower($1)) OR contains(lower(photo_id), lower($1))
                 ORDER BY photo_id = $1 DESC, account_id = $1 DESC,
@@ -19,11 +19,11 @@ def search(run: Run, text: str, limit: int) -> list[Json]:
                 LIMIT {limit}""",
             params=[text],
         )
-        return list(found.to_arrow_table().to_pylist())
+        return list(matches.to_arrow_table().to_pylist())
 
 
 def suggestion(run: Run, account: str, photo: str) -> str:
-    """A sentence to add to a message, or nothing."""
+    """Return a sentence that suggests similar ids, or "" if there are none."""
     with open_database() as database:
         near = database.sql(
             f"""SELECT account_id, photo_id,

@@ -33,7 +33,7 @@ class WhatIf(Record):
 
 
 def what_if(run: Run, forecast: Forecast, budgets: Sequence[int] = ()) -> WhatIf:
-    """Predicted revenue at each budget, under the run's curves and limits."""
+    """Predict the revenue at each budget, under the run's curves and limits."""
     frontier, plan = artifacts.frontier(run), run.plan
     budget, today = run.allocation.budget, plan.predicted_current_revenue
     least, most = int(frontier.budgets[0]), int(frontier.budgets[-1])

@@ -22,17 +22,17 @@ _MEANINGS = {
 
 
 def header_currency(header: str) -> str | None:
-    """The currency in ``Amount spent (AUD)``."""
+    """Return the currency that a header names, as in ``Amount spent (AUD)``."""
     text = unicodedata.normalize("NFKC", header).strip()
-    found = re.search(r"[(\[]\s*(\S{1,4})\s*[)\]]$|[ _](usd|eur|gbp|cny|aud)$", text, re.IGNORECASE)
-    sign = found and (found[1] or found[2])
+    match = re.search(r"[(\[]\s*(\S{1,4})\s*[)\]]$|[ _](usd|eur|gbp|cny|aud)$", text, re.IGNORECASE)
+    sign = match and (match[1] or match[2])
     if sign and (sign in _MEANINGS or re.fullmatch(r"[A-Za-z]{3}", sign)):
         return None if sign.lower() in ("all", "net", "sum") else sign
     return None
 
 
 def check_one_currency(seen: Mapping[str, str]) -> None:
-    """``seen`` maps each sign or code to where it first appears."""
+    """Refuse a mix of currencies. ``seen`` maps each sign or code to where it first appears."""
     meanings = {
         sign: set(
             _MEANINGS.get(sign.rstrip("."), _MEANINGS.get(sign.upper(), sign.upper())).split()

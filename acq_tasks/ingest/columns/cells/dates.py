@@ -21,7 +21,10 @@ _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
 def parse_moment(text: str, order: str | None) -> datetime | None:
-    """``order`` ("dmy", "mdy", "ymd") is used only for all-numeric dates with no year in front."""
+    """Parse a date or a timestamp, or return None.
+
+    ``order`` ("dmy", "mdy", "ymd") is used only for all-numeric dates with no year in front.
+    """
     try:
         moment = _parse(text.strip().removeprefix("=").strip("\"'"), order)
     except (ValueError, OverflowError):
@@ -30,7 +33,7 @@ def parse_moment(text: str, order: str | None) -> datetime | None:
 
 
 def parse_period(text: str, order: str | None) -> tuple[datetime, datetime] | None:
-    """Both ends of "2026-03-01 - 2026-03-07"."""
+    """Parse both ends of a period such as "2026-03-01 - 2026-03-07"."""
     ends = [parse_moment(part, order) for part in _RANGE.split(text.strip())]
     return (ends[0], ends[1]) if len(ends) == 2 and ends[0] and ends[1] else None
 
@@ -40,7 +43,7 @@ def needs_order(text: str) -> bool:
 
 
 def possible_orders(texts: Iterable[str]) -> list[str]:
-    """The orders under which the most texts are dates."""
+    """Return the orders under which the most texts are dates."""
     unclear = [_RANGE.split(text.strip())[0] for text in texts if needs_order(text)]
     read = {
         order: [moment for text in unclear if (moment := parse_moment(text, order))]

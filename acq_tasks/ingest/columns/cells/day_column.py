@@ -39,7 +39,7 @@ class DayColumn:
         self._clocks: set[tuple[int, int]] = set()  # Second of the day, and of the zone's offset
 
     def read(self, cells: pa.Array, ends: pa.Array | None, lines: Ints) -> tuple[pa.Array, Ints]:
-        """Each row's day, and its second of that day."""
+        """Return each row's day, and its second of that day."""
         days, seconds = self._days(cells, lines)
         if ends is not None:
             long = np.flatnonzero(self._days(ends, lines)[0] != days)
@@ -50,7 +50,7 @@ class DayColumn:
         return pa.array(days, pa.int32()).cast(pa.date32()), seconds
 
     def other_midnight(self) -> str | None:
-        """The zone, such as UTC+8, whose midnight all timestamps fall on, if it is not ours."""
+        """Name the other zone, such as UTC+8, whose midnight all timestamps fall on, if any."""
         seconds = sorted({second for second, _ in self._clocks})
         # Daylight saving moves that midnight by an hour.
         if not seconds or not seconds[0] or seconds[-1] - seconds[0] not in (0, 3600):
@@ -117,7 +117,10 @@ class DayColumn:
 
     @cached_property
     def _only_midnights(self) -> bool:
-        """Such timestamps are labels of days; moving them to another zone would shift the day."""
+        """Return whether every timestamp is at midnight.
+
+        Such timestamps are labels of days; moving them to another zone would shift the day.
+        """
         moments = (parse_moment(text, self._order) for text in self._all_texts)
         return all(moment.time() == time() for moment in moments if moment)
 

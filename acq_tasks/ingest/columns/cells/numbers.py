@@ -40,7 +40,7 @@ def _value(digits: str, decimal: str) -> str | None:
 
 
 def decimal_marks(text: str) -> set[str] | None:
-    """The decimal marks under which the text is a number; None if it has no separator."""
+    """Return the decimal marks under which the text is a number; None if it has no separator."""
     parts = _parts(text) if "." in text or "," in text else None
     if not parts or parts["digits"].isdigit():
         return None
@@ -48,7 +48,7 @@ def decimal_marks(text: str) -> set[str] | None:
 
 
 def shown_decimal(texts: Iterable[str]) -> str | None:
-    """The decimal mark of the first text that can be read only one way."""
+    """Return the decimal mark of the first text that can be read only one way."""
     return next(
         (marks.pop() for text in texts if (marks := decimal_marks(text)) and len(marks) == 1), None
     )
@@ -59,7 +59,7 @@ def table_decimal(
     usual: str | None,
     locate: Callable[[int, str], str],
 ) -> str:
-    """From each numeric column's name, cells and lines; else the ``usual`` mark of the form."""
+    """Infer the decimal mark from each numeric column's (name, cells, lines), or use ``usual``."""
     ambiguous, by_counts = None, None
     for name, cells, lines in columns:
         if not has_separators(cells):
@@ -83,7 +83,7 @@ def table_decimal(
 
 
 def parse_number(text: str, decimal: str) -> tuple[float, str] | None:
-    """The number and its currency sign, or None if the text is not a number."""
+    """Return the number and its currency sign, or None if the text is not a number."""
     if text.strip().lower().strip("$¥£€ ") in _ZERO:
         return 0.0, ""
     parts = _parts(text)
@@ -105,7 +105,7 @@ def has_separators(cells: pa.Array) -> bool:
 
 
 def read_numbers(cells: pa.Array, decimal: str) -> tuple[Floats, Mask, pa.Array | None]:
-    """Values, which cells are not numbers, and each cell's currency sign if any has one."""
+    """Return the values, a mask of the cells that are no numbers, and any currency signs."""
     if cells.type == pa.float32() or pa.types.is_decimal(cells.type):
         # By way of text, 0.1 reads as it would from a CSV.
         cells, decimal = cells.cast(pa.string()), "."
@@ -119,16 +119,16 @@ def read_numbers(cells: pa.Array, decimal: str) -> tuple[Floats, Mask, pa.Array 
         pass
     texts, index = distinct(cells)
     parsed = [parse_number(text, decimal) for text in texts]
-    values = np.array([found[0] if found else 0.0 for found in parsed])
-    signs = [found[1] if found else "" for found in parsed]
-    bad = np.array([found is None for found in parsed], bool)
+    values = np.array([number[0] if number else 0.0 for number in parsed])
+    signs = [number[1] if number else "" for number in parsed]
+    bad = np.array([number is None for number in parsed], bool)
     return values[index], bad[index], pa.array(signs).take(index) if any(signs) else None
 
 
 def read_measurements(
     cells: pa.Array, decimal: str | None, usual_decimal: Callable[[], str]
 ) -> tuple[Floats, Mask]:
-    """Values, and which cells are not numbers. Unlike an amount, a blank is unknown: NaN."""
+    """Return the values and a mask of the cells that are no numbers. A blank is NaN, not 0."""
     if not is_text(cells):
         if pa.types.is_temporal(cells.type) or pa.types.is_nested(cells.type):
             return np.full(len(cells), np.nan), np.asarray(cells.is_valid())

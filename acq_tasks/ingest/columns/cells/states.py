@@ -25,14 +25,14 @@ def is_off(cells: pa.Array) -> Mask:
 
 
 def is_set(cells: pa.Array) -> Mask:
-    """A flag, or the time at which something happened."""
+    """Mark the cells that hold a true flag, or the time at which something happened."""
     texts, index = distinct(as_text(cells))
     unset = ("", "false", "f", "0", "no", "null", "none", "nan", "nat")
     return np.asarray(np.array([normal(text) not in unset for text in texts])[index])
 
 
 def sync_seconds(cells: pa.Array) -> Floats:
-    """NaN where a cell is no time."""
+    """Parse timestamps as seconds since the epoch, with NaN where a cell is no time."""
     texts, index = distinct(as_text(cells))
     moments = (parse_moment(text, None) for text in texts)
     return np.asarray(
