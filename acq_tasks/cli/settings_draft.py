@@ -10,7 +10,7 @@ from acq_tasks.ingest.columns import mapping
 from acq_tasks.ingest.columns.cells.dates import needs_order, possible_orders
 from acq_tasks.ingest.columns.guessing import Survey, guess_account, guess_lookup, guess_photo
 from acq_tasks.ingest.columns.mapping import toml
-from acq_tasks.ingest.formats.locations import InputFile, Location
+from acq_tasks.storage.input_files import InputFile, Location
 
 _GUESSES = {"account_id": guess_account, "photo_id": guess_photo}
 
@@ -63,11 +63,8 @@ class Draft:
 
     def _lookup(self, file: InputFile | None) -> None:
         line = '# lookup = "ads.csv"  # Adds columns to the log, joined on the ids of both.'
-        if file and self.given.startswith("s3://"):
-            options = "".join(self.given.partition("?")[1:])
-            line = f"lookup = {self.setting(f's3://{file.path}{options}')}"
-        elif file:
-            line = f"lookup = {self.setting(Path(file.path))}"
+        if file:
+            line = f"lookup = {self.setting(file.location)}"
         self.input_lines.append(line)
 
     def _columns(self, logs: list[Survey], lookup: Survey | None) -> None:

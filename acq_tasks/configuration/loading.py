@@ -12,7 +12,7 @@ from typing import Any, get_args
 
 from pydantic import SecretStr, ValidationError
 
-from acq_tasks.configuration.settings import ColumnName, Section, Settings
+from acq_tasks.configuration.settings import ColumnName, Section, Settings, is_url
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import fingerprint
 
@@ -152,7 +152,7 @@ def _put(tree: dict[str, Any], key: str, value: object) -> None:
 
 def _cache_remote_home(tree: dict[str, Any]) -> None:
     """Turn a home on S3 into ``artifacts_url``, with the user's cache folder as the home."""
-    if str(tree.get("home")).startswith("s3://"):
+    if is_url(tree.get("home")):
         cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
         url = tree["artifacts_url"] = tree["home"]
         tree["home"] = cache / "acq" / fingerprint(url)
@@ -163,7 +163,7 @@ def _anchor_paths(tree: dict[str, Any], base: Path) -> None:
     kinds = setting_keys()
     for key, value in list(_flatten(tree)):
         if Path in (kinds[key], *get_args(kinds[key])) and isinstance(value, str | Path):
-            if not str(value).startswith("s3://"):
+            if not is_url(value):
                 _put(tree, key, base / Path(value).expanduser())
             elif "@" in str(value):
                 raise InputError(f"{key} has an @. Give credentials in AWS's variables, not here.")

@@ -48,6 +48,11 @@ ColumnName = Literal[
 ]
 
 
+def is_url(place: object) -> bool:
+    """Return whether a setting names a place in an object store, and not a local path."""
+    return str(place).startswith("s3://")
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 

@@ -14,8 +14,8 @@ from acq_tasks.ingest.columns.cells.ids import clean_ids
 from acq_tasks.ingest.columns.mapping import ColumnMap, toml
 from acq_tasks.ingest.columns.other_rows import other_rows
 from acq_tasks.ingest.formats.files import open_table
-from acq_tasks.ingest.formats.locations import InputFile
 from acq_tasks.ingest.formats.table import RawTable
+from acq_tasks.storage.input_files import InputFile
 
 _PHOTO_IN_NAME = r"(?i)(?:image|video|photo|img|vid)[ _-]*\d+"
 _BEFORE_DATE = r"^(.+?)[-_ .]*(?:\d{4}.*)?$"

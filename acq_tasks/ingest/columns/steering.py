@@ -13,8 +13,9 @@ from acq_tasks.ingest.columns.cells import ids
 from acq_tasks.ingest.columns.cells.numbers import parse_number
 from acq_tasks.ingest.columns.headers import ALIASES, bare, positions
 from acq_tasks.ingest.formats.files import open_table
-from acq_tasks.ingest.formats.locations import Location, finished_files
+from acq_tasks.ingest.formats.locations import finished_files
 from acq_tasks.ingest.formats.table import Batch, RawTable
+from acq_tasks.storage.input_files import Location
 
 _HEADERS = {
     "account_id": ALIASES["account_id"],

@@ -17,9 +17,9 @@ from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.formats.delimited import open_delimited
 from acq_tasks.ingest.formats.encoding import JSON_START, as_utf8
 from acq_tasks.ingest.formats.json_records import open_json
-from acq_tasks.ingest.formats.locations import InputFile
 from acq_tasks.ingest.formats.table import BATCH_ROWS, Batch, HeaderScore, RawTable
 from acq_tasks.ingest.formats.workbook import open_workbook
+from acq_tasks.storage.input_files import InputFile
 
 PARQUET = "Parquet"
 _EXTENSIONS = re.compile(r"(\.snappy|\.zstd)?\.[a-z]\w{1,6}(\.gz)?$", re.IGNORECASE)

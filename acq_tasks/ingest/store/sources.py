@@ -21,16 +21,12 @@ from acq_tasks.ingest.columns.mapping import (
     rules_that_apply,
 )
 from acq_tasks.ingest.formats.files import folder_columns, open_table
-from acq_tasks.ingest.formats.locations import (
-    InputFile,
-    StillWrittenError,
-    find_files,
-    finished_files,
-)
+from acq_tasks.ingest.formats.locations import StillWrittenError, find_files, finished_files
 from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.ingest.store.cache import Entry
 from acq_tasks.ingest.store.cached_source import CachedSource, write_cached_source
 from acq_tasks.storage.database import open_database
+from acq_tasks.storage.input_files import InputFile
 
 #: Raise this when a source would be read differently, so that cached ones are read again.
 _READING = 7

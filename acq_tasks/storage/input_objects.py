@@ -9,6 +9,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePath
 
 from acq_tasks.storage.bucket import Bucket, gone
+from acq_tasks.storage.input_files import HIDDEN, InputFile, Listing
 
 _SCRATCH_FOLDER = re.compile(r"_temporary|\.spark-staging|\.hive-staging")
 
@@ -19,6 +20,10 @@ class S3Object:
     path: PurePath  #: The bucket, and then the key
     version: str  #: Its ETag
     modified: float
+
+    @property
+    def location(self) -> str:
+        return f"s3://{self.path}" + "".join(self.url.partition("?")[1:])
 
     @contextmanager
     def local(self) -> Iterator[Path]:
@@ -38,15 +43,8 @@ class S3Object:
         return str(self.path).partition("/")[2]
 
 
-@dataclass(frozen=True)
-class Listed:
-    objects: dict[str, S3Object]  #: By their paths below the location
-    unfinished: list[PurePath]
-    single: S3Object | None = None  #: If the URL names one object
-
-
-def list_objects(url: str, ignored: Sequence[str]) -> Listed:
-    """The objects that ``url`` names, or that lie under it. It may hold the wildcard ``*``."""
+def list_objects(url: str, ignored: Sequence[str]) -> Listing:
+    """List the objects that ``url`` names, or that lie under it. It may hold the wildcard ``*``."""
     pattern = _path(url)
     fixed = str(pattern).partition("*")[0]
     base = PurePath(fixed.rpartition("/")[0]) if "*" in str(pattern) else pattern
@@ -60,27 +58,30 @@ def list_objects(url: str, ignored: Sequence[str]) -> Listed:
         if not entry.key.endswith("/")
     }
     if pattern in every:
-        return Listed({}, [], every[pattern])
+        return Listing({pattern.name: every[pattern]}, is_one_file=True)
     unfinished = _unfinished_folders([o for path, o in every.items() if path.is_relative_to(base)])
     left_out = {*unfinished, *(p for p in map(_path, ignored) if not base.is_relative_to(p))}
     sized = {PurePath(bucket, entry.key) for entry in entries if entry.size}
-    objects = {
+    objects: dict[str, InputFile] = {
         str(path.relative_to(base)): each
         for path, each in sorted(every.items())
         if path in sized
         and left_out.isdisjoint((path, *path.parents))
+        and not any(map(HIDDEN.match, path.relative_to(base).parts))
         and any(
-            fnmatchcase(str(own), str(pattern).replace("[", "[[]")) for own in (path, *path.parents)
+            fnmatchcase(str(part), str(pattern).replace("[", "[[]"))
+            for part in (path, *path.parents)
         )
     }
-    return Listed(objects, unfinished)
+    return Listing(objects, unfinished)
 
 
 def _unfinished_folders(objects: Sequence[S3Object]) -> list[PurePath]:
-    """Spark and Hadoop write into a scratch folder, move the files out, and then add _SUCCESS.
+    """Find the folders that are still being written.
 
-    So a folder is unfinished while its scratch folder is newer than that marker, and while it lacks
-    the marker that an earlier folder beside it has.
+    Spark and Hadoop write into a scratch folder, move the files out, and then add _SUCCESS. So a
+    folder is unfinished while its scratch folder is newer than that marker, and while it lacks the
+    marker that an earlier folder beside it has.
     """
     done = {each.path.parent: each.modified for each in objects if each.path.name == "_SUCCESS"}
     last_done = {folder.parent: folder for folder in sorted(done)}
