@@ -1,9 +1,10 @@
 """A run's plan by account: a list of them all, and one account's part."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json, Record
+from acq_tasks.core.records import Record
+from acq_tasks.runs.questions.search import PairRow
 from acq_tasks.runs.run import Run
 from acq_tasks.storage.database import open_database, parquet, shard_of
 
@@ -21,17 +22,44 @@ _SUMS = ", ".join(
 )
 
 
+class Creatives(Record):
+    current_quota: int
+    quota: int
+    create: int
+    deactivate: int
+
+
+class AccountTotals(Creatives):
+    pairs: int
+    predicted_revenue: float
+    predicted_current_revenue: float
+
+
+class UnitRow(Creatives):
+    campaign_id: str
+    unit_id: str | None  #: None for the total of the campaign
+
+
+class AccountRow(Record):
+    account_id: str
+    pairs: int
+    current_quota: int
+    quota: int
+    revenue: float
+    current_revenue: float
+
+
 class Account(Record):
     account_id: str
-    totals: Json
-    units: list[Json]  #: Each campaign's total, whose ``unit_id`` is None, and then its units
-    pairs: list[Json]  #: One page of them
+    totals: AccountTotals
+    units: list[UnitRow]  #: Each campaign's total, and then its units
+    pairs: list[PairRow]  #: One page of them
     page: int
     pages: int
 
 
 class Accounts(Record):
-    rows: list[Json]  #: One page of them, by predicted revenue
+    rows: list[AccountRow]  #: One page of them, by predicted revenue
     count: int
     page: int
     pages: int
@@ -60,7 +88,7 @@ def account(run: Run, account_id: str, order: Order, page: int) -> Account:
     )
     with open_database() as database:
 
-        def rows(query: str) -> list[Json]:
+        def rows(query: str) -> list[Any]:
             return list(database.sql(query, params=[account_id]).to_arrow_table().to_pylist())
 
         (totals,) = rows(f"""

@@ -1,13 +1,23 @@
 """Find pairs by a part of their ids, or by ids that are nearly right."""
 
-from acq_tasks.core.records import Json
+from acq_tasks.core.records import Record
 from acq_tasks.runs.run import Run
 from acq_tasks.storage.database import open_database, parquet
 
 _ALIKE = 0.75
 
 
-def search(run: Run, text: str, limit: int) -> list[Json]:
+class PairRow(Record):
+    """What a list of pairs shows of each."""
+
+    account_id: str
+    photo_id: str
+    current_quota: int
+    quota: int
+    predicted_revenue: float
+
+
+def search(run: Run, text: str, limit: int) -> list[PairRow]:
     """Find the pairs whose ids contain ``text``: exact matches first, then the largest earners."""
     with open_database() as database:
         matches = database.sql(
@@ -19,7 +29,7 @@ def search(run: Run, text: str, limit: int) -> list[Json]:
                 LIMIT {limit}""",
             params=[text],
         )
-        return list(matches.to_arrow_table().to_pylist())
+        return [PairRow(**row) for row in matches.to_arrow_table().to_pylist()]
 
 
 def suggestion(run: Run, account: str, photo: str) -> str:
