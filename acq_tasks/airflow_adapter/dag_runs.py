@@ -1,6 +1,6 @@
-"""What the tasks and the page must agree on about a DAG run: its day, its assets and its error."""
+"""Facts of a DAG run that need no Airflow: its day, its deadline, and the names that it uses."""
 
-from datetime import date
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -21,6 +21,16 @@ def asset_names(settings: Settings) -> AssetNames:
     dag_id = settings.airflow.dag_id
     prefix = "acq" if dag_id == "acq_daily" else dag_id
     return AssetNames(f"{prefix}_live_quotas", f"{prefix}_published")
+
+
+def wait_deadline(dag_run: Any, day_start: datetime, settings: Settings) -> datetime:
+    """Return when to stop waiting for the log.
+
+    A scheduled run waits from its own time of day, and any other from the start of the day.
+    """
+    is_due_later = dag_run.run_type == "scheduled" and dag_run.run_after < day_start + timedelta(1)
+    since = max(dag_run.run_after, day_start) if is_due_later else day_start
+    return since + timedelta(hours=settings.airflow.wait_hours)
 
 
 def day_of(dag_run: Any, param: str | None, zone: ZoneInfo) -> date:

@@ -3,14 +3,14 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from airflow.sdk import DAG, Asset, AssetAlias, PokeReturnValue, chain, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
 from acq_tasks.airflow_adapter.connections import airflow_settings, mask_secrets, use_provider_hook
-from acq_tasks.airflow_adapter.dag_runs import ERROR_KEY, asset_names, day_of
+from acq_tasks.airflow_adapter.dag_runs import ERROR_KEY, asset_names, day_of, wait_deadline
 from acq_tasks.airflow_adapter.wording import in_airflow_terms
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, MissingDayError, UnavailableError
@@ -60,16 +60,6 @@ def stage_task(stage: Stage | MapTask, settings: Settings) -> Any:
     return (
         runner.partial(name=name).expand(shard=list(range(shards))) if shards > 1 else runner(name)
     )
-
-
-def wait_deadline(dag_run: Any, day_start: datetime, settings: Settings) -> datetime:
-    """Return when to stop waiting for the log.
-
-    A scheduled run waits from its own time of day, and any other from the start of the day.
-    """
-    is_due_later = dag_run.run_type == "scheduled" and dag_run.run_after < day_start + timedelta(1)
-    since = max(dag_run.run_after, day_start) if is_due_later else day_start
-    return since + timedelta(hours=settings.airflow.wait_hours)
 
 
 def _wait(name: str) -> PokeReturnValue:

@@ -5,25 +5,31 @@ import subprocess
 import sys
 import zipfile
 from contextlib import closing
+from datetime import UTC, datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from acq_tasks.airflow_adapter.dag_runs import wait_deadline
 from acq_tasks.airflow_adapter.local import LocalAirflow
 from acq_tasks.configuration.settings import Settings
 from tests.logs import delivery_log
 from tests.support import ROOT
 
 DESCRIBE = """
-import json, runpy, sys
-dag = runpy.run_path(sys.argv[1])["dag"]
-tasks = [
-    {"id": t.task_id, "after": list(t.upstream_task_ids), "mapped": t.is_mapped, "doc": t.doc_md,
-     "policy": [t.owner, t.retries, bool(t.execution_timeout), bool(t.on_failure_callback)]}
-    for t in dag.topological_sort()
-]
-heavy = sorted({"torch", "numba", "duckdb"} & set(sys.modules))
-print(json.dumps([tasks, sorted(dag.params), heavy]))
+import json, os, runpy, sys
+for shards in sys.argv[2:]:
+    os.environ.update({"ACQ_SHARDS": shards} if shards else {})
+    dag = runpy.run_path(sys.argv[1])["dag"]
+    tasks = [
+        {"id": t.task_id, "after": list(t.upstream_task_ids), "mapped": t.is_mapped,
+         "doc": t.doc_md,
+         "policy": [t.owner, t.retries, bool(t.execution_timeout), bool(t.on_failure_callback)]}
+        for t in dag.topological_sort()
+    ]
+    heavy = sorted({"torch", "numba", "duckdb"} & set(sys.modules))
+    print(json.dumps([tasks, sorted(dag.params), heavy]))
 """
 TASKS = """wait_for_data extract_features validate_data train_model score_quotas score_exploration
 allocate_quotas plan_creatives publish_quotas write_report""".split()
@@ -35,19 +41,17 @@ plan_creatives*
 name_version write_quotas* publish_quotas write_report""".split()
 
 
-@pytest.mark.parametrize(("shards", "expected"), [(None, TASKS), (4, SHARDED)])
-def test_the_dag_has_its_tasks_in_order_and_parses_lightly(shards, expected, tmp_path):
-    environment = LocalAirflow(Settings(home=tmp_path, shards=shards)).environment
-    command = [sys.executable, "-c", DESCRIBE, ROOT / "dags" / "acq_daily.py"]
-    tasks, params, heavy = json.loads(
-        subprocess.check_output(command, env=environment).splitlines()[-1]
-    )
-    assert [task["id"] + "*" * task["mapped"] for task in tasks] == expected
-    assert [task["after"] for task in tasks] == [[], *([task["id"]] for task in tasks[:-1])]
-    assert all(
-        task["policy"] == ["acq", 2, True, True] and "If it fails" in task["doc"] for task in tasks
-    )
-    assert (params, heavy) == (["budget", "day", "dry_run"], [])
+def test_the_dag_has_its_tasks_in_order_and_parses_lightly(tmp_path):
+    environment = LocalAirflow(Settings(home=tmp_path)).environment
+    command = [sys.executable, "-c", DESCRIBE, ROOT / "dags" / "acq_daily.py", "", "4"]
+    described = subprocess.check_output(command, env=environment).splitlines()[-2:]
+    for line, expected in zip(described, (TASKS, SHARDED), strict=True):
+        tasks, params, heavy = json.loads(line)
+        assert [task["id"] + "*" * task["mapped"] for task in tasks] == expected
+        assert [task["after"] for task in tasks] == [[], *([task["id"]] for task in tasks[:-1])]
+        assert all(task["policy"] == ["acq", 2, True, True] for task in tasks)
+        assert all("If it fails" in task["doc"] for task in tasks)
+        assert (params, heavy) == (["budget", "day", "dry_run"], [])
 
 
 @pytest.mark.slow
@@ -98,16 +102,8 @@ def test_the_demo_runs_from_a_wheel_as_a_manual_run_with_no_logical_date(tmp_pat
     assert (tmp_path / "site/acq_tasks/airflow_adapter/plugins/acq_plugin.py").exists()
 
 
-def test_a_scheduled_run_waits_from_its_own_time_of_day(tmp_path):
-    script = """
-from datetime import datetime, UTC
-from types import SimpleNamespace as Run
-from acq_tasks.airflow_adapter.tasks import wait_deadline, Settings
-start = datetime(2026, 3, 1, tzinfo=UTC)
-for kind in ("scheduled", "manual"):
-    run = Run(run_type=kind, run_after=start.replace(hour=8))
-    print(wait_deadline(run, start, Settings()).hour)
-"""
-    environment = LocalAirflow(Settings(home=tmp_path)).environment
-    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-    assert printed.split()[-2:] == ["14", "6"]
+@pytest.mark.parametrize(("kind", "hour"), [("scheduled", 14), ("manual", 6)])
+def test_a_scheduled_run_waits_from_its_own_time_of_day(kind, hour):
+    start = datetime(2026, 3, 1, tzinfo=UTC)
+    run = SimpleNamespace(run_type=kind, run_after=start.replace(hour=8))
+    assert wait_deadline(run, start, Settings()) == start.replace(hour=hour)

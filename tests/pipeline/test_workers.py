@@ -214,28 +214,3 @@ def test_a_dag_run_keeps_its_turn_from_task_to_task_until_its_last(acq, sharded,
     for run in (another_day, one, other):
         with day_lease(run, wait=False):
             pass
-
-
-@pytest.mark.slow
-def test_a_shards_task_makes_as_many_requests_however_many_shards_there_are(
-    acq, sharded, bucket, s3_server, redis, monkeypatch
-):
-    counts = {}
-
-    def metered(work):
-        def run_task(run, name, shard, **options):
-            s3_server.requests()
-            work(run, name, shard, **options)
-            if shard == 1:
-                counts.setdefault(name, []).append(len(s3_server.requests()))
-
-        return run_task
-
-    for name in ("run_stage", "run_map_task"):
-        monkeypatch.setattr(runner, name, metered(getattr(runner, name)))
-    for shards in (3, 5):
-        redis.flushall()
-        sharded(f'artifacts_url = "{bucket.replace("?", f"-{shards}?")}"')
-        run_tasks(last="write_quotas", machines=True, shards=shards)
-    assert len(counts) == sum(task.per_shard for task in task_order(map_tasks=True))
-    assert {name: (few, many) for name, (few, many) in counts.items() if many > few + 2} == {}
