@@ -108,7 +108,7 @@ def account_buckets(accounts: pa.Array) -> Ints:
     with open_database() as database:
         distinct = database.from_arrow(pa.table({"account_id": encoded.dictionary}))
         buckets = distinct.project(f"{_BUCKET_SQL} AS bucket").fetchnumpy()["bucket"]
-    return np.asarray(buckets)[encoded.indices.to_numpy()]
+    return np.asarray(buckets[encoded.indices.to_numpy()])
 
 
 def shard_of(account_id: str, shards: int) -> int:
