@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from acq_tasks.ingest.store.days.recipe import Recipe
-from acq_tasks.storage.fetching import fetched
+from acq_tasks.storage.artifacts import local_path
 from acq_tasks.storage.files import file_digest
 
 
@@ -17,7 +17,7 @@ def share_built_days(patch, store):
     def shared_build(recipe, folder, earlier):
         if earlier or recipe.renames or recipe.inventory:
             return build(recipe, folder, earlier)
-        files = (fetched(path) for source in recipe.sources for path in source.rows)
+        files = (local_path(path) for source in recipe.sources for path in source.rows)
         key = recipe.key, recipe.day, *map(file_digest, files)
         if key in built:
             return shutil.copytree(built[key], folder, dirs_exist_ok=True)

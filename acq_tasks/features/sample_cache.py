@@ -13,8 +13,8 @@ from acq_tasks.core.records import fingerprint
 from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.ingest.store.sources import days_before
+from acq_tasks.storage import open_storage
 from acq_tasks.storage.files import locked
-from acq_tasks.storage.mirror import Mirror
 from acq_tasks.storage.replacing import replacing_file
 
 #: Raise this when the samples' columns change, so that cached ones are made again.
@@ -25,12 +25,16 @@ class SampleCache:
     def __init__(
         self, settings: Settings, partitions: Mapping[date, Partition], shard: int, shards: int
     ) -> None:
-        self._settings, self._mirror, self._partitions = settings, Mirror(settings), partitions
+        self._settings, self._storage, self._partitions = (
+            settings,
+            open_storage(settings),
+            partitions,
+        )
         self._shard = f"{shard}-of-{shards}"
 
     def read(self, day: date) -> pa.Table | None:
         if not (path := self._path(day)).exists():
-            self._mirror.pull_file(path)
+            self._storage.pull_file(path)
         with suppress(OSError, pa.ArrowInvalid):
             return feather.read_table(path, use_threads=False)
         return None
@@ -46,7 +50,7 @@ class SampleCache:
                 outdated.unlink()
             with replacing_file(path) as aside:
                 feather.write_feather(samples, aside, "lz4")
-            self._mirror.push_file(path)
+            self._storage.push_file(path)
 
     def _path(self, day: date) -> Path:
         behind = (self._partitions.get(each) for each in (*days_before(day, LOOKBACK), day))

@@ -16,8 +16,7 @@ import pyarrow as pa
 
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.machine import cores, memory_bytes, shards_at_once
-from acq_tasks.core.threads import each_of
-from acq_tasks.storage.fetching import fetched, remote_location
+from acq_tasks.storage.artifacts import local_paths
 from acq_tasks.storage.tables import with_buckets
 
 Database = duckdb.DuckDBPyConnection
@@ -62,8 +61,7 @@ def quoted(text: object) -> str:
 
 def parquet(paths: Path | Iterable[Path], by_name: bool = False) -> str:
     """Return SQL that reads exactly these files, whatever their names contain."""
-    files = [paths] if isinstance(paths, Path) else list(paths)
-    each_of(fetched, [path for path in files if remote_location(path)], cores())
+    files = local_paths([paths] if isinstance(paths, Path) else list(paths))
     names = ", ".join(quoted(glob.escape(str(path))) for path in files)
     return f"read_parquet([{names}], hive_partitioning = false, union_by_name = {by_name})"
 

@@ -1,17 +1,17 @@
 """Parquet files of artifacts, of which a shard reads only its own columns and buckets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
-from acq_tasks.storage.fetching import opened, remote_location
+from acq_tasks.storage.artifacts import open_parquet
 from acq_tasks.storage.replacing import replacing_file
 
 #: A row group ends at a multiple of this many buckets, as shards do, once it has enough rows.
@@ -19,14 +19,12 @@ _GROUP_BUCKETS, _GROUP_ROWS = 32, 12_000
 
 
 def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
-    with opened(path) as source, pq.ParquetFile(source, pre_buffer=source != path) as file:
-        table = file.read(columns)
-    # Some files of format 3 declare columns as never null, and would not concatenate with others.
-    return table.cast(pa.schema(field.with_nullable(True) for field in table.schema))
+    with open_parquet(path) as file:
+        return _nullable(file.read(columns))
 
 
 def read_schema(path: Path) -> pa.Schema:
-    with opened(path) as source, pq.ParquetFile(source) as file:
+    with open_parquet(path) as file:
         return file.schema_arrow
 
 
@@ -72,23 +70,41 @@ def read_buckets(
     Names in ``columns`` that the file lacks are passed over. The text columns that ``dictionaries``
     names stay dictionary-encoded.
     """
-    wanted = (pc.field("bucket") >= buckets.start) & (pc.field("bucket") < buckets.stop)
-    if day:
-        wanted &= pc.field("date") == day
-    with opened(path) as source:
-        parquet = ds.ParquetFileFormat(dictionary_columns=dictionaries, pre_buffer=source != path)
-        file = parquet.make_fragment(pa.OSFile(str(path)) if source == path else source)
-        fields = [each.with_nullable(True) for each in file.physical_schema]
-        names = [each.name for each in fields if columns is None or each.name in columns]
-        return file.to_table(pa.schema(fields), names, wanted, use_threads=False)
+    ranges = {"bucket": (buckets[0], buckets[-1])} | ({"date": (day, day)} if day else {})
+    with open_parquet(path, read_dictionary=dictionaries) as file:
+        names, groups = file.schema_arrow.names, range(file.num_row_groups)
+        overlapping = [at for at in groups if _overlaps(file.metadata.row_group(at), names, ranges)]
+        wanted = [name for name in names if columns is None or name in (*columns, *ranges)]
+        rows = _nullable(file.read_row_groups(overlapping, wanted, use_threads=False))
+    # The rows are sorted, so those that are wanted stand together.
+    for name, (low, high) in reversed(ranges.items()):
+        start = pc.sum(pc.less(rows[name], low), min_count=0).as_py()
+        end = pc.sum(pc.less_equal(rows[name], high), min_count=0).as_py()
+        rows = rows[start:end]
+    return rows
 
 
 def with_buckets(path: Path, buckets: range) -> Path:
     """Return a file on this machine that has at least these buckets' rows, for DuckDB to read."""
-    if (stored := remote_location(path)) is None:
+    if path.exists():
         return path
-    part = path.with_name(f".{buckets.start}-{buckets.stop}.{stored.digest}.parquet")
+    part = path.with_name(f".{path.stem}.{buckets.start}-{buckets.stop}.parquet")
     if not part.exists():
         with replacing_file(part) as aside:
             write_table(read_buckets(path, buckets), aside)
     return part
+
+
+def _overlaps(
+    group: pq.RowGroupMetaData, names: list[str], ranges: Mapping[str, tuple[Any, Any]]
+) -> bool:
+    def has_some(name: str, low: Any, high: Any) -> bool:
+        statistics = group.column(names.index(name)).statistics
+        return bool(statistics.min <= high and statistics.max >= low)
+
+    return group.num_rows > 0 and all(has_some(name, *ends) for name, ends in ranges.items())
+
+
+def _nullable(table: pa.Table) -> pa.Table:
+    """Let every column hold nulls. Some files of format 3 do not, and would not concatenate."""
+    return pa.table(table.columns, names=table.column_names) if table.num_columns else table

@@ -10,8 +10,8 @@ from typing import Generic, TypeVar
 from acq_tasks.core.errors import UnavailableError
 from acq_tasks.core.progress import progress_bar
 from acq_tasks.core.threads import ahead
-from acq_tasks.storage.fetching import link_files
-from acq_tasks.storage.mirror import Mirror
+from acq_tasks.storage import Storage
+from acq_tasks.storage.artifacts import link_files
 
 T = TypeVar("T")
 
@@ -30,7 +30,7 @@ class Entry(Generic[T]):
 class Cache:
     """Changing ``root`` takes the log's lock, so a run's map tasks write to ``prepared``."""
 
-    storage: Mirror
+    storage: Storage
     root: Path
     prepared: Path | None
     label: str  #: For the progress bar

@@ -21,13 +21,13 @@ from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.ingest.store.records import SourceDay
 from acq_tasks.ingest.store.repeats import is_numbered_by_photo, unknown_differences
 from acq_tasks.ingest.store.row_files import count_days, rows_sql, write_rows
+from acq_tasks.storage.artifacts import file_sizes
 from acq_tasks.storage.database import Database
-from acq_tasks.storage.fetching import file_sizes
-from acq_tasks.storage.files import read_whole, write_record
+from acq_tasks.storage.records import read_description, write_description
 
 
 class CachedSource(Record):
-    folder: Path
+    folder: Path = Field(Path(), exclude=True)  #: Where it was loaded from
     name: str
     form: str
     mapping: dict[str, str]
@@ -52,8 +52,8 @@ class CachedSource(Record):
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
-        record = read_whole(folder / "source.json")
-        return cls(folder=folder, **record) if record else None
+        record = read_description(folder / "source.json", cls)
+        return record and record.model_copy(update={"folder": folder})
 
 
 def common_identity(sources: Sequence[CachedSource]) -> tuple[Identity, frozenset[str]]:
@@ -130,8 +130,7 @@ def write_cached_source(
             for kind, count in findings.skipped.items()
         },
     )
-    record = cached.model_dump(exclude={"folder"}) | {"files": file_sizes(folder)}
-    write_record(folder / "source.json", record, version=3)
+    write_description(folder / "source.json", cached, version=3)
     return cached
 
 

@@ -39,8 +39,8 @@ from acq_tasks.ingest.store.sources import (
     log_listing,
     uses_query,
 )
+from acq_tasks.storage import open_storage
 from acq_tasks.storage.files import locked
-from acq_tasks.storage.mirror import Mirror
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Intake:
     def __init__(self, settings: Settings, prepared: Path | None = None) -> None:
         """``prepared`` is the folder in which the map tasks of one run leave their work."""
         self._settings, self._prepared = settings, prepared
-        self._root, self._storage = settings.home / "ingested", Mirror(settings)
+        self._root, self._storage = settings.home / "ingested", open_storage(settings)
         self._days = self._cache("days", "Building days")
 
     def update(self, day: date, history: int) -> Update:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from acq_tasks.ingest.columns.rows import UNDATED
 from acq_tasks.ingest.store.cached_source import CachedSource
-from acq_tasks.storage.fetching import link_files
-from acq_tasks.storage.mirror import Mirror
+from acq_tasks.storage import Storage
+from acq_tasks.storage.artifacts import link_files
 
 
 class Inventory:
@@ -17,7 +17,7 @@ class Inventory:
     """
 
     def __init__(
-        self, storage: Mirror, root: Path, sources: Sequence[CachedSource], last: date
+        self, storage: Storage, root: Path, sources: Sequence[CachedSource], last: date
     ) -> None:
         self._storage, self._root, self._sources, self._last = storage, root, sources, str(last)
         self._snapshots = sorted(storage.names(root)) if sources else []

@@ -8,13 +8,13 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.ingest.store.intake import Intake, Update
 from acq_tasks.ingest.store.sources import days_before
+from acq_tasks.storage import open_storage
 from acq_tasks.storage.files import locked
-from acq_tasks.storage.mirror import Mirror
 
 
 class Log:
     def __init__(self, settings: Settings) -> None:
-        self._root, self._mirror = settings.home / "ingested", Mirror(settings)
+        self._root, self._storage = settings.home / "ingested", open_storage(settings)
         self._intake = Intake(settings)
 
     def as_seen(
@@ -22,13 +22,13 @@ class Log:
     ) -> dict[str, Partition | None]:
         """Find each day by its digest: as it was logged, or as a run saw it under later names."""
         root = self._root / "days"
-        pull = pull or self._mirror.pull
+        pull = pull or self._storage.pull
         pull(*(root / day for day in digests))
         found = {day: Partition.load(root / day) for day in digests}
         for day, logged in found.items():
             if logged and logged.digest != digests[day]:
                 prefix = f"{day}~{logged.digest}~"
-                others = [root / n for n in self._mirror.names(root) if n.startswith(prefix)]
+                others = [root / n for n in self._storage.names(root) if n.startswith(prefix)]
                 pull(*others)
                 renamed = map(Partition.load, others)
                 found[day] = next((p for p in renamed if p and p.digest == digests[day]), None)
@@ -37,7 +37,7 @@ class Log:
     def stored(self, day: date, history: int) -> dict[date, Partition]:
         """Return those of the ``history`` days before ``day`` that have been read."""
         folders = {each: self._root / "days" / str(each) for each in days_before(day, history)}
-        self._mirror.pull(*folders.values())
+        self._storage.pull(*folders.values())
         return {each: found for each, path in folders.items() if (found := Partition.load(path))}
 
     def current(self, day: date, history: int) -> dict[date, Partition]:

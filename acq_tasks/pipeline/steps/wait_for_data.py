@@ -11,8 +11,8 @@ from acq_tasks.ingest.store.records import LogSummary
 from acq_tasks.pipeline.partial_results import PartialResults
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Scope
-from acq_tasks.storage.files import write_record
-from acq_tasks.storage.mirror import Mirror
+from acq_tasks.storage import open_storage
+from acq_tasks.storage.records import write_record
 
 _PAIRS_PER_SHARD, _ROWS_PER_SHARD = 250_000, 2_000_000
 
@@ -24,11 +24,11 @@ def wait_for_data(run: Run, out: Path) -> LogSummary:
     size = max(max(day.pairs / _PAIRS_PER_SHARD, day.rows / _ROWS_PER_SHARD, 1) for day in totals)
     needed = 2 ** math.ceil(math.log2(size))
     shards = run.settings.shards or needed
-    mirror = Mirror(run.settings)
-    for name in mirror.names(run.root):
+    storage = open_storage(run.settings)
+    for name in storage.names(run.root):
         if (shard := name.partition(".")[2]).isdigit() and int(shard) >= shards:
-            mirror.discard(run.root / name)
-    write_record(out / "log.json", Scope(days=update.digests, shards=shards).as_json())
+            storage.discard(run.root / name)
+    write_record(out / "log.json", Scope(days=update.digests, shards=shards))
     return update.read
 
 

@@ -6,9 +6,9 @@ from typing import Self
 
 from acq_tasks.core.records import Record, fingerprint
 from acq_tasks.ingest.store.records import DayTotals
+from acq_tasks.storage.artifacts import file_exists
 from acq_tasks.storage.database import open_database, parquet, with_text_ids
-from acq_tasks.storage.fetching import file_sizes, present
-from acq_tasks.storage.files import read_whole, write_record
+from acq_tasks.storage.records import read_description, write_description
 
 #: The tables whose rows make up a day's digest. The others follow from them, or are samples.
 _CONTENT = ("units", "pairs", "creatives", "limits")
@@ -39,7 +39,7 @@ class Partition:
     def earners(self) -> Path:
         """A file with at least the units that had revenue: their own, smaller one if it exists."""
         path = self.folder / "earners.parquet"
-        return path if present(path) else self.units
+        return path if file_exists(path) else self.units
 
     @property
     def creatives(self) -> Path:
@@ -50,7 +50,7 @@ class Partition:
     def limits(self) -> Path | None:
         """Each unit's spending limit and its campaign's, if the log has a column for either."""
         path = self.folder / "limits.parquet"
-        return path if present(path) else None
+        return path if file_exists(path) else None
 
     @property
     def shared(self) -> Path | None:
@@ -64,8 +64,8 @@ class Partition:
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
-        record = read_whole(folder / "day.json")
-        return cls(folder, **dict(_DayRecord(**record))) if record else None
+        record = read_description(folder / "day.json", _DayRecord)
+        return cls(folder, record.key, record.digest, record.totals) if record else None
 
 
 def finish_partition(folder: Path, key: str, totals: DayTotals, earlier: Partition | None) -> None:
@@ -82,15 +82,15 @@ def finish_partition(folder: Path, key: str, totals: DayTotals, earlier: Partiti
         and _content_digest(earlier.folder, earlier.totals) == digest
     ):
         digest = earlier.digest
-    record = _DayRecord(key=key, digest=digest, totals=totals).as_json()
-    write_record(folder / "day.json", record | {"files": file_sizes(folder)}, version=3)
+    record = _DayRecord(key=key, digest=digest, totals=totals)
+    write_description(folder / "day.json", record, version=3)
 
 
 def _content_digest(folder: Path, totals: DayTotals) -> str:
     hashes = {}
     with open_database() as database:
         for name in _CONTENT:
-            if present(path := folder / f"{name}.parquet"):
+            if file_exists(path := folder / f"{name}.parquet"):
                 table = database.sql(f"FROM {with_text_ids(parquet(path))}")
                 columns = ", ".join(sorted(table.columns))
                 # A sum, so that the order of the rows does not matter.
