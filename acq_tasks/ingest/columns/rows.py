@@ -135,7 +135,10 @@ class RowReader:
         return found
 
     def _ids(self, batch: Batch, name: str, days: pa.Array) -> pa.Array:
-        if ids.is_plain(cells := ids.as_text(self._cells.of(batch, name))):
+        cells = self._cells.of(batch, name)
+        if pa.types.is_integer(cells.type) and not cells.null_count:
+            return cells  # Nothing can be wrong with these. They become text when they are read.
+        if ids.is_plain(cells := ids.as_text(cells)):
             return cells
         cells = ids.clean_ids(cells, self._cells.trim)
         if cells.null_count and name in ("account_id", "photo_id", "creative_id"):

@@ -61,6 +61,7 @@ def resolve(
     identity: Identity,
     names: frozenset[str],
     sum_repeats: bool,
+    may_repeat: bool,
 ) -> Resolved:
     """Leave one row for each creative, or for each unit and photo, from the newest export.
 
@@ -75,7 +76,7 @@ def resolve(
         may_hide_renames
         or len(incoming["grain"].unique()) > 1
         or pc.any(incoming["deleted"]).as_py()
-        or _has_repeats(database, fixed)
+        or (may_repeat and _has_repeats(database, fixed))
     ):
         return Resolved(incoming.append_column("versions", [np.ones(len(incoming), np.int32)]), {})
     if may_hide_renames:

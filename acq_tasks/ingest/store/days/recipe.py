@@ -92,7 +92,7 @@ class Recipe:
         identity, names = common_identity(self.sources)
         with open_database() as database:
             rows, dropped, shared = resolve(
-                database, self._rows(buckets), identity, names, self.sum_repeats
+                database, self._rows(buckets), identity, names, self.sum_repeats, self.may_drop_rows
             )
             if self.renames:
                 rows = rename(database, rows, self.renames)
@@ -117,7 +117,7 @@ class Recipe:
             for name, values in about.items():
                 rows = rows.append_column(name, [values])
             tables.append(rows)
-        return pa.concat_tables(tables, promote_options="default").combine_chunks()
+        return pa.concat_tables(tables, promote_options="default")
 
 
 def day_recipes(
