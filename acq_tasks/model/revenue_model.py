@@ -19,8 +19,8 @@ from acq_tasks.model.networks.baselines import PointNetwork
 from acq_tasks.model.networks.factory import as_batch, build_network, infer
 from acq_tasks.model.presence import presence
 from acq_tasks.model.shape.posterior import Shapes
-from acq_tasks.storage.fetching import fetched
-from acq_tasks.storage.files import FORMAT, read_record, write_record
+from acq_tasks.storage.artifacts import local_path
+from acq_tasks.storage.records import read_json, write_json
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class RevenueModel:
             "day_range": self.day_range and asdict(self.day_range),
             "blueprint": self.network and asdict(self.network.blueprint),
         }
-        write_record(folder / "model.json", record, version=3)
+        write_json(folder / "model.json", record, version=3)
         self.shapes.save(folder)
         if self.network:
             torch.save(self.network.state_dict(), folder / "weights.pt")
@@ -162,7 +162,7 @@ class RevenueModel:
 
 def read_model(folder: Path) -> tuple[Json, Network | None, dict[str, torch.Tensor]]:
     """A stored model's plain fields, its network as yet untrained, and that network's weights."""
-    record = read_record(folder / "model.json", FORMAT)
+    record = read_json(folder / "model.json")
     if record is None:
         raise InputError(f"{folder} holds no model. Rerun train_model.")
     record["encoder"] = Encoder(**record["encoder"])
@@ -170,7 +170,7 @@ def read_model(folder: Path) -> tuple[Json, Network | None, dict[str, torch.Tens
         record["day_range"] = DayRange(**record["day_range"])
     if not (blueprint := record.pop("blueprint")):
         return record, None, {}
-    weights = torch.load(fetched(folder / "weights.pt"), "cpu", weights_only=True)
+    weights = torch.load(local_path(folder / "weights.pt"), "cpu", weights_only=True)
     return record, build_network(Blueprint(**blueprint)).eval(), weights
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from acq_tasks.core.errors import InputError
 from acq_tasks.simulation.auction_platform import new_platform
 from acq_tasks.simulation.platform import FIRST_DAY, Platform, write_log
-from acq_tasks.storage.files import read_record, write_record
+from acq_tasks.storage.records import read_json, write_json
 
 DEMO_LOG, DEMO_DAYS = "demo-log", 21
 DEMO_DAY = FIRST_DAY + timedelta(DEMO_DAYS)
@@ -26,7 +26,7 @@ def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platfo
     folder.mkdir(parents=True, exist_ok=True)
     for earlier in folder.glob("????-??-??.parquet"):
         earlier.unlink()
-    write_record(folder / _NOTE, {"world": world, "pairs": pairs, "seed": seed})
+    write_json(folder / _NOTE, {"world": world, "pairs": pairs, "seed": seed})
     platform = new_platform(world, pairs, seed)
     write_log(platform, folder, days)
     return platform
@@ -42,9 +42,7 @@ def start_recording(folder: Path, world: str, pairs: int, first_day: date) -> Pl
     """The platform of ``folder``'s log on its first day. A new folder gets this one."""
     if not (folder / _NOTE).exists():
         folder.mkdir(parents=True, exist_ok=True)
-        write_record(
-            folder / _NOTE, {"world": world, "pairs": pairs, "seed": 0, "first": first_day}
-        )
+        write_json(folder / _NOTE, {"world": world, "pairs": pairs, "seed": 0, "first": first_day})
     platform = replay(folder)
     assert platform
     return platform
@@ -52,7 +50,7 @@ def start_recording(folder: Path, world: str, pairs: int, first_day: date) -> Pl
 
 def replay(folder: Path | str | None) -> Platform | None:
     """The platform on its first day, if ``folder`` holds a simulated log."""
-    note = read_record(folder / _NOTE) if isinstance(folder, Path) and folder.is_dir() else None
+    note = read_json(folder / _NOTE) if isinstance(folder, Path) and folder.is_dir() else None
     if note is None:
         return None
     first = date.fromisoformat(note.get("first", str(FIRST_DAY)))

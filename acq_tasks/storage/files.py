@@ -6,11 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from acq_tasks.core.records import Json
-from acq_tasks.storage import artifacts, records
-
-FORMAT, write_record, damaged_files = records.FORMAT, records.write_json, artifacts.damaged_files
-
 
 def file_digest(path: Path) -> str:
     with path.open("rb") as file:
@@ -48,13 +43,3 @@ def is_locked(path: Path) -> bool:
         except BlockingIOError:
             return True
     return False
-
-
-def read_record(path: Path, newest: int = 1) -> Json | None:
-    return records.read_json(path)
-
-
-def read_whole(path: Path) -> Json | None:
-    """The record at ``path`` without its list of ``files``; None unless those are all whole."""
-    record = read_record(path, FORMAT)
-    return None if record is None or damaged_files(path.parent, record.pop("files")) else record

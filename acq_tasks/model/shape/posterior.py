@@ -11,7 +11,7 @@ import numpy as np
 from acq_tasks.core.arrays import Floats
 from acq_tasks.model.records import Evidence
 from acq_tasks.model.shape.groups import INDUSTRY_LEVELS, Groups, Level
-from acq_tasks.storage.fetching import fetched
+from acq_tasks.storage.artifacts import local_path
 from acq_tasks.storage.files import file_identity
 
 FILE = "shapes.npz"
@@ -45,7 +45,7 @@ class Shapes:
     @staticmethod
     def load(folder: Path) -> "Shapes":
         """Every shard of three stages asks for them, so the latest are kept in memory."""
-        path = fetched(folder / FILE)
+        path = local_path(folder / FILE)
         return _load(path, file_identity(path))
 
 
