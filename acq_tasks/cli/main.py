@@ -1,5 +1,6 @@
 """The entry point: parse, load the settings, run one command, print its result or its error."""
 
+import gc
 import json
 import logging
 import os
@@ -28,6 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command is None:
         parser.print_help()
         return 0
+    # Collecting garbage at the usual rate takes a tenth of the time of the large imports.
+    gc.set_threshold(100_000)
     return _print(_run_command(arguments), arguments.json)
 
 
