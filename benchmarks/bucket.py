@@ -33,8 +33,13 @@ class MeteredBucket:
 
     def requests(self) -> list[Request]:
         """Since the last call."""
-        self._pipe.send(None)
+        self._pipe.send("requests")
         return [Request(*each) for each in self._pipe.recv()]
+
+    def empty(self) -> None:
+        """Delete every object, since moto looks through them all for each listing."""
+        self._pipe.send("empty")
+        self._pipe.recv()
 
 
 def login(user: str = "test") -> dict[str, str]:
@@ -68,6 +73,8 @@ def metered_bucket() -> Iterator[MeteredBucket]:
 
 
 def _serve(pipe: Connection) -> None:
+    from moto.core import DEFAULT_ACCOUNT_ID
+    from moto.s3.models import s3_backends
     from moto.server import create_backend_app
     from werkzeug.serving import make_server
 
@@ -88,5 +95,7 @@ def _serve(pipe: Connection) -> None:
     Thread(target=server.serve_forever, daemon=True).start()
     pipe.send(server.server_port)
     while True:
-        pipe.recv()
+        if pipe.recv() == "empty":
+            s3_backends[DEFAULT_ACCOUNT_ID]["aws"].reset()
+            app.test_client().put("/quotas")
         pipe.send([seen.pop(0) for _ in range(len(seen))])

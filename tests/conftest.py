@@ -95,6 +95,7 @@ def bucket(s3_server, tmp_path, monkeypatch):
     """The URL of an empty place on S3."""
     for name, value in (login() | {"XDG_CACHE_HOME": str(tmp_path / "cache")}).items():
         monkeypatch.setenv(name, value)
+    s3_server.empty()
     return s3_server.url(tmp_path.name)
 
 

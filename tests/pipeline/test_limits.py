@@ -155,6 +155,7 @@ def test_control_accounts_keep_their_quotas_and_their_budget(acq, project):
         acq("run")
         units = exported(acq, "plan")
         control, treatment = (units[units.arm == arm] for arm in ("control", "treatment"))
+        assert len(control) > 0
         assert (control.quota == control.current_quota).all()
         assert treatment.quota.sum() == 2 * treatment.current_quota.sum()
         for arm, account in units.groupby("arm").account_id.first().items():

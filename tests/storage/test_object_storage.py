@@ -1,3 +1,5 @@
+import multiprocessing
+import os
 import shutil
 from datetime import timedelta
 
@@ -7,9 +9,9 @@ import pytest
 from botocore.exceptions import ConnectionClosedError
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.core.errors import InputError, UnavailableError
+from acq_tasks.core.errors import AcqError, InputError, UnavailableError
 from acq_tasks.publishing.history import History
-from acq_tasks.publishing.records import Event
+from acq_tasks.publishing.records import Deployment, Event
 from acq_tasks.storage import open_storage
 from acq_tasks.storage.artifacts import file_sizes, local_path
 from acq_tasks.storage.bucket import Bucket
@@ -68,8 +70,10 @@ def test_a_reader_never_gets_files_of_two_writers(machine, monkeypatch):
 def test_what_one_machine_removes_is_gone_on_the_others(machine):
     (one, own), (two, other) = machine("one"), machine("two")
     store(one, own, x="1")
+    assert two.names(other.parent) == {"b"}
     two.remove(other)
     assert content(one, own) == {}
+    assert two.names(other.parent) == set()
 
 
 def test_a_damaged_or_expired_copy_is_fetched_again(machine, monkeypatch):
@@ -122,14 +126,44 @@ def test_a_record_is_read_in_one_request_which_no_writer_can_tear(machine, s3_se
     assert [request.method for request in s3_server.requests()] == ["GET"]
 
 
+def test_a_damaged_record_in_the_bucket_is_not_taken_for_an_absent_one(machine, bucket):
+    storage, folder = machine("one")
+    assert storage.load(folder / "id.json", Deployment) is None
+    for damaged in (b'{"format": 1, "id', b'{"format": 1}'):
+        Bucket.for_artifacts(bucket).write("a/b/id.json", damaged)
+        with pytest.raises(AcqError, match=r"id\.json.* is damaged"):
+            storage.load(folder / "id.json", Deployment)
+
+
+def test_a_profile_gives_the_credentials_and_a_fork_connects_anew(
+    bucket, s3_server, tmp_path, monkeypatch
+):
+    def write_with_the_profile():
+        del os.environ["AWS_ACCESS_KEY_ID"], os.environ["AWS_SECRET_ACCESS_KEY"]
+        Bucket.for_artifacts(bucket).write("key", b"child")
+
+    (tmp_path / "keys").write_text("[ads]\naws_access_key_id = ads\naws_secret_access_key = test")
+    Bucket.for_artifacts(bucket).write("key", b"parent")
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(tmp_path / "keys"))
+    monkeypatch.setenv("AWS_PROFILE", "ads")
+    child = multiprocessing.get_context("fork").Process(target=write_with_the_profile, daemon=True)
+    child.start()
+    child.join(30)
+    assert [request.user for request in s3_server.requests()] == ["test", "ads"]
+
+
 def test_a_clean_up_that_fails_does_not_fail_the_write(machine, monkeypatch):
-    def denied(*_, **__):
+    refused = []
+
+    def denied(_, key):
+        refused.append(key)
         raise UnavailableError("Access denied")
 
     store(*machine("one"), x="1")
     monkeypatch.setattr("acq_tasks.storage.remote_folder._UPLOAD_TIME", timedelta(seconds=-1))
     monkeypatch.setattr(Bucket, "delete", denied)
     store(*machine("one"), x="2")
+    assert refused
     assert content(*machine("two")) == {"x": "2"}
 
 
