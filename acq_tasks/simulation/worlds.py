@@ -15,10 +15,10 @@ _BEST_OF = (0, 0.564, 1.029, 1.424, 1.766, 2.070, 2.344, 2.595, 2.827)
 class World:
     description: str
     curves: Literal["saturating", "irregular", "early", "plateau", "power", "best"] = "saturating"
-    elasticity: float = 0.0  #: Of a "power" curve, at every quota
     #: The quota by which a curve has done most of its rising: the median over industries, and the
     #: standard deviation of its logarithm beyond the 0.4 that every world has.
     reach: tuple[float, float] = (15, 0)
+    elasticity: float = 0.0  #: Of a "power" curve, at every quota
     #: The rule's creatives for a pair that earned nothing, a little, much and very much.
     tiers: tuple[int, int, int, int] = (4, 8, 16, 32)
     #: Standard deviation of log(quota) around the tier, of accounts' habits and of each choice.
