@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import pairwise
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
 from redis.exceptions import AskError, ClusterError, TryAgainError
 
 from acq_tasks.publishing.writer.payload import Round, encoded
@@ -12,15 +13,14 @@ from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import is_cluster
 
 _KEYS_PER_TRIP = 1_000
-_WRITE = b"*%d\r\n$4\r\nHSET\r\n$%d\r\n%b\r\n%b"
-_READ = b"*%d\r\n$5\r\nHMGET\r\n$%d\r\n%b\r\n%b"
-_ON_KEY = b"*2\r\n$%d\r\n%b\r\n$%d\r\n%b\r\n"
 
 
 def write(target: Target, version: str, batch: Round) -> bool:
     """Write a round, and return whether every value reads back as written."""
     list_accounts(target, version, batch.accounts)
-    return reads_back(target, version, batch, writing=True)
+    names = _keys(target, version, batch.accounts)
+    _exchange(target, names, _commands(b"HSET", names, batch, batch.fields, batch.values))
+    return reads_back(target, version, batch)
 
 
 def list_accounts(target: Target, version: str, accounts: Sequence[str]) -> None:
@@ -29,30 +29,12 @@ def list_accounts(target: Target, version: str, accounts: Sequence[str]) -> None
         target.redis.sadd(target.keys.accounts(version), *some)
 
 
-def reads_back(target: Target, version: str, batch: Round, writing: bool = False) -> bool:
+def reads_back(target: Target, version: str, batch: Round) -> bool:
+    """Return whether Redis has every value of the round."""
     names = _keys(target, version, batch.accounts)
-    spans, values = list(pairwise(batch.offsets.tolist())), batch.joined(batch.values)
-    entries = batch.joined(encoded(batch.fields, batch.values)) if writing else []
-    writes = [
-        _WRITE % (2 + 2 * (end - start), len(name), name, positions)
-        for name, (start, end), positions in zip(names, spans, entries, strict=False)
-    ]
-    # A small hash lists its values in the order written, which is the cheapest way to read them.
-    whole = [at for at, (start, end) in enumerate(spans) if end - start == batch.sizes[at]]
-    reads = [_on_key(b"HVALS", names[at]) for at in whole]
-    replies = _exchange(target, names[: len(writes)] + [names[at] for at in whole], writes + reads)[
-        len(writes) :
-    ]
-    equal = {at for at, reply in zip(whole, replies, strict=True) if b"".join(reply) == values[at]}
-    others = [at for at in range(len(names)) if at not in equal]
-    fields = batch.joined(encoded(batch.fields)) if others else []
-    reads = [
-        _READ % (2 + spans[at][1] - spans[at][0], len(names[at]), names[at], fields[at])
-        for at in others
-    ]
-    replies = _exchange(target, [names[at] for at in others], reads) if others else []
-    stored = (b"".join([value or b"?" for value in reply]) for reply in replies)
-    return all(reply == values[at] for at, reply in zip(others, stored, strict=True))
+    replies = _exchange(target, names, _commands(b"HMGET", names, batch, batch.fields))
+    stored = [b"".join([value or b"?" for value in reply]) for reply in replies]
+    return stored == batch.joined(batch.values)
 
 
 def is_whole(target: Target, version: str, sizes: Mapping[str, int]) -> bool:
@@ -60,7 +42,7 @@ def is_whole(target: Target, version: str, sizes: Mapping[str, int]) -> bool:
     names, lengths = _keys(target, version, sizes), []
     for start in range(0, len(names), 10 * _KEYS_PER_TRIP):
         some = names[start : start + 10 * _KEYS_PER_TRIP]
-        lengths += _exchange(target, some, [_on_key(b"HLEN", name) for name in some])
+        lengths += _exchange(target, some, [_command(b"HLEN", name) for name in some])
     return lengths == list(sizes.values())
 
 
@@ -72,7 +54,7 @@ def remove(target: Target, version: str, still_mine: Callable[[], None]) -> None
     while accounts := target.redis.srandmember(target.keys.accounts(version), _KEYS_PER_TRIP):
         still_mine()
         names = _keys(target, version, (account.decode() for account in accounts))
-        _exchange(target, names, [_on_key(b"UNLINK", name) for name in names])
+        _exchange(target, names, [_command(b"UNLINK", name) for name in names])
         target.redis.srem(target.keys.accounts(version), *accounts)
     target.redis.hdel(target.keys.live, f"stored:{version}")
 
@@ -82,8 +64,17 @@ def _keys(target: Target, version: str, accounts: Iterable[str]) -> list[bytes]:
     return [(prefix + account).encode() for account in accounts]
 
 
-def _on_key(command: bytes, key: bytes) -> bytes:
-    return _ON_KEY % (len(command), command, len(key), key)
+def _commands(verb: bytes, names: list[bytes], batch: Round, *columns: pa.Array) -> list[bytes]:
+    """Encode the round's commands, each with its rows of ``columns`` as arguments."""
+    counts = np.diff(batch.offsets) * len(columns)
+    arguments = batch.joined(encoded(*columns))
+    return [_command(verb, *each) for each in zip(names, counts.tolist(), arguments, strict=True)]
+
+
+def _command(verb: bytes, key: bytes, count: int = 0, arguments: bytes = b"") -> bytes:
+    """Encode a command in Redis's protocol. Its ``count`` other arguments are already encoded."""
+    header = b"*%d\r\n$%d\r\n%b\r\n$%d\r\n%b\r\n" % (2 + count, len(verb), verb, len(key), key)
+    return header + arguments
 
 
 def _exchange(target: Target, names: Sequence[bytes], commands: Sequence[bytes]) -> list[Any]:
