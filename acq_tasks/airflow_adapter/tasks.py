@@ -19,8 +19,6 @@ from acq_tasks.core.records import Json
 from acq_tasks.pipeline.stages import BY_NAME, BY_TASK, STAGES, MapTask, Stage, task_order
 from acq_tasks.runs.run import Run
 
-#: Gets an event whenever a run makes a version live. Other DAGs can be scheduled on it.
-LIVE_QUOTAS = Asset("acq_live_quotas")
 _POKE_SECONDS = 120
 _SENSORS = ("watch_input", "wait_for_data")
 

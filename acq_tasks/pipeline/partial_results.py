@@ -5,7 +5,7 @@ work on its own worker. The stage then does whatever they have not, so it gives 
 with or without them.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,6 @@ from acq_tasks.pipeline.stages import BY_NAME, stages_before
 from acq_tasks.runs.run import Run
 from acq_tasks.storage import open_storage
 from acq_tasks.storage.artifacts import file_sizes
-from acq_tasks.storage.records import R
 
 
 class PartialResults:
@@ -52,14 +51,6 @@ class PartialResults:
         folders = [self.folder / f"{name}.{each}" for each in range(shards) if self.folder]
         self._storage.pull(*folders)
         return folders if all(map(file_sizes, folders)) else []
-
-    def shared(self, name: str, kind: type[R], work: Callable[[], R]) -> R:
-        """Return a record that all shards need, and make it only if no task has stored it yet."""
-        assert self.folder
-        path = self.folder / f"{name}.json"
-        if (record := self._storage.load(path, kind)) is None:
-            self._storage.save(path, record := work())
-        return record
 
     def discard(self) -> None:
         if self._run.owner:

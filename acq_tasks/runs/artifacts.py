@@ -66,7 +66,7 @@ def spending_limits(run: Run, shard: int) -> Spending | None:
 
 def samples(run: Run) -> pa.Table:
     """Read all shards' samples, in an order that does not depend on the number of shards."""
-    run.folders("extract_features")  # Asks S3 for all shards at once.
+    run.folders("extract_features")  # Pulls all shards at once.
     tables = (files(run, n).table("extract_features", "samples.parquet") for n in range(run.shards))
     return pa.concat_tables(tables).sort_by("day").combine_chunks()
 

@@ -18,7 +18,6 @@ from acq_tasks.allocation.solver.sharded import Shard, count, take
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.errors import UnavailableError
-from acq_tasks.core.records import Record
 from acq_tasks.pipeline.allocating.bounded_shards import (
     BoundedShard,
     LimitTables,
@@ -32,10 +31,6 @@ from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Terms
 from acq_tasks.storage.artifacts import local_path
 from acq_tasks.storage.records import read_record, write_record
-
-
-class Window(Record):
-    window: tuple[int, int]  #: The lowest and the highest bin in which the budget may run out
 
 
 def count_steps(run: Run, shard: int) -> None:
@@ -59,7 +54,7 @@ def take_steps(run: Run, shard: int) -> None:
     partial_results = _partial_results(run, terms, tables)
     if not (folders := partial_results.finished("count_steps", run.shards)):
         return
-    window = _window(run, terms, partial_results, folders)
+    window = _window(run, terms, folders)
     solver_shard = _part(run, shard, terms, tables, folders[shard]).shard
     taken = vars(take(solver_shard, terms.creative_cost, window)).copy()
     marginal = taken.pop("values_of")(np.unique(taken["rows"]))
@@ -85,18 +80,11 @@ def _partial_results(run: Run, terms: Terms, tables: LimitTables) -> PartialResu
     return PartialResults(run, "allocate_quotas", [terms, *(table.rows for table in tables)])
 
 
-def _window(
-    run: Run, terms: Terms, partial_results: PartialResults, counted: list[Path]
-) -> tuple[int, int]:
-    """Find the bins in which the budget runs out. The first task to do so stores them for all."""
-
-    def from_every_shard() -> Window:
-        totals = ShardTotals.total([_totals(folder) for folder in counted])
-        budget = day_budget(run, day_decisions(run, terms, totals), totals)
-        counts = Counts.total([Counts(**_load(folder / "counts.npz")) for folder in counted])
-        return Window(window=counts.window(budget))
-
-    return partial_results.shared("window", Window, from_every_shard).window
+def _window(run: Run, terms: Terms, counted: list[Path]) -> tuple[int, int]:
+    """Find the lowest and the highest bin in which the budget may run out."""
+    totals = ShardTotals.total([_totals(folder) for folder in counted])
+    budget = day_budget(run, day_decisions(run, terms, totals), totals)
+    return Counts.total([Counts(**_load(each / "counts.npz")) for each in counted]).window(budget)
 
 
 def _totals(folder: Path) -> ShardTotals:
