@@ -12,6 +12,7 @@ from acq_tasks.configuration.settings import ModelSettings, Settings
 from acq_tasks.evaluation.offline import like_for_like
 from acq_tasks.model.fitting import fit_network, fit_no_model, fit_shapes
 from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.model.shape.learning import learn_shapes
 from acq_tasks.model.time_split import TimeSplit
 from acq_tasks.runs import artifacts
 from acq_tasks.simulation.truth import Truth
@@ -33,7 +34,7 @@ def gains(world: str, seed: int) -> Row:
     with simulated_run(world, seed, "validate_data", PAIRS, DAYS, features=own) as (run, platform):
         split, candidates = TimeSplit.of(artifacts.samples(run)), artifacts.candidates(run, 0)
     truth, naive = Truth(platform, candidates), fit_no_model(split, list)
-    shaped = fit_shapes(split, naive)
+    shaped = fit_shapes(split, naive, learn_shapes(split.training).shapes)
     default = fit_network(split, shaped, ModelSettings())[0]
     no_tree = ModelSettings(tree_weight=0, uncertainty_weight=0)
 

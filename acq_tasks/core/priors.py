@@ -76,6 +76,26 @@ class Priors:
     #: standard error.
     evidence_standard_error: float = 0.07
 
+    # --- The negative control (model/shape/negative_control.py and learning.py) ---
+
+    #: An effect counts if it is this many standard errors from zero. The first value is for the
+    #: whole log, and keeps false alarms below 1 in 20. The second is for the busiest part of a log
+    #: that has failed, which has to show that it is any better.
+    control_standard_errors: tuple[float, float] = (2.75, 1.75)
+    #: A smaller effect never counts, since a large log would find some in any model. One of this
+    #: size biases the elasticity by about 0.05. Judgement.
+    negligible_control_effect: float = 0.12
+    #: By how much the elasticity may seem to differ between the pairs with the least and the most
+    #: traffic, in a log that lists idle pairs. Judgement, from worlds that chase demand.
+    natural_traffic_effect: float = 0.3
+    #: The busiest part of a failed log must fix the elasticity to within this standard error.
+    #: With fewer samples, the control would pass for lack of power. Judgement.
+    busiest_standard_error: float = 0.04
+    #: An elasticity above this is suspect if a typical creative delivers less than
+    #: ``barely_listed_factor`` times the least that the log lists. Judgement.
+    suspect_elasticity: float = 0.5
+    barely_listed_factor: float = 5
+
     # --- The decision rule (scoring/risk.py) ---
 
     #: A move is valued at this quantile of its posterior gain. It lies just below the median, so a

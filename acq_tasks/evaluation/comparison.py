@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,6 +15,7 @@ from acq_tasks.evaluation.records import Calibration, Scores
 from acq_tasks.model.encoder import column
 from acq_tasks.model.fitting import fit_network, fit_no_model, fit_shapes
 from acq_tasks.model.revenue_model import Prediction, RevenueModel
+from acq_tasks.model.shape.learning import learn_shapes
 from acq_tasks.model.time_split import TimeSplit
 
 _MOST_TEST_DAYS = 8
@@ -25,6 +25,7 @@ _MOST_TEST_DAYS = 8
 class Contest:
     split: TimeSplit
     naive: RevenueModel
+    shaped: RevenueModel  #: The same with the learned shapes
     test: pa.Table  #: The pairs that ran on the test days
     test_days: list[date]
 
@@ -43,11 +44,9 @@ class Contest:
                 "The log has too few earning pairs before its last days to compare models on. "
                 "Export a longer period: two weeks or more."
             )
-        return cls(split, fit_no_model(split, list), test, test_days)
-
-    @cached_property
-    def shaped(self) -> RevenueModel:
-        return fit_shapes(self.split, self.naive)
+        naive, learned = fit_no_model(split, list), learn_shapes(split.training)
+        split = learned.trusted(split)
+        return cls(split, naive, fit_shapes(split, naive, learned.shapes), test, test_days)
 
     def fit(self, settings: ModelSettings) -> RevenueModel:
         if settings.kind == "none":

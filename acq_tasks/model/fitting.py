@@ -18,7 +18,6 @@ from acq_tasks.model.networks.training import train
 from acq_tasks.model.presence import fit_presence
 from acq_tasks.model.records import Epochs
 from acq_tasks.model.revenue_model import RevenueModel
-from acq_tasks.model.shape.learning import learn_shapes
 from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.model.shape.posterior import Shapes
 from acq_tasks.model.time_split import TimeSplit
@@ -37,9 +36,8 @@ def fit_no_model(split: TimeSplit, candidates: Callable[[], Iterable[pa.Table]])
     return _calibrate_level(RevenueModel(encoder, None, present, prior_shapes()), split.training)
 
 
-def fit_shapes(split: TimeSplit, naive: RevenueModel, shapes: Shapes | None = None) -> RevenueModel:
-    """The no-model curve's level, with shapes learned from the log: here, unless they are given."""
-    shapes = shapes or learn_shapes(split.training)
+def fit_shapes(split: TimeSplit, naive: RevenueModel, shapes: Shapes) -> RevenueModel:
+    """Give the no-model curve these shapes, and calibrate its level again."""
     return _calibrate_level(replace(naive, shapes=shapes, level_factor=1.0), split.training)
 
 

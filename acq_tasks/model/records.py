@@ -6,6 +6,8 @@ from acq_tasks.core.records import Record
 
 #: What the curves' shapes rest on
 Evidence = Literal["prior", "log", "randomised"]
+#: The name of the check that asks whether the log's count of creatives follows the day's luck
+NEGATIVE_CONTROL = "negative control"
 
 
 class Check(Record):

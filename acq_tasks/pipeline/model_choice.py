@@ -14,7 +14,7 @@ from acq_tasks.model.fitting import (
 from acq_tasks.model.gate import judge, judge_shapes
 from acq_tasks.model.records import Check
 from acq_tasks.model.revenue_model import RevenueModel
-from acq_tasks.model.shape.posterior import Shapes
+from acq_tasks.model.shape.learning import learn_shapes
 from acq_tasks.model.time_split import TimeSplit
 from acq_tasks.publishing.webhook import notify
 from acq_tasks.runs import artifacts
@@ -25,12 +25,10 @@ from acq_tasks.upgrades.models import open_model
 
 _MAX_MODEL_AGE_DAYS = 14
 _LITTLE_VARIATION = 0.1
+_CURE = "Export idle ads too, or set input.inventory to the creatives that were live on each day."
 
 
-def choose_model(
-    run: Run, split: TimeSplit, shapes: Shapes | None
-) -> tuple[RevenueModel, Training]:
-    """``shapes`` are those that were learned from ``split``, if it has enough to learn from."""
+def choose_model(run: Run, split: TimeSplit) -> tuple[RevenueModel, Training]:
     naive = fit_no_model(
         split,
         lambda: map(read_table, run.files("extract_features", "candidates.parquet")),
@@ -51,7 +49,7 @@ def choose_model(
         ),
     )
     if run.settings.model.kind != "none":
-        model, summary = _train(run, split, shapes, naive, summary)
+        model, summary = _train(run, split, naive, summary)
         if summary.source != "new" and not (run.dry_run or run.cold):
             notify(run.settings, "fallback", f"{run.day}: {summary.warnings[-1]}", day=run.day)
     if summary.quota_variation < _LITTLE_VARIATION:
@@ -66,15 +64,19 @@ def choose_model(
 
 
 def _train(
-    run: Run, split: TimeSplit, shapes: Shapes | None, naive: RevenueModel, summary: Training
+    run: Run, split: TimeSplit, naive: RevenueModel, summary: Training
 ) -> tuple[RevenueModel, Training]:
     """The shapes, and then the network, each replace their fallback if they pass a gate."""
     incumbent, trained_for = (None, None) if run.cold else _incumbent(run)
     problem = "there are too few earning samples to train on"
     if split.can_train:
-        shaped = fit_shapes(split, naive, shapes)
-        summary.checks.append(judge_shapes(shaped, naive, split.holdout))
-        if failed := _failures(summary.checks):
+        learned = learn_shapes(split.training)
+        split, control = learned.trusted(split), learned.negative_control
+        if not control.passed:
+            summary.warnings.append(f"The negative control failed: {control.detail}. {_CURE}")
+        shaped = fit_shapes(split, naive, learned.shapes)
+        summary.checks.extend([control, judge_shapes(shaped, naive, split.holdout)])
+        if failed := _failures(summary.checks[-1:]):
             summary.warnings.append(f"The prior shape serves instead of a learned one: {failed}.")
         else:
             naive = shaped

@@ -8,15 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
-
-_EVERY_QUOTA = np.tile(np.arange(MAX_QUOTA + 1), (len(KNOTS), 1))
-_KNOT_WEIGHTS = Curves(KNOTS, np.eye(len(KNOTS))).at(_EVERY_QUOTA).T
+from acq_tasks.core.curves import KNOTS
 
 
-def knot_weights(quotas: Ints) -> Floats:
-    """(N,) -> (N, K) interpolation weights: a curve at a quota is ``weights @ knot values``."""
-    return np.asarray(_KNOT_WEIGHTS.take(quotas, 0, mode="clip"))
+def knot_weights(quotas: Floats | Ints) -> Floats:
+    """Compute interpolation weights, (N,) -> (N, K): a curve at a quota is ``weights @ values``.
+
+    A quota need not be whole. One between 0 and 1 counts as 1, and 0 has no weights.
+    """
+    distinct, which = np.unique(quotas, return_inverse=True)
+    weights = np.column_stack([np.interp(distinct, KNOTS, knot) for knot in np.eye(len(KNOTS))])
+    return np.asarray((weights * (distinct > 0)[:, None]).take(which, 0))
 
 
 @dataclass(frozen=True)

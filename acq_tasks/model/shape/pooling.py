@@ -30,7 +30,7 @@ class Draws:
 
     def shapes(self, groups: Groups, usual_quota: float, evidence: Evidence) -> Shapes:
         """The draws as curves on the knots, each scaled to 1 at ``usual_quota``."""
-        usual = knot_weights(np.array(round(usual_quota)))
+        usual = knot_weights(np.array([round(usual_quota)]))[0]
         true = np.exp(family().log_shapes)[self.members]
         confounded = true * KNOTS ** self.confounding[:, None, None]
         true, confounded = (each / (each @ usual)[..., None] for each in (true, confounded))

@@ -14,11 +14,15 @@ import pyarrow as pa
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.columns import SIGNALS
 from acq_tasks.core.priors import PRIORS
+from acq_tasks.core.progress import log
 from acq_tasks.features.windows import WINDOWS, past_quotas
 from acq_tasks.model.encoder import column
 from acq_tasks.model.shape.likelihood import knot_weights
 
 _BLOCK_ROWS = 2_048
+#: A regression has converged once a step moves the log forecasts by less than this, as a weighted
+#: root mean square.
+_TOLERANCE, _MAX_STEPS = 0.01, 50
 _WEEK = WINDOWS.index(7)
 _OTHER_WINDOWS = [at for at in range(len(WINDOWS)) if at != _WEEK]
 
@@ -30,19 +34,20 @@ class Fit:
     gradient: Floats  #: (N, K) d log(forecast) / d log(shape), with the controls partialled out
     weight: Floats  #: (N,) 1 / the variance of the residual
     residual: Floats  #: (N,) observed / forecast - 1
+    controls: Floats  #: (N, C)
 
 
 class WithinPairRegression:
-    """``samples`` are pairs that ran on their day and in the week before it."""
+    """Regresses each signal for samples of pairs that ran on their day and in the week before."""
 
     def __init__(self, samples: pa.Table) -> None:
-        quotas = past_quotas(samples)
-        self._today = knot_weights(samples["quota"].to_numpy()).astype(np.float32)
+        quotas = _quotas(samples)
+        self._today = knot_weights(quotas[:, 0]).astype(np.float32)
         self._sample_weight = column(samples, "even_weight")
         total, windows = np.zeros_like(self._today), []
-        for back in range(WINDOWS[-1]):
+        for back in range(1, WINDOWS[-1] + 1):
             total += knot_weights(quotas[:, back])
-            windows += [total.copy()] if back + 1 in WINDOWS else []
+            windows += [total.copy()] if back in WINDOWS else []
         self._days_at_knot = np.stack(windows)  # (windows, N, K)
         self._days = self._days_at_knot[_WEEK].sum(1)
         self._signals = {
@@ -53,7 +58,10 @@ class WithinPairRegression:
         self._fixed_controls = self._controls_free_of_shape(samples)
 
     def fit(self, log_shapes: Floats, group: Ints) -> dict[str, Fit]:
-        """Fit each signal under ``log_shapes`` (G, K). Each call warm-starts from the last."""
+        """Fit each signal under ``log_shapes`` (G, K). Each call warm-starts from the last.
+
+        A signal whose regression does not converge is left out.
+        """
         shape = np.exp(log_shapes).astype(np.float32)[group]
         # Exposure is the shape's sum over a window's days: what those days should have earned.
         exposure = np.einsum("wnk,nk->wn", self._days_at_knot, shape)
@@ -77,14 +85,16 @@ class WithinPairRegression:
         direct, fits = today / today.sum(1, keepdims=True) - shares[_WEEK], {}
         contrasts, slopes = shares[_WEEK] - shares[_OTHER_WINDOWS], np.array(trend_slopes, "f4")
         for name, signal in self._signals.items():
-            weight, residual = signal.regress(
-                controls, quota_effect, self._sample_weight, self._days
-            )
+            solution = signal.regress(controls, quota_effect, self._sample_weight, self._days)
+            if solution is None:
+                log.warning("The regression of %s did not converge, and is not used.", name)
+                continue
+            weight, residual = solution
             on_trends = signal.coefficients[: len(trends) * len(_OTHER_WINDOWS)]
             via_trends = np.einsum("tw,twn->wn", on_trends.reshape(len(trends), -1), slopes)
             gradient = direct + np.einsum("wn,wnk->nk", via_trends, contrasts)
-            gradient -= controls @ _ridge_step(controls, weight, gradient)
-            fits[name] = Fit(gradient.astype(np.float64), weight, residual)
+            gradient -= controls @ ridge_step(controls, weight, gradient)
+            fits[name] = Fit(gradient.astype(np.float64), weight, residual, controls)
         return fits
 
     def _controls_free_of_shape(self, samples: pa.Table) -> Floats:
@@ -106,6 +116,11 @@ class WithinPairRegression:
         )
 
 
+def _quotas(samples: pa.Table) -> Floats:
+    """Return each sample's quota on its day and on those before it, newest first: (N, 15)."""
+    return np.column_stack([column(samples, "quota"), past_quotas(samples)])
+
+
 class _Signal:
     """One signal, in units of its smallest decile, so that it resembles a count in any currency."""
 
@@ -123,28 +138,36 @@ class _Signal:
 
     def regress(
         self, controls: Floats, quota_effect: Floats, sample_weight: Floats, days: Floats
-    ) -> tuple[Floats, Floats]:
-        """Iteratively reweighted least squares with a log link. Returns weights and residuals."""
-        steps = 2 if len(self.coefficients) else 6  # A warm start needs fewer.
+    ) -> tuple[Floats, Floats] | None:
+        """Fit by iteratively reweighted least squares with a log link.
+
+        Returns the weights and the residuals, or None if the fit did not converge.
+        """
         if not len(self.coefficients):
             self.coefficients = np.zeros(controls.shape[1], controls.dtype)
-        for done in range(steps + 1):
+        moved, pace = np.inf, 1.0
+        for _ in range(_MAX_STEPS):
             forecast = self.rate * quota_effect * np.exp((controls @ self.coefficients).clip(-8, 8))
             terms = np.column_stack([1 / forecast, np.ones(len(days))]) * (1 + 1 / days)[:, None]
             variance = terms @ self._dispersion
             largest = PRIORS.outlier_deviations * (np.sqrt(variance) + 1 / forecast)
             residual = np.minimum(self._outcome / forecast - 1, largest)
             weight = sample_weight / variance
-            if done < steps:
-                step = _ridge_step(controls, weight, residual, self.coefficients)
-                # Damped, so that it moves few forecasts by more than a factor of exp(1.5).
-                self.coefficients += step / max(np.quantile(np.abs(controls @ step), 0.99) / 1.5, 1)
-                dispersion = _ridge_step(terms, weight / variance, residual**2, ridge=1e-6)
-                self._dispersion = (self._dispersion + np.maximum(dispersion, 0.01)) / 2
-        return weight, residual
+            if moved < _TOLERANCE:
+                return weight, residual
+            step = ridge_step(controls, weight, residual, self.coefficients)
+            shifts = np.abs(controls @ step)
+            before, moved = moved, np.sqrt(np.average(shifts**2, weights=weight))
+            # A step that is longer than the last means that the last overshot.
+            pace = max(pace / 2, 0.25) if moved > before else pace
+            # Damped, so that it moves few forecasts by more than a factor of exp(1.5).
+            self.coefficients += pace * step / max(np.quantile(shifts, 0.99) / 1.5, 1)
+            dispersion = ridge_step(terms, weight / variance, residual**2, ridge=1e-6)
+            self._dispersion = (self._dispersion + np.maximum(dispersion, 0.01)) / 2
+        return None
 
 
-def _ridge_step(
+def ridge_step(
     inputs: Floats, weight: Floats, target: Floats, start: Floats | float = 0, ridge: float = 1
 ) -> Floats:
     """Weighted least squares: the step from ``start``, with a ridge penalty on ``start + step``."""

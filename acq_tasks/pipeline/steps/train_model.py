@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from acq_tasks.model.shape.learning import learn_shapes
 from acq_tasks.model.time_split import TimeSplit
 from acq_tasks.pipeline.model_choice import choose_model
 from acq_tasks.runs import artifacts
@@ -13,8 +12,6 @@ from acq_tasks.runs.summaries import Training
 
 def train_model(run: Run, out: Path) -> Training:
     split = TimeSplit.of(with_instruments(run, artifacts.samples(run)))
-    learns = run.settings.model.kind != "none" and split.can_train
-    shapes = learn_shapes(split.training) if learns else None
-    model, summary = choose_model(run, split, shapes)
+    model, summary = choose_model(run, split)
     model.save(out)
     return summary
