@@ -15,11 +15,13 @@ Weighted = tuple[tuple[float, float], ...]
 class Priors:
     # --- Which shapes a curve may have (model/shape/family.py) ---
 
-    #: The elasticity at a very small quota. Upworthy's headline tests show about 0.2, and
-    #: log(1 + quota) starts near 0.8. The weights are judgement.
+    #: The elasticity at a very small quota. With ``flat_probability``, these weights put the mean
+    #: shape's elasticity from 1 to 8 creatives near 0.2. That is what Upworthy's headline tests
+    #: show (Matias et al.), and they are the only randomised data that we know. They are of one
+    #: publisher, so the prior still reaches beyond log(1 + quota), which starts near 0.8.
     initial_elasticity: Weighted = (
-        *((value, 1) for value in (0.05, 0.1, 0.17, 0.25, 0.35)),
-        *((0.5, 1.5), (0.65, 2), (0.8, 3), (1.0, 3)),
+        *((0.05, 0.3), (0.1, 1), (0.17, 2.5), (0.25, 3), (0.35, 3)),
+        *((0.5, 2), (0.65, 1.5), (0.8, 1), (1.0, 1)),
     )
     #: How abruptly the elasticity falls: 1 is smooth saturation, and 8 is a plateau. Judgement.
     sharpness: Weighted = (
@@ -34,8 +36,9 @@ class Priors:
     #: The quota at which the elasticity has halved is lognormal, with this median and this standard
     #: deviation of its logarithm. Platforms cap a unit at 15 to 50 creatives.
     half_elasticity_quota: tuple[float, float] = (8.0, 1.3)
-    #: The probability that creatives add nothing at all. Judgement.
-    flat_probability: float = 0.08
+    #: The probability that creatives add nothing at all, as where advertisers spend a fixed sum.
+    #: Judgement.
+    flat_probability: float = 0.2
     #: Returns do diminish: at 100 creatives, no shape has a higher elasticity. Judgement.
     max_elasticity_at_100: float = 0.35
 
@@ -98,10 +101,11 @@ class Priors:
 
     # --- The decision rule (scoring/risk.py) ---
 
-    #: A move is valued at this quantile of its posterior gain. It lies just below the median, so a
-    #: gain that is as likely as not to be nothing counts as nothing. Judgement: at 0.3, the world
-    #: `confounded` loses 0.05 of its gain captured.
-    gain_quantile: float = 0.45
+    #: A creative that is stopped counts as giving up this share of what the platform's average
+    #: creative earns, beside its own predicted revenue. Judgement: half as much lets a platform
+    #: where creatives add nothing replace a third of them, and twice as much gives up real gains
+    #: where curves are nearly flat.
+    stopping_cost: float = 0.004
 
     # --- Forecast ranges (scoring/ranges.py) ---
 

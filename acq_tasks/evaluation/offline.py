@@ -25,7 +25,7 @@ from acq_tasks.runs import artifacts
 from acq_tasks.runs.forecast import Forecast
 from acq_tasks.runs.run import Run
 from acq_tasks.scoring.ranges import Moves
-from acq_tasks.scoring.risk import optimism, risk_adjusted, step_factors
+from acq_tasks.scoring.risk import cutting_curves, optimism
 from acq_tasks.simulation.recording import replay
 from acq_tasks.simulation.truth import Truth
 
@@ -78,10 +78,10 @@ def like_for_like(
     """The curves, and their quotas within the current creatives and ``max_growth``."""
     scores, current = model.score(candidates), np.array(candidates["current_quota"], np.int32)
     curves, limits, budget = scores.curves, settings.allocation, int(current.sum())
-    risk = risk_adjusted(curves, step_factors(model.shapes.draws), scores.group)
+    cutting = cutting_curves(curves, float(curves.at(current).sum()) / max(budget, 1))
     scale, cost = optimism(scores.level_error, settings.exploration.weight), limits.change_cost
     values = Values(
-        curves.knots, curves.values, risk.raising, risk.cutting, scale, current, float(cost)
+        curves.knots, curves.values, curves.values, cutting, scale, current, float(cost)
     )
     ceiling = growth_ceiling(current, limits.max_growth, budget)
     return curves, allocate_values(values, budget, ceiling)

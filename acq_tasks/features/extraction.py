@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.columns import pair_keys
 from acq_tasks.features.history import load_history
+from acq_tasks.features.live import live_candidates
 from acq_tasks.features.sample_cache import SampleCache
 from acq_tasks.features.samples import SampleRates, day_samples
 from acq_tasks.features.spending import find_limits, held_pairs, limit_shares
-from acq_tasks.features.windows import LOOKBACK, live_candidates, pair_features, recent_days
+from acq_tasks.features.windows import LOOKBACK, pair_features, recent_days
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.ingest.store.sources import days_before
 from acq_tasks.storage.database import (
@@ -61,7 +62,7 @@ def extract(
             rates = SampleRates.for_day(size, totals.pairs, totals.earning_pairs, totals.earned)
             samples[each] = day_samples(history, each, features.candidate_days, rates)
             cache.write(each, samples[each])
-        rows, live = live_candidates(history, day, features.candidate_days)
+        rows, live = live_candidates(history, partitions, day, features.candidate_days)
         candidates, recent = pair_features(history, day, rows), recent_days(history, day, rows)
         candidates = candidates.set_column(
             candidates.column_names.index("current_quota"), "current_quota", [live]

@@ -19,23 +19,6 @@ def candidate_rows(history: History, day: date, candidate_days: int) -> Ints:
     return np.flatnonzero(history.seen[at - candidate_days : at].any(0))
 
 
-def live_candidates(history: History, day: date, candidate_days: int) -> tuple[Ints, Ints]:
-    """Return the candidates that are not switched off, and their numbers of live creatives.
-
-    Only the run's own day asks this. An old row's status is mostly that of the export's moment.
-    """
-    end, quotas = history.index(day), np.full(len(history.ids), -1, np.int32)
-    for at in range(end - candidate_days, end):
-        quotas = np.where(
-            history.seen[at], history.metrics["creatives"][at].astype(np.int32), quotas
-        )
-        if at in history.live:
-            pairs, live = history.live[at]
-            quotas[pairs] = np.where(live > 0, live, -1)
-    rows = np.flatnonzero(quotas >= 0)
-    return rows, quotas[rows]
-
-
 def pair_features(history: History, day: date, rows: Ints) -> pa.Table:
     """Return the ids and features of the given pairs, each of which was seen in the lookback.
 

@@ -20,6 +20,7 @@ from acq_tasks.publishing.webhook import notify
 from acq_tasks.runs import artifacts
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.summaries import Training
+from acq_tasks.scoring.risk import revenue_per_creative
 from acq_tasks.storage.tables import read_table
 from acq_tasks.upgrades.models import open_model
 
@@ -42,6 +43,7 @@ def choose_model(run: Run, split: TimeSplit) -> tuple[RevenueModel, Training]:
             evidence="prior",
             trusted_quota=2 * largest_quota(split.training or split.holdout),
             quota_variation=quota_variation(split.training),
+            revenue_per_creative=revenue_per_creative(split.candidates),
             warnings=[],
             checks=[],
             samples=len(split.training),

@@ -41,11 +41,6 @@ def describe_run(summary: Overview, brief: bool = False) -> str:
         else f"are stored, not live: {summary.reason}"
     )
     left = summary.budget - summary.creatives
-    revenue = (
-        f"{amount(summary.predicted_current_revenue)} at current quotas, "
-        f"{amount(summary.predicted_revenue)} at the new"
-    )
-    measured = summary.launch_uplift is not None
     rows = [
         *input_facts(summary.input, skipped=3)[: 1 if brief else None],
         ("Model", summary.model.model),
@@ -61,28 +56,28 @@ def describe_run(summary: Overview, brief: bool = False) -> str:
             and f"at most {summary.gap:.3%} short of the best that the limits allow",
         ),
         ("Changes", f"create {summary.create:,}, deactivate {summary.deactivate:,}"),
-        (
-            "Launch",
-            measured
-            and f"{change(summary.launch_uplift)} for the platform (90% range {span(summary)})",
-        ),
-        ("Predicted", f"revenue of {revenue}"),
-        (
-            "Own gains",
-            summary.predicted_uplift is not None
-            and f"{change(summary.predicted_uplift)}, summed over the pairs",
-        ),
-        (
-            "90% range",
-            not measured
-            and summary.predicted_uplift is not None
-            and f"{span(summary)} for the platform",
-        ),
-        ("Evidence", basis(summary, summary.evidence, summary.realised_share)),
+        *_forecast_facts(summary),
         *(("Warning", text) for text in summary.warnings),
         ("Report", not brief and summary.report),
     ]
     return f"The quotas for {summary.day} {state}.\n{facts(rows)}"
+
+
+def _forecast_facts(summary: Overview) -> list[tuple[str, object]]:
+    now = f"revenue of {amount(summary.predicted_current_revenue)} at current quotas"
+    earns, measured = summary.predicted_uplift is not None, summary.launch_uplift is not None
+    ends = ("90% range", earns and not measured and f"{span(summary)} for the platform")
+    evidence = ("Evidence", basis(summary, summary.evidence, summary.realised_share))
+    if summary.is_guess:
+        return [ends, evidence, ("Predicted", now)]
+    launch = f"{change(summary.launch_uplift)} for the platform (90% range {span(summary)})"
+    return [
+        ("Launch", measured and launch),
+        ("Predicted", f"{now}, {amount(summary.predicted_revenue)} at the new"),
+        ("Own gains", earns and f"{change(summary.predicted_uplift)}, summed over the pairs"),
+        ends,
+        evidence,
+    ]
 
 
 def describe_ledger(ledger: Ledger) -> str:

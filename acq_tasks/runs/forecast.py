@@ -17,8 +17,9 @@ _COMPETITION = (
 )
 #: Why the range is as wide as it is, until a switchback has measured it
 NOTES: dict[Evidence, str] = {
-    "prior": "The curves rest on a prior, not on changes of quota in this log, so the range "
-    f"reaches down to almost no effect. {_COMPETITION}",
+    "prior": "This log does not show what more creatives earn, so the curves rest on a prior, and "
+    "the range reaches down to no effect. Random nudges of some quotas (exploration.nudge_share) would "
+    "narrow it. So would a switchback, which also measures what advertisers take from each other.",
     "log": "A log cannot rule out that advertisers added creatives when demand rose, or that they "
     f"spend a fixed sum, so the range reaches down to almost no effect. {_COMPETITION}",
     "randomised": "The curves rest on quotas that were set at random, which show each pair's own "

@@ -21,6 +21,11 @@ class Overview(Uplift, PlanTotals, Publication):
     warnings: list[str]
     report: str
 
+    @property
+    def is_guess(self) -> bool:
+        """Whether nothing measured stands behind the forecast, so that only its range is shown."""
+        return self.evidence == "prior" and self.launch_uplift is None
+
 
 def summarise(run: Run, forecast: Forecast) -> Overview:
     read, training, allocation, plan = run.read, run.training, run.allocation, run.plan

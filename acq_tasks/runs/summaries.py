@@ -85,6 +85,7 @@ class Training(Epochs, ServingModel):
     evidence: Evidence
     trusted_quota: float  #: Twice the largest quota that the log shows
     quota_variation: float
+    revenue_per_creative: float = 0  #: A day, on average. Formats before 4 lack it.
     warnings: list[str]
     checks: list[Check]
     samples: int

@@ -1,60 +1,39 @@
 """The decision rule: what it is worth to move a pair from its current quota c to a quota q.
 
-    value(q) = Q[(S + lambda * e)(q) - (S + lambda * e)(c)] - change_cost * (what a cut gives up)
+    value(q) = (S + lambda * e)(q) - (S + lambda * e)(c) - the cost of a cut
 
-S is the pair's curve. The exploration bonus e is S times the relative standard error of the pair's
-level, so S + lambda * e is an upper confidence bound. Q is a low quantile over the posterior of the
-shape. Each uncertainty enters once: the level's, which is the pair's own and shrinks as it runs, in
-e; and the shape's, which a whole group shares and no one pair can resolve, in Q.
+S is the pair's curve: the mean over the posterior of its shape, so a gain that is unlikely but
+large counts for what it is worth. The exploration bonus e is S times the relative standard error of
+the pair's level, so S + lambda * e is an upper confidence bound.
+
+A cut costs ``change_cost`` times the revenue that it gives up. Each creative that it stops also
+counts as giving up a little more, since even an idle one takes work to replace. Without that, the
+faintest chance of a gain would move half of the creatives on a platform where they add nothing.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+import pyarrow as pa
 
-from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.curves import KNOTS, Curves
+from acq_tasks.core.arrays import Floats
+from acq_tasks.core.curves import Curves
 from acq_tasks.core.priors import PRIORS
 
 
-@dataclass(frozen=True)
-class RiskAdjusted:
-    """Two (N, K) curves, whose differences stand for Q of a move's gain before the bonus.
-
-    They add up the quantile of each step, which is exact if a shape's steps rise and fall together.
-    """
-
-    raising: Floats  #: Each step between knots at its low quantile: a raise may gain little
-    cutting: Floats  #: Each step at its high quantile: a cut may lose much
+def cutting_curves(curves: Curves, revenue_per_creative: float) -> Floats:
+    """Return the (N, K) curves along which a cut is counted, before ``change_cost``."""
+    stopping = PRIORS.stopping_cost * revenue_per_creative * curves.knots
+    return np.asarray(curves.values + stopping.astype(np.float32))
 
 
-def step_factors(draws: Floats) -> Floats:
-    """(2, G, K - 1) the low and the high quantile of each step between knots, over its mean.
-
-    ``draws`` (D, G, K) is the posterior of the shapes.
-    """
-    drawn_steps = np.diff(draws.astype(np.float64))
-    quantiles = np.quantile(drawn_steps, [PRIORS.gain_quantile, 1 - PRIORS.gain_quantile], axis=0)
-    return np.asarray(quantiles / np.maximum(drawn_steps.mean(0), 1e-10), np.float32)
-
-
-def risk_adjusted(curves: Curves, factors: Floats, group: Ints) -> RiskAdjusted:
-    """``factors`` are the ``step_factors`` of the groups, and ``group`` (N,) is each pair's."""
-    # With model.kind = "paper", curves have a knot at every quota. Each step finds its factor.
-    factors = factors[..., np.searchsorted(KNOTS, curves.knots[1:]) - 1]
-    steps = np.diff(curves.values)
-    low, high = (
-        np.minimum(steps, steps * factors[0].take(group, 0)),
-        steps * factors[1].take(group, 0),
+def revenue_per_creative(samples: pa.Table) -> float:
+    """Estimate what the platform's average creative earns in a day, from weighted samples."""
+    revenue, creatives = (
+        samples["weight"].to_numpy().astype(float) @ samples[name].to_numpy()
+        for name in ("revenue", "quota")
     )
-    return RiskAdjusted(
-        *(
-            np.cumsum(np.hstack([curves.values[:, :1], each]), axis=1)
-            for each in (low, np.maximum(steps, high))
-        )
-    )
+    return float(revenue / creatives) if creatives else 0.0
 
 
 def optimism(level_error: Floats, weight: float) -> Floats:
-    """(N,) the factor from S to S + lambda * e, where ``weight`` is lambda."""
+    """Return the (N,) factors from S to S + lambda * e, where ``weight`` is lambda."""
     return np.asarray(1 + weight * level_error, np.float32)

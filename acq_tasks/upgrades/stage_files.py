@@ -135,4 +135,6 @@ _DERIVED: dict[str, Callable[[StageFiles], Any]] = {
     "level_error.npy": _level_error,
     "one_day.npy": lambda files: np.full((len(files.curves().values), 3), np.nan),
     "moves.npy": _moves,
+    # Only format 3 valued a raise along a curve of its own.
+    "raising.npy": lambda files: files.curves().values,
 }

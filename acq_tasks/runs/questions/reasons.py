@@ -32,8 +32,7 @@ class Margin:
         more = f"One more would add {plain_number(following)} a day"
         adjusted = not math.isclose(following, self.expected, rel_tol=1e-3)
         if adjusted:
-            is_cut = self.change_cost and quota < self.current
-            allowing = "the cost of a change" if is_cut else "its uncertainty"
+            allowing = "the cost of a change" if quota < self.current else "its uncertainty"
             more = f"One more is worth {plain_number(following)} a day, allowing for {allowing}"
         if limit is Limit.CONTROL:
             verb = "keeps its" if quota == self.current else "returns to its own rule's"
