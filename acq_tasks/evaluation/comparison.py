@@ -31,7 +31,7 @@ class Contest:
 
     @classmethod
     def of(cls, samples: pa.Table) -> Self:
-        """The last quarter of the days, up to eight, are the test."""
+        """Hold out the last quarter of the days, up to eight, and fit the shapes on the rest."""
         days = sorted(samples["day"].unique().to_pylist())
         test_days = days[-min(max(len(days) // 4, 1), _MOST_TEST_DAYS) :]
         later = pc.field("day").isin(pa.array(test_days, pa.date32()))
@@ -57,7 +57,7 @@ class Contest:
         return model.predict(self.test, column(self.test, "quota"))
 
     def measure(self, prediction: Prediction) -> Scores:
-        """AUC and GAUC rank by P(revenue > 0) where the model has it, else by the mean."""
+        """Score a prediction. AUC and GAUC rank by P(revenue > 0) if it has one, else by mean."""
         revenue, weight, mean = (
             column(self.test, "revenue"),
             column(self.test, "weight"),

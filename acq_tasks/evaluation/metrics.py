@@ -14,18 +14,18 @@ def mse(revenue: Floats, predicted: Floats, weight: Floats) -> float:
 
 
 def auc(revenue: Floats, score: Floats, weight: Floats) -> float | None:
-    """The chance that a sample that earned scores above one that did not; a tie counts half."""
+    """Return the chance that an earner scores above a sample that earned nothing. Ties are half."""
     return _concordance(revenue > 0, score, weight)
 
 
 def pauc(revenue: Floats, score: Floats, weight: Floats) -> float | None:
-    """Among samples that earned, the share of pairs of unequal revenue that are ordered rightly."""
+    """Return the share of the pairs of earners with unequal revenue that are ordered rightly."""
     earned = revenue > 0
     return _concordance(revenue[earned], score[earned], weight[earned])
 
 
 def gauc(revenue: Floats, score: Floats, weight: Floats, account: Ints) -> float | None:
-    """The AUC within each account that has both kinds of sample, weighted by its revenue."""
+    """Average the AUC within each account that has both kinds of sample, by its revenue."""
     wins, comparisons = _wins_by_group(revenue > 0, score, weight, account)
     both = comparisons > 0
     earned = np.bincount(account, weight * revenue)[both]
@@ -33,7 +33,7 @@ def gauc(revenue: Floats, score: Floats, weight: Floats, account: Ints) -> float
 
 
 def calibration(revenue: Floats, predicted: Floats, weight: Floats, group: Ints) -> list[Group]:
-    """Mean predicted and observed revenue in each group that has samples."""
+    """Average the predicted and the observed revenue in each group that has samples."""
     samples, expected, observed = (np.bincount(group, weight * x) for x in (1, predicted, revenue))
     return [
         Group(
@@ -47,7 +47,7 @@ def calibration(revenue: Floats, predicted: Floats, weight: Floats, group: Ints)
 
 
 def deciles(predicted: Floats, weight: Floats) -> Ints:
-    """1 to 10, from the lowest prediction up."""
+    """Number each sample's decile from 1 to 10, from the lowest prediction up."""
     edges = np.quantile(predicted, np.arange(1, 10) / 10, weights=weight, method="inverted_cdf")
     return np.searchsorted(edges, predicted) + 1
 

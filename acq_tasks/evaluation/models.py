@@ -1,13 +1,15 @@
 """The models that ``acq evaluate`` compares. Imports no torch, so a wrong name fails at once."""
 
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json
+
+#: New values for some of the ``ModelSettings``, by name
+Changes = dict[str, str | float]
 
 _VARIANTS = ("control", "mon", "sub", "smo")
 #: The learned shape with no network: what a network has to beat to earn its place
 SHAPE_ONLY = "shape-only"
 #: The paper's prediction table, and three more rows, as changes to the settings.
-MODELS: dict[str, Json] = {
+MODELS: dict[str, Changes] = {
     "no-model": {"kind": "none"},
     SHAPE_ONLY: {"kind": "none"},
     "ziln": {"kind": "ziln"},
@@ -16,7 +18,7 @@ MODELS: dict[str, Json] = {
     "paper": {"kind": "paper", "variant": "sub"},
 }
 _UBTM = MODELS["ubtm-sub"]
-SWEEP: dict[str, Json] = {
+SWEEP: dict[str, Changes] = {
     **{f"leaves = {n}": _UBTM | {"leaves": n} for n in (8, 16, 32)},
     **{
         f"{name} = {value:g}": _UBTM | {name: value}

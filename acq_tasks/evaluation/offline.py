@@ -14,9 +14,8 @@ from acq_tasks.core.arrays import Ints
 from acq_tasks.core.curves import Curves
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
-from acq_tasks.core.records import Json
 from acq_tasks.evaluation.comparison import Contest
-from acq_tasks.evaluation.models import MODELS, SHAPE_ONLY, SWEEP
+from acq_tasks.evaluation.models import MODELS, SHAPE_ONLY, SWEEP, Changes
 from acq_tasks.evaluation.records import DayRow, Evaluation, ModelRow
 from acq_tasks.evaluation.square_root import square_root_quotas
 from acq_tasks.features.extraction import extract
@@ -31,18 +30,18 @@ from acq_tasks.simulation.truth import Truth
 
 
 def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
-    """``run`` has its features. The model of its settings makes the allocation table."""
-    contest, own = Contest.of(artifacts.samples(run)), run.settings.model
+    """Compare models on the features of ``run``, and allocate with the model of its settings."""
+    contest, configured = Contest.of(artifacts.samples(run)), run.settings.model
     fitted: dict[ModelSettings, RevenueModel] = {}
     days = _test_days(run, contest.test_days)
 
-    def fit(changes: Json) -> RevenueModel:
-        settings = own.model_copy(update=changes)
+    def fit(changes: Changes) -> RevenueModel:
+        settings = configured.model_copy(update=changes)
         if settings not in fitted:
             fitted[settings] = contest.fit(settings)
         return fitted[settings]
 
-    def row(name: str, changes: Json) -> ModelRow:
+    def row(name: str, changes: Changes) -> ModelRow:
         log.info("Fitting %s", name)
         try:
             model = contest.shaped if name == SHAPE_ONLY else fit(changes)
@@ -75,7 +74,7 @@ def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
 def like_for_like(
     model: RevenueModel, candidates: pa.Table, settings: Settings
 ) -> tuple[Curves, Ints]:
-    """The curves, and their quotas within the current creatives and ``max_growth``."""
+    """Return the curves, and their quotas within the current creatives and ``max_growth``."""
     scores, current = model.score(candidates), np.array(candidates["current_quota"], np.int32)
     curves, limits, budget = scores.curves, settings.allocation, int(current.sum())
     cutting = cutting_curves(curves, float(curves.at(current).sum()) / max(budget, 1))
@@ -88,9 +87,9 @@ def like_for_like(
 
 
 def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Truth | None]]:
-    """A log of several shards is represented by its first: a random part of the accounts."""
+    """Extract each day's candidates, and the truth if it is known, for the log's first shard."""
     partitions, settings = artifacts.partitions(run), run.settings
-    platform, found = replay(settings.input.path), {}
+    platform, by_day = replay(settings.input.path), {}
     for day in days:
         candidates = extract(partitions, day, 0, run.shards, settings).candidates
         truth = None
@@ -99,8 +98,8 @@ def _test_days(run: Run, days: Sequence[date]) -> dict[date, tuple[pa.Table, Tru
             revenue = platform.live_day()["revenue"].to_numpy().sum()
             if truth and abs(revenue - partitions[day].totals.revenue) > 1e-6 * revenue:
                 platform = truth = None  # The files are no longer the simulator's.
-        found[day] = candidates, truth
-    return found
+        by_day[day] = candidates, truth
+    return by_day
 
 
 def _allocation(

@@ -8,21 +8,23 @@ from acq_tasks.report import charts
 from acq_tasks.report.pages import render
 
 
-def render_evaluation(found: Evaluation) -> str:
-    deciles, quotas = found.calibration.by_decile, found.calibration.by_quota
-    days = found.allocation
-    known = [k for k in ("auc", "pauc", "mse") if any(getattr(row, k) for row in found.models)]
+def render_evaluation(evaluation: Evaluation) -> str:
+    deciles, quotas = evaluation.calibration.by_decile, evaluation.calibration.by_quota
+    days = evaluation.allocation
+    known = [k for k in ("auc", "pauc", "mse") if any(getattr(row, k) for row in evaluation.models)]
     ranked = known[:2]
     return render(
         "evaluation.html",
-        simulated=found.allocation[-1].basis == "true",
+        simulated=evaluation.allocation[-1].basis == "true",
         revenue_note=REVENUE_NOTE,
-        found=found,
-        verdict=verdict(found),
-        gaps=gaps(found),
-        model_charts=[_ranking(found.models, "Model", key) for key in ranked],
+        found=evaluation,
+        verdict=verdict(evaluation),
+        gaps=gaps(evaluation),
+        model_charts=[_ranking(evaluation.models, "Model", key) for key in ranked],
         sweep_charts=[
-            _ranking(found.sensitivity, "Setting", key) for key in ranked if found.sensitivity
+            _ranking(evaluation.sensitivity, "Setting", key)
+            for key in ranked
+            if evaluation.sensitivity
         ],
         by_decile=_calibration(
             "Decile of predicted revenue", [str(row.group) for row in deciles], deciles

@@ -6,7 +6,7 @@ from acq_tasks.core.records import Record
 
 
 class Scores(Record):
-    """A metric with nothing to compare is None."""
+    """A model's metrics. One with nothing to compare is None."""
 
     auc: float | None = None
     mse: float | None = None

@@ -10,7 +10,7 @@ from acq_tasks.model.encoder import column
 
 
 def square_root_quotas(candidates: pa.Table, budget: int) -> Ints:
-    """At least one creative each, by the mean daily revenue of the last week."""
+    """Share the budget by the root of last week's daily revenue, with at least one each."""
     daily = column(candidates, "revenue_7") / np.maximum(column(candidates, "days_7"), 1)
     # The most of sum(weight * log(quota)) has quotas in proportion to the weights.
     values = np.sqrt(daily, dtype=np.float32)[:, None] * np.log(

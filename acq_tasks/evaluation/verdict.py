@@ -12,27 +12,30 @@ REVENUE_NOTE = (
 )
 
 
-def verdict(found: Evaluation) -> str:
-    """One sentence: how the configured model fares against a curve with no network."""
-    rows = {row.name: row for row in found.models if row.mse is not None}
-    own, plain = rows.get(found.model), next((rows[n] for n in _PLAIN if n in rows), None)
+def verdict(evaluation: Evaluation) -> str:
+    """Say in one sentence how the configured model fares against a curve with no network."""
+    rows = {row.name: row for row in evaluation.models if row.mse is not None}
+    configured, plain = (
+        rows.get(evaluation.model),
+        next((rows[n] for n in _PLAIN if n in rows), None),
+    )
     if not rows:
         return "No model could be trained on this log."
     best = min(rows.values(), key=lambda row: row.mse or 0).name
-    samples = f"On {found.test_samples:,} samples"
-    if not (own and plain and own.mse and plain.mse) or own is plain:
+    samples = f"On {evaluation.test_samples:,} samples"
+    if not (configured and plain and configured.mse and plain.mse) or configured is plain:
         return f"{samples}, {best} has the lowest squared error of the models that were run."
-    change = own.mse / plain.mse - 1
+    change = configured.mse / plain.mse - 1
     return (
-        f"{samples}, the squared error of {own.name} is {abs(change):.0%} "
+        f"{samples}, the squared error of {configured.name} is {abs(change):.0%} "
         f"{'above' if change > 0 else 'below'} that of {_PLAIN[plain.name]}"
-        f"{'' if best in (own.name, plain.name) else f', and {best} has the lowest'}."
+        f"{'' if best in (configured.name, plain.name) else f', and {best} has the lowest'}."
     )
 
 
-def gaps(found: Evaluation) -> str:
-    """Why some scores are dashes."""
-    rows = [row for row in found.models if not row.error]
+def gaps(evaluation: Evaluation) -> str:
+    """Explain why some scores are dashes."""
+    rows = [row for row in evaluation.models if not row.error]
     if any(row.auc is None for row in rows):
         return (
             "AUC and GAUC (–) need samples with and without revenue, and these days have only one "

@@ -109,29 +109,29 @@ def _check_readable(trial: Trial, sizes: Arms) -> None:
         )
 
 
-def _figure(trial: Trial, found: Comparison, sizes: Arms) -> Figure:
-    effect, rows = found.whole.effect(), len(found.whole.outcomes)
+def _figure(trial: Trial, comparison: Comparison, sizes: Arms) -> Figure:
+    effect, rows = comparison.whole.effect(), len(comparison.whole.outcomes)
     counts = [sizes.control, sizes.treatment]
     if trial.experiment.design == "crossover":
         counts = [trial.taking_part.sum()] * 2
     elif trial.experiment.design == "switchback":
-        counts, deviation = [rows] * 2, switchback.cycle_deviation(found.whole)
+        counts, deviation = [rows] * 2, switchback.cycle_deviation(comparison.whole)
         # So few rows need Student's t, where many accounts make do with the normal.
         enough = deviation is not None and rows >= switchback.FEWEST_CYCLES
         detectable = switchback.detectable_effect(deviation or 0, rows) if enough else None
         effect = effect.model_copy(update={"detectable": detectable})
-    control, treatment = np.abs(found.whole.outcomes).sum(0) / counts
+    control, treatment = np.abs(comparison.whole.outcomes).sum(0) / counts
     return Figure(
         **dict(effect),
         treatment=treatment,
         control=control,
-        anytime_low=found.looks[-1].low,
-        anytime_high=found.looks[-1].high,
+        anytime_low=comparison.looks[-1].low,
+        anytime_high=comparison.looks[-1].high,
     )
 
 
 def _sample_ratio(sizes: Arms, share: float) -> tuple[float, list[str]]:
-    """The p-value of the arms' sizes, and a warning if it is too low."""
+    """Return the p-value of the arms' sizes, and a warning if it is too low."""
     from scipy.stats import binomtest
 
     accounts = sizes.treatment + sizes.control
@@ -162,7 +162,7 @@ def _switchback_warnings(trial: Trial) -> list[str]:
 
 
 def _control_against_forecast(trial: Trial) -> float | None:
-    """If treated accounts win their gain from the control arm, that arm falls below its forecast.
+    """Measure the control arm against its forecast, which shows gains won at its expense.
 
     Only the first days can show this: later forecasts have learned the control's lower level.
     """

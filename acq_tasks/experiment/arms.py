@@ -11,7 +11,7 @@ from acq_tasks.core.arrays import Floats, Mask
 
 
 def is_treated(accounts: pa.Array, experiment: ExperimentSettings, day: date) -> Mask:
-    """Arms follow from stable hashes, so raising the percentage only adds accounts.
+    """Mark the accounts treated on ``day``. Raising the percentage only adds accounts.
 
     In a crossover or a switchback, a *cycle* is two blocks. An account that takes part is treated
     in one of them.
@@ -28,7 +28,7 @@ def is_treated(accounts: pa.Array, experiment: ExperimentSettings, day: date) ->
 
 
 def takes_part(accounts: pa.Array, experiment: ExperimentSettings) -> Mask:
-    """The accounts that are ever treated."""
+    """Mark the accounts that are ever treated."""
     if experiment.design == "switchback":
         return np.ones(len(accounts), bool)
     percent = (
@@ -38,24 +38,24 @@ def takes_part(accounts: pa.Array, experiment: ExperimentSettings) -> Mask:
 
 
 def is_same(one: ExperimentSettings | None, other: ExperimentSettings) -> bool:
-    """Whether these are one experiment, perhaps at another ``percent``."""
+    """Return whether these are one experiment, perhaps at another ``percent``."""
     return one is not None and (one.name, one.design) == (other.name, other.design)
 
 
 def arms_are_drawn(experiment: ExperimentSettings, day: date) -> bool:
-    """Whether ``day`` is the first of a split, or of a cycle."""
+    """Return whether ``day`` is the first of a split, or of a cycle."""
     days = days_in(experiment, day)
     return (days % (2 * experiment.block_days) if experiment.alternates else days) == 0
 
 
 def days_in(experiment: ExperimentSettings, day: date) -> int:
-    """0 on the experiment's first day."""
+    """Count the days since the experiment's first day."""
     assert experiment.start, "The run fills it in."
     return (day - experiment.start).days
 
 
 def _position(accounts: pa.Array, salt: str) -> Floats:
-    """A stable, uniform number from 0 to 100 for each account."""
+    """Hash each account to a stable, uniform number from 0 to 100."""
     encoded = accounts.dictionary_encode()
     digests = (
         hashlib.sha256(f"{salt}:{account}".encode()).digest()[:4]

@@ -55,8 +55,14 @@ def nudges(
     ids = pairs.select(["account_id", "photo_id"]).to_pandas()
     uniform = pd.util.hash_pandas_object(ids, index=False, hash_key=salt).to_numpy() / 2.0**64
     rows = np.flatnonzero((uniform < share) & (quotas > floor))
-    own = quotas[rows]
-    up = np.clip(np.maximum((own * _NUDGE).round(), own + 1), None, np.maximum(ceiling[rows], own))
-    down = np.clip(np.minimum((own / _NUDGE).round(), own - 1), np.maximum(floor[rows], 1), None)
+    planned = quotas[rows]
+    up = np.clip(
+        np.maximum((planned * _NUDGE).round(), planned + 1),
+        None,
+        np.maximum(ceiling[rows], planned),
+    )
+    down = np.clip(
+        np.minimum((planned / _NUDGE).round(), planned - 1), np.maximum(floor[rows], 1), None
+    )
     is_treated = uniform[rows] < share / 2
     return Assignments(rows, up.astype(np.int32), down.astype(np.int32), 0.5, is_treated)

@@ -93,18 +93,22 @@ class Trial:
     def _crossover(self, figure: str) -> Comparison:
         block, washout = self.experiment.block_days, self.experiment.washout_days
         parts: list[Contrast] = []
-        looks, own = [], self.taking_part
+        looks, members = [], self.taking_part
         for day, treated in zip(self.cycles, self._treated_first, strict=True):
             first, second = (
-                self.panel.total(figure, day + timedelta(offset + washout), block - washout)[own]
+                self.panel.total(figure, day + timedelta(offset + washout), block - washout)[
+                    members
+                ]
                 for offset in (0, block)
             )
-            before = self._before(figure, day, [1, 7])[own]
+            before = self._before(figure, day, [1, 7])[members]
             # Accounts that deliver nothing cannot tell the arms apart, whatever their order.
             active = (first != 0) | (second != 0) | before.any(1)
             active = active if active.any() else ~active
             parts.append(
-                Contrast.cycle(first[active], second[active], before[active], treated[own][active])
+                Contrast.cycle(
+                    first[active], second[active], before[active], treated[members][active]
+                )
             )
             whole = Contrast.joined(parts)
             looks.append(

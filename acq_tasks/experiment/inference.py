@@ -36,7 +36,7 @@ class Interval(Record):
 
 
 class Effect(Interval):
-    """With the interval for an end date that was fixed beforehand."""
+    """An effect, with the interval that holds for an end date that was fixed beforehand."""
 
     p_value: float
     detectable: float | None  #: The smallest effect found 80% of the time, at this noise
@@ -55,7 +55,7 @@ class Contrast:
 
     @classmethod
     def of(cls, outcomes: Floats, before: Floats, is_treated: Mask, probability: float) -> Self:
-        """``before`` (N, C) was known before the arms were drawn."""
+        """Adjust the outcomes by regression on ``before`` (N, C), known before the arms' draw."""
         design = np.column_stack(
             [np.ones(len(is_treated)), before / (np.abs(before).max(0) + 1e-300)]
         )
@@ -79,7 +79,7 @@ class Contrast:
     def cycle(
         cls, first: Floats, second: Floats, before: Floats, treated_first: Mask
     ) -> "Contrast":
-        """Each account's first block less its second. The regression removes the days' swings."""
+        """Contrast each account's first block with its second, net of the days' swings."""
         orders = np.column_stack([-second, first]), np.column_stack([first, -second])
         outcomes = np.where(treated_first[:, None], orders[0], orders[1])
         return cls.of(outcomes.astype(float), before, treated_first, 0.5)
@@ -100,7 +100,7 @@ class Contrast:
 
     @property
     def observed(self) -> Floats:
-        """(2,) the test statistic's parts from control and from treatment."""
+        """The test statistic's two parts: from control, and from treatment."""
         return np.asarray((self.is_treated - self.probability) @ self.residuals)
 
     @property
@@ -128,19 +128,19 @@ class Contrast:
         )
 
     def after_cycles(self, first: "Contrast") -> Interval:
-        """Valid at every cycle's end at once: the sum is a martingale, under Robbins's boundary."""
+        """Return an interval that holds at every cycle's end at once, by Robbins's boundary."""
         start = first.variances + self._slack**2 + 1e-300
         total = self.variances + start
         return self._within(np.sqrt(total * (np.log(total) - np.log(start) - 2 * np.log(_ALPHA))))
 
     def on_day(self, number: int) -> Interval:
-        """Valid on all days of a split at once: they share out the 5%, by Hoeffding's bound."""
+        """Return an interval that holds on all days of a split at once, by Hoeffding's bound."""
         alpha = _ALPHA * _EARLY_LOOKS / ((number + _EARLY_LOOKS - 1) * (number + _EARLY_LOOKS))
         return self._within(np.sqrt(2 * self.variances * np.log(2 / alpha)))
 
     @property
     def variances(self) -> Floats:
-        """At each ratio, the sub-Gaussian variance of the sum over the rows (Kearns and Saul)."""
+        """The sub-Gaussian variance of the sum over the rows, at each ratio (Kearns and Saul)."""
         odds = np.log((1 - self.probability) / self.probability)
         coin = (1 - 2 * self.probability) / (2 * odds) if abs(odds) > 1e-6 else 0.25
         squares = (_UNSCALE * (self.residuals.T @ self.residuals @ _UNSCALE)).sum(0)
@@ -154,7 +154,7 @@ class Contrast:
         return self._interval(bound + self._slack + 1e-300 - np.abs(self.observed @ _UNSCALE))
 
     def _interval(self, margin: Floats) -> Interval:
-        """Of the ratios with a positive ``margin``."""
+        """Return the interval of the ratios whose ``margin`` is positive."""
         kept = np.flatnonzero(margin > 0) if margin.max() > 0 else np.array([margin.argmax()])
         return Interval(
             estimate=None if self.ratio is None else self.ratio - 1,
@@ -165,7 +165,7 @@ class Contrast:
 
 
 def _other_assignments(actual: Mask, probability: float) -> Iterator[Mask]:
-    """Batches of ways in which the arms could have fallen: all others if few, else random ones."""
+    """Yield batches of ways in which the arms could have fallen: all if few, else random."""
     count = len(actual)
     if probability == 0.5 and count <= _MOST_ENUMERATED:
         flips = np.arange(1, 2**count)[:, None] >> np.arange(count) & 1

@@ -23,7 +23,7 @@ def own_quotas(
     experiment: ExperimentSettings,
     day: date,
 ) -> Ints:
-    """Each pair's creatives on the latest day that its account spent wholly outside the treatment.
+    """Return each pair's creatives on its account's latest day wholly outside the treatment.
 
     The first day of a control block does not count: its log still lists the treatment's creatives,
     up to the hour at which they were switched off. A photo that was not there then has those with
@@ -34,15 +34,15 @@ def own_quotas(
     waiting, latest = np.ones(len(pairs), bool), max(partitions)
     for earlier in sorted(partitions, reverse=True):
         treated = [is_treated(accounts, experiment, earlier - timedelta(back)) for back in (0, 1)]
-        found = waiting & ~np.logical_or(*treated)
-        if found.any() and earlier < latest:
+        untreated = waiting & ~np.logical_or(*treated)
+        if untreated.any() and earlier < latest:
             rows = read_buckets(partitions[earlier].pairs, buckets)
             then = (
                 rows["creatives"].take(pc.index_in(keys, pair_keys(rows))).fill_null(0).to_numpy()
             )
             for column in past[:, : (day - earlier).days].T:
-                quotas = np.where(found & (column > 0), column, quotas)
-            quotas = np.where(found & (then > 0), then, quotas)
-        if not (waiting := waiting & ~found).any():
+                quotas = np.where(untreated & (column > 0), column, quotas)
+            quotas = np.where(untreated & (then > 0), then, quotas)
+        if not (waiting := waiting & ~untreated).any():
             break
     return quotas

@@ -36,20 +36,20 @@ class Panel:
             name: np.zeros((len(days), len(accounts)), np.float32) for name in _COLUMNS
         }
         for at, table in enumerate(tables):
-            own = pc.index_in(table["account_id"], accounts).to_numpy()
+            places = pc.index_in(table["account_id"], accounts).to_numpy()
             for name, values in figures.items():
-                values[at, own] = table[name].to_numpy()
+                values[at, places] = table[name].to_numpy()
         return cls(accounts, days, figures)
 
     def total(self, figure: str, first: date, count: int) -> Floats:
-        """(accounts,) over ``count`` days from ``first``."""
+        """Sum a figure for each account, over ``count`` days from ``first``."""
         rows = [first <= day < first + timedelta(count) for day in self.days]
         return np.asarray(self.figures[figure][rows].sum(0, dtype=np.float64))
 
     def aligned(self, table: pa.Table) -> Floats:
-        """The second column of ``table`` for each account; 0 where it has no ``account_id``."""
-        found = table[1].take(pc.index_in(self.accounts, table["account_id"].combine_chunks()))
-        return np.asarray(found.fill_null(0).to_numpy(), float)
+        """Return the second column of ``table`` for each account, or 0 where it lacks one."""
+        values = table[1].take(pc.index_in(self.accounts, table["account_id"].combine_chunks()))
+        return np.asarray(values.fill_null(0).to_numpy(), float)
 
 
 def _day_totals(database: Database, partition: Partition) -> pa.Table:

@@ -69,7 +69,7 @@ def size(panel: Panel, experiment: ExperimentSettings, effect: float) -> Sizing:
 
 
 def _recommend(options: list[Option], effect: float) -> tuple[Option, str]:
-    """The quickest switchback if any is quick enough, since only that measures a launch."""
+    """Pick the quickest option, and prefer a switchback, since only that measures a launch."""
     launch = [each for each in options if each.measures == "launch"]
     for group in (launch, options):
         if quick := [each for each in group if each.days and each.days <= _PATIENCE_DAYS]:
@@ -100,7 +100,7 @@ def _as_toml(option: Option, experiment: ExperimentSettings) -> str:
 
 
 def _switchback_option(panel: Panel, design: ExperimentSettings, effect: float) -> Option | None:
-    """From a mock cycle at every day of the log. None if it has too few."""
+    """Size a switchback from a mock cycle at every day. Return None if the log has too few."""
     length, last = 2 * design.block_days, panel.days[-1]
     starts = [day for day in panel.days if (last - day).days + 1 >= length]
     cycles = (
@@ -137,15 +137,15 @@ def _between_accounts(panel: Panel, experiment: ExperimentSettings, effect: floa
     length, percent = min(span - min(span // 3, 14), _LONGEST_DAYS), experiment.percent or 50
     split = experiment.model_copy(update={"design": "split", "percent": percent})
     lengths = sorted({*range(7, length, 7), length})
-    found = {days: _detectable(panel, split, days) for days in lengths}
-    enough = next((days for days, least in found.items() if least and least <= effect), None)
+    detectable = {days: _detectable(panel, split, days) for days in lengths}
+    enough = next((days for days, least in detectable.items() if least and least <= effect), None)
     options = [
         Option(
             design="split",
             measures="arms",
             block_days=None,
             measured_days=length,
-            detectable=found[length],
+            detectable=detectable[length],
             days=enough,
         )
     ]
@@ -169,13 +169,13 @@ def _between_accounts(panel: Panel, experiment: ExperimentSettings, effect: floa
 
 
 def _detectable(panel: Panel, design: ExperimentSettings, days: int) -> float | None:
-    start, found = panel.days[-1] - timedelta(days - 1), []
+    start, detectable = panel.days[-1] - timedelta(days - 1), []
     trial = Trial(panel, design, start)
     for mock in range(_MOCKS):
-        own = replace(
+        mock_trial = replace(
             trial, experiment=design.model_copy(update={"name": f"plan {mock}", "start": start})
         )
-        if 1 < own.taking_part.sum() < len(panel.accounts) + (design.design == "crossover"):
-            found.append(own.compare("revenue").whole.effect().detectable)
-    known = [each for each in found if each]
+        if 1 < mock_trial.taking_part.sum() < len(panel.accounts) + (design.design == "crossover"):
+            detectable.append(mock_trial.compare("revenue").whole.effect().detectable)
+    known = [each for each in detectable if each]
     return float(np.median(known)) if known else None

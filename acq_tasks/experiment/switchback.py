@@ -27,7 +27,7 @@ FEWEST_CYCLES = 6
 
 @dataclass(frozen=True)
 class Cycle:
-    """The days of its two blocks that count."""
+    """The days that count in each of a cycle's two blocks."""
 
     control: list[date]
     treated: list[date]
@@ -38,7 +38,7 @@ class Cycle:
 def whole_cycles(
     panel: Panel, experiment: ExperimentSettings, starts: Sequence[date]
 ) -> list[Cycle]:
-    """Of the cycles that begin on ``starts``, those that have a logged day in both blocks."""
+    """Return the cycles that begin on ``starts`` and have a logged day in both blocks."""
     block, cycles = experiment.block_days, []
     for start in starts:
         first, second = (
@@ -53,7 +53,7 @@ def whole_cycles(
 
 
 def daily_values(panel: Panel, figure: str, traffic: str | None, before: date) -> dict[date, float]:
-    """The platform's total on each day, per unit of ``traffic``, and adjusted for the weekday.
+    """Return each day's total, per unit of ``traffic`` and adjusted for the weekday.
 
     The weekdays' levels come from the days ``before``. The scale stays that of a day's total.
     """
@@ -74,7 +74,7 @@ def daily_values(panel: Panel, figure: str, traffic: str | None, before: date) -
 
 
 def contrast(values: dict[date, float], cycles: Sequence[Cycle]) -> Contrast:
-    """A row for each cycle: its first block's mean less its second's."""
+    """Make a row for each cycle: its first block's mean less its second's."""
     means = np.array(
         [
             [np.mean([values[day] for day in days]) for days in (c.control, c.treated)]
@@ -87,21 +87,21 @@ def contrast(values: dict[date, float], cycles: Sequence[Cycle]) -> Contrast:
 
 
 def detectable_effect(deviation: float, cycles: int) -> float:
-    """What so many cycles find 80% of the time, if a cycle's log ratio has this deviation."""
+    """Return the effect found 80% of the time, if a cycle's log ratio has this deviation."""
     quantiles = stdtrit(cycles - 1, [0.975, 0.8]).sum()  # Of Student's t
     return float(np.expm1(min(quantiles * deviation / cycles**0.5, 20)))
 
 
-def cycle_deviation(found: Contrast) -> float | None:
-    """The standard deviation of log(treated / control) over the cycles, if it has one."""
-    means = np.abs(found.outcomes)
+def cycle_deviation(cycles: Contrast) -> float | None:
+    """Return the standard deviation of log(treated / control) over the cycles, if defined."""
+    means = np.abs(cycles.outcomes)
     if len(means) < 2 or not means.all():
         return None
     return float(np.std(np.log(means[:, 1] / means[:, 0]), ddof=1))
 
 
 def _weekday_levels(log_totals: Floats, weekdays: np.ndarray, ordinals: np.ndarray) -> Floats:
-    """(7,) by least squares beside a linear trend, shrunk towards 0 by their own noise."""
+    """Fit the 7 weekdays' levels beside a linear trend, and shrink them by their noise."""
     if len(log_totals) < 10 or len(set(weekdays)) < 7:
         return np.zeros(7)
     design = np.column_stack([np.eye(7)[weekdays], ordinals - ordinals.mean()])

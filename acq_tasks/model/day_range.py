@@ -25,7 +25,7 @@ class DayRange:
 
     @classmethod
     def fit(cls, mean: Floats, chance: Floats, revenue: Floats, weight: Floats) -> Self | None:
-        """None if no sample earned."""
+        """Measure the ratios on these samples. Return None if no sample earned."""
         earned = (revenue > 0) & (mean > 0)
         if not earned.any():
             return None
@@ -34,13 +34,13 @@ class DayRange:
         edges = np.unique(edges[edges < expected.max()])
         stratum, ratio = np.searchsorted(edges, expected), revenue[earned] / expected
         ratios = [
-            np.quantile(ratio[own], _SHARES, weights=weight[own], method="inverted_cdf").tolist()
-            for own in (stratum == each for each in range(len(edges) + 1))
+            np.quantile(ratio[rows], _SHARES, weights=weight[rows], method="inverted_cdf").tolist()
+            for rows in (stratum == each for each in range(len(edges) + 1))
         ]
         return cls(edges.tolist(), ratios)
 
     def ends(self, mean: Floats, chance: Floats) -> Floats:
-        """(2, N) the 5th and the 95th percentile of each pair's revenue."""
+        """Return the 5th and the 95th percentile of each pair's revenue, (2, N)."""
         expected = _if_earning(mean, chance)
         among_earning_days = 1 - (1 - np.array(_ENDS))[:, None] / np.maximum(chance, 1e-12)
         percentile = np.rint(among_earning_days.clip(0, 1) * (len(_SHARES) - 1)).astype(int)

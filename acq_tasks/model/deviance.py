@@ -9,7 +9,7 @@ TWEEDIE_POWER = 1.3
 
 
 def tweedie_deviance(revenue: Floats, forecast: Floats) -> Floats:
-    """Per sample; least, in expectation, when the forecast is the true mean."""
+    """Return each sample's deviance, whose expectation is least at the true mean."""
     low, high = 1 - TWEEDIE_POWER, 2 - TWEEDIE_POWER
     forecast = np.maximum(forecast, 1e-6)
     return np.asarray(

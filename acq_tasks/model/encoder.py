@@ -69,7 +69,7 @@ class Encoder:
 
     @property
     def own_columns(self) -> set[str]:
-        """The user's own features that it reads."""
+        """The names of the user's own features that the encoder reads."""
         return {*self.quantiles, *own_sparse(self.vocabulary)}
 
     def encode(self, table: pa.Table) -> Inputs:
@@ -96,11 +96,11 @@ class Encoder:
         return Inputs(dense, np.stack(labels, 1).astype(np.int64), base, anchor)
 
     def level(self, table: pa.Table) -> tuple[Floats, Floats]:
-        """``Inputs.base`` and ``Inputs.anchor``: all that the no-model curve needs."""
+        """Compute ``Inputs.base`` and ``Inputs.anchor``: all that the no-model curve needs."""
         seen_last_week = _single(table, "days_7") > 0
 
         def recent(name: str) -> Floats:
-            """The last week's sum; the last two weeks' for a pair not seen in it."""
+            """Return the last week's sum, or the last two weeks' for a pair not seen in it."""
             return np.where(seen_last_week, *(_single(table, f"{name}_{w}") for w in (7, 14)))
 
         anchor = np.maximum(np.expm1(recent("exposure") / recent("days")), 1)
@@ -113,7 +113,7 @@ class Encoder:
         return values * np.float32(1 / self.units[metric] if self.units[metric] else 0)
 
     def _features(self, table: pa.Table, base: Floats, anchor: Floats) -> list[Floats]:
-        """F columns, before they are standardised."""
+        """Compute the F dense features, before they are standardised."""
         get = partial(_single, table)
 
         def relative(name: str, metric: str) -> Floats:

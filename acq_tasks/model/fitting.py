@@ -24,7 +24,10 @@ from acq_tasks.model.time_split import TimeSplit
 
 
 def fit_no_model(split: TimeSplit, candidates: Callable[[], Iterable[pa.Table]]) -> RevenueModel:
-    """``candidates`` is called only if no pair ran on two days, to set the units by."""
+    """Fit the no-model curve, with the prior's shape.
+
+    ``candidates`` is called only if no pair ran on two days, to set the units by.
+    """
     samples = split.training if len(split.training) else split.holdout
     if not len(samples):
         samples = pa.concat_tables(candidates())
@@ -47,7 +50,7 @@ def fit_network(
     settings: ModelSettings,
     previous: RevenueModel | None = None,
 ) -> tuple[RevenueModel, Epochs]:
-    """``start`` has no network, and gives the shapes. Also returns how training went."""
+    """Train a network under the shapes of ``start``. Also return how training went."""
     tables = split.training, split.holdout
     samples, holdout = (_as_samples(start, table) for table in tables)
     blueprint = draw_blueprint(
@@ -70,11 +73,12 @@ def fit_network(
     model = _calibrate_level(replace(start, network=network, level_factor=1.0), split.training)
     # Counts are steady enough to take from the latest days alone, which follows any drift.
     model = _calibrate_chance(model, split.holdout)
-    return model, Epochs(**history, elasticity=_elasticity(model.shapes, split.holdout))
+    elasticity = _elasticity(model.shapes, split.holdout)
+    return model, history.model_copy(update={"elasticity": elasticity})
 
 
 def _elasticity(shapes: Shapes, samples: pa.Table) -> float:
-    """log2 of what doubling its quota does to a pair's revenue, leaning to the large earners."""
+    """Average log2 of what doubling a quota does to revenue, leaning to the large earners."""
     curves = Curves(KNOTS, shapes.mean[shapes.groups.find(samples)])
     quota = np.minimum(column(samples, "quota"), MAX_QUOTA / 2)
     weights = column(samples, "weight") * np.sqrt(column(samples, "revenue_14")) + 1e-30
@@ -104,7 +108,7 @@ def _calibrate_chance(model: RevenueModel, samples: pa.Table) -> RevenueModel:
 
 
 def quota_variation(samples: pa.Table) -> float:
-    """Typical size of log(quota / recent quota): all that curves can be learned from."""
+    """Measure the root mean square of log(quota / recent quota), which curves are learned from."""
     recent = np.maximum(np.expm1(column(samples, "exposure_14") / column(samples, "days_14")), 1)
     change = np.log(column(samples, "quota") / recent)
     return (
@@ -115,13 +119,13 @@ def quota_variation(samples: pa.Table) -> float:
 
 
 def largest_quota(samples: pa.Table) -> int:
-    """A few stray rows do not show what a quota earns."""
+    """Return the largest quota but for a few stray rows, which do not show what it earns."""
     quotas = np.sort(column(samples, "quota"))
     return int(quotas[-min(20, 1 + len(quotas) // 100)]) if len(quotas) else 1
 
 
 def _as_samples(model: RevenueModel, table: pa.Table) -> Batch:
-    """A batch with no ``terms`` yet: their form depends on the network, which it sizes."""
+    """Make a batch without ``terms``, whose form depends on the network that this batch sizes."""
     weight, no_terms = column(table, "weight"), np.zeros((len(table), 0))
     revenue = column(table, "revenue") / model.encoder.units["revenue"]
     inputs = model.encoder.encode(table)
@@ -131,7 +135,7 @@ def _as_samples(model: RevenueModel, table: pa.Table) -> Batch:
 def _copy_weights(
     source: Network, source_encoder: Encoder, target: Network, encoder: Encoder
 ) -> None:
-    """Labels keep their embeddings by name; a layer whose size changed starts afresh."""
+    """Copy weights for a warm start, matching labels by name. A resized layer starts afresh."""
     old, new = source.state_dict(), target.state_dict()
     for key, tensor in new.items():
         if not key.startswith("embeddings.") and key in old and old[key].shape == tensor.shape:

@@ -36,37 +36,41 @@ def judge(
     rivals = {"the naive forecast": naive_mean} | (
         {"the incumbent": forecast(incumbent)} if incumbent else {}
     )
-    own = tweedie_deviance(revenue, mean) * weight
+    ours = tweedie_deviance(revenue, mean) * weight
     for name, rival in rivals.items():
-        other = tweedie_deviance(revenue, rival) * weight
+        theirs = tweedie_deviance(revenue, rival) * weight
         # Worse by less than one standard error is a tie, and the fresher model takes a tie.
-        passed = not _worse(own, other, 1)
-        detail = f"deviance {own.sum() / weight.sum():.4g} against {other.sum() / weight.sum():.4g}"
+        passed = not _worse(ours, theirs, 1)
+        detail = (
+            f"deviance {ours.sum() / weight.sum():.4g} against {theirs.sum() / weight.sum():.4g}"
+        )
         checks.append(Check(name=f"no worse than {name}", passed=passed, detail=detail))
     return checks
 
 
 def judge_shapes(learned: RevenueModel, prior: RevenueModel, holdout: pa.Table) -> Check:
-    """The two differ only in their shapes, which show only where a quota changed."""
+    """Compare two models that differ only in their shapes, on the samples whose quota changed."""
     name = "shape no worse than the prior"
     changed = holdout.filter((pc.field("quota") != pc.field("current_quota")) & ~pc.field("held"))
     if not len(changed):
         return Check(name=name, passed=True, detail="no quota changed on the latest days")
     unit, quota = prior.encoder.units["revenue"], column(changed, "quota")
     revenue, weight = column(changed, "revenue") / unit, column(changed, "weight")
-    own, other = (model.predict(changed, quota).mean / unit for model in (learned, prior))
+    ours, theirs = (model.predict(changed, quota).mean / unit for model in (learned, prior))
     # Else a few large earners, whose noise grows with their revenue, would give the verdict.
-    weight = weight / (1 + np.sqrt(own * other) / 20) ** (2 - TWEEDIE_POWER)
-    own, other = (tweedie_deviance(revenue, mean) * weight for mean in (own, other))
+    weight = weight / (1 + np.sqrt(ours * theirs) / 20) ** (2 - TWEEDIE_POWER)
+    ours, theirs = (tweedie_deviance(revenue, mean) * weight for mean in (ours, theirs))
     detail = (
-        f"deviance {own.sum() / weight.sum():.4g} against {other.sum() / weight.sum():.4g}, on "
+        f"deviance {ours.sum() / weight.sum():.4g} against {theirs.sum() / weight.sum():.4g}, on "
         f"{len(changed):,} changes of quota"
     )
-    return Check(name=name, passed=not _worse(own, other, _SHAPE_ERRORS), detail=detail)
+    return Check(name=name, passed=not _worse(ours, theirs, _SHAPE_ERRORS), detail=detail)
 
 
-def _worse(own: Floats, other: Floats, standard_errors: float) -> bool:
-    return bool((own - other).sum() > standard_errors * np.std(own - other) * np.sqrt(len(own)))
+def _worse(ours: Floats, theirs: Floats, standard_errors: float) -> bool:
+    return bool(
+        (ours - theirs).sum() > standard_errors * np.std(ours - theirs) * np.sqrt(len(ours))
+    )
 
 
 def _calibration(mean: Floats, naive: Floats, revenue: Floats, weight: Floats) -> Check:

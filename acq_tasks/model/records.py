@@ -17,7 +17,7 @@ class Check(Record):
 
 
 class Epochs(Record):
-    """Empty where no network was trained."""
+    """How a network's training went. It is empty where none was trained."""
 
     epochs: int = 0
     best_epoch: int = 0

@@ -1,8 +1,8 @@
 """A fitted model, as the pipeline uses and stores it: feature tables in, currency out."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ import torch
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.core.errors import InputError
-from acq_tasks.core.records import Json
+from acq_tasks.core.records import Record
 from acq_tasks.model.day_range import DayRange
 from acq_tasks.model.encoder import Encoder, column
 from acq_tasks.model.networks.backbone import Batch, Blueprint, Forecast, Network
@@ -20,12 +20,12 @@ from acq_tasks.model.networks.factory import as_batch, build_network, infer
 from acq_tasks.model.presence import presence
 from acq_tasks.model.shape.posterior import Shapes
 from acq_tasks.storage.artifacts import local_path
-from acq_tasks.storage.records import read_json, write_json
+from acq_tasks.storage.records import read_record, write_record
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """For pairs that run on the day, each at a given quota; (N,) each."""
+    """What pairs that run on the day earn, each at a given quota. Each field is (N,)."""
 
     mean: Floats
     positive: Floats | None  #: P(revenue > 0), from the models that have it
@@ -40,6 +40,24 @@ class Scores:
     #: (N, 3) on a day at the current quota: the chance of earning, and the ends of a 90% range.
     #: NaN from a model that does not predict them.
     one_day: Floats
+
+
+class ModelRecord(Record):
+    """What ``model.json`` holds: the plain fields of a ``RevenueModel``, and its network's form."""
+
+    encoder: Encoder
+    presence: list[float]
+    level_factor: float = 1.0
+    logit_shift: float = 0.0
+    day_range: DayRange | None = None
+    blueprint: Blueprint | None
+
+    @property
+    def plain_fields(self) -> dict[str, Any]:
+        return {name: value for name, value in self if name != "blueprint"}
+
+
+R = TypeVar("R", bound=ModelRecord)
 
 
 @dataclass(frozen=True)
@@ -62,7 +80,7 @@ class RevenueModel:
         return kind if kind in ("ziln", "cread") else f"{kind}-{variant}"
 
     def with_shapes(self, shapes: Shapes) -> "RevenueModel":
-        """This model's level, with another day's shapes."""
+        """Return a model with this one's level and another day's shapes."""
         level = self.encoder, self.network, self.presence
         return RevenueModel(*level, shapes, self.level_factor, self.logit_shift, self.day_range)
 
@@ -106,25 +124,25 @@ class RevenueModel:
         return Scores(curves, error.astype("f4"), group, one_day)
 
     def save(self, folder: Path) -> None:
-        record = {
-            "encoder": asdict(self.encoder),
-            "presence": self.presence,
-            "level_factor": self.level_factor,
-            "logit_shift": self.logit_shift,
-            "day_range": self.day_range and asdict(self.day_range),
-            "blueprint": self.network and asdict(self.network.blueprint),
-        }
-        write_json(folder / "model.json", record, version=3)
+        record = ModelRecord(
+            encoder=self.encoder,
+            presence=self.presence,
+            level_factor=self.level_factor,
+            logit_shift=self.logit_shift,
+            day_range=self.day_range,
+            blueprint=self.network.blueprint if self.network else None,
+        )
+        write_record(folder / "model.json", record, version=3)
         self.shapes.save(folder)
         if self.network:
             torch.save(self.network.state_dict(), folder / "weights.pt")
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        record, network, weights = read_model(folder)
+        record, network, weights = read_model(folder, ModelRecord)
         if network:
             network.load_state_dict(weights)
-        return cls(**record, network=network, shapes=Shapes.load(folder))
+        return cls(**record.plain_fields, network=network, shapes=Shapes.load(folder))
 
     @property
     def _currency(self) -> float:
@@ -136,7 +154,7 @@ class RevenueModel:
     def _curves_and_prediction(
         self, table: pa.Table, group: Ints, quotas: Floats
     ) -> tuple[Floats, Prediction]:
-        """The curves before they are scaled, and the forecast at ``quotas``."""
+        """Return the curves before they are scaled, and the forecast at ``quotas``."""
         network, terms = self.network, self._terms(self.shapes.mean)
         if network is None:
             return terms[group], self.predict(table, quotas)
@@ -160,18 +178,15 @@ class RevenueModel:
         )
 
 
-def read_model(folder: Path) -> tuple[Json, Network | None, dict[str, torch.Tensor]]:
-    """A stored model's plain fields, its network as yet untrained, and that network's weights."""
-    record = read_json(folder / "model.json")
+def read_model(folder: Path, kind: type[R]) -> tuple[R, Network | None, dict[str, torch.Tensor]]:
+    """Read a stored model's record, its network as yet untrained, and that network's weights."""
+    record = read_record(folder / "model.json", kind)
     if record is None:
         raise InputError(f"{folder} holds no model. Rerun train_model.")
-    record["encoder"] = Encoder(**record["encoder"])
-    if record.get("day_range"):
-        record["day_range"] = DayRange(**record["day_range"])
-    if not (blueprint := record.pop("blueprint")):
+    if record.blueprint is None:
         return record, None, {}
     weights = torch.load(local_path(folder / "weights.pt"), "cpu", weights_only=True)
-    return record, build_network(Blueprint(**blueprint)).eval(), weights
+    return record, build_network(record.blueprint).eval(), weights
 
 
 def _columns(forecast: Forecast) -> torch.Tensor:

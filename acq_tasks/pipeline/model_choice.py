@@ -68,7 +68,7 @@ def choose_model(run: Run, split: TimeSplit) -> tuple[RevenueModel, Training]:
 def _train(
     run: Run, split: TimeSplit, naive: RevenueModel, summary: Training
 ) -> tuple[RevenueModel, Training]:
-    """The shapes, and then the network, each replace their fallback if they pass a gate."""
+    """Fit the shapes and then the network. Each replaces its fallback if it passes its gate."""
     incumbent, trained_for = (None, None) if run.cold else _incumbent(run)
     problem = "there are too few earning samples to train on"
     if split.can_train:
@@ -105,7 +105,7 @@ def _failures(checks: list[Check]) -> str:
 
 
 def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:
-    """The latest model of an earlier day, if its settings and its log are still the same."""
+    """Find the latest model of an earlier day whose settings and log are still the same."""
     for back in range(1, _MAX_MODEL_AGE_DAYS + 1):
         earlier = Run(run.settings, run.day - timedelta(back))
         if not earlier.has_run("train_model"):

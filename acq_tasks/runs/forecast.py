@@ -18,8 +18,8 @@ _COMPETITION = (
 #: Why the range is as wide as it is, until a switchback has measured it
 NOTES: dict[Evidence, str] = {
     "prior": "This log does not show what more creatives earn, so the curves rest on a prior, and "
-    "the range reaches down to no effect. Random nudges of some quotas (exploration.nudge_share) would "
-    "narrow it. So would a switchback, which also measures what advertisers take from each other.",
+    "the range reaches down to no effect. Random nudges of some quotas would narrow it "
+    "(exploration.nudge_share). So would a switchback, which measures the platform's own gain.",
     "log": "A log cannot rule out that advertisers added creatives when demand rose, or that they "
     f"spend a fixed sum, so the range reaches down to almost no effect. {_COMPETITION}",
     "randomised": "The curves rest on quotas that were set at random, which show each pair's own "
@@ -55,20 +55,23 @@ class Forecast:
         return self.launch.realised_share if self.launch else None
 
     def uplift(self, revenue: float, gained: float | None = None) -> Uplift:
-        """``gained`` is the part of ``revenue`` that raises add; by default, the run's own."""
+        """Forecast a plan. ``gained`` is the part of ``revenue`` that raises add."""
         if (before := self.current_revenue) <= 0:
             return Uplift(**dict.fromkeys(Uplift.model_fields))
-        own, launch = revenue / before - 1, None
+        own_gains, launch = revenue / before - 1, None
         if self.launch and self.launch.share_range:
-            launch = own * self.launch.realised_share
-            ends = [own * share for share in self.launch.share_range]
+            launch = own_gains * self.launch.realised_share
+            ends = [own_gains * share for share in self.launch.share_range]
         else:
             gained = float(self.moves.expected[0]) if gained is None else gained
             lost, randomised = gained + before - revenue, self.evidence == "randomised"
-            ends = [own, *(x / before for x in self.moves.change_range(gained, lost, randomised))]
+            ends = [
+                own_gains,
+                *(x / before for x in self.moves.change_range(gained, lost, randomised)),
+            ]
         # Outward to the tenth of a point that is shown, so "+0.0%" does include no effect.
         return Uplift(
-            predicted_uplift=own,
+            predicted_uplift=own_gains,
             predicted_uplift_low=max(math.floor(round(1000 * min(ends), 6)) / 1000, -1),
             predicted_uplift_high=math.ceil(round(1000 * max(ends), 6)) / 1000,
             launch_uplift=launch,

@@ -27,7 +27,7 @@ class Moves:
 
     @classmethod
     def of(cls, draws: Floats, group: Ints, current: Ints, quota: Ints, curves: Curves) -> Self:
-        """``draws`` (D, G, K) are the groups' shapes."""
+        """Sum up a plan's moves. ``draws`` (D, G, K) are the groups' shapes."""
         now, parts = curves.at(current), []
         by_knot = np.ascontiguousarray(draws.transpose(1, 2, 0))
         grid = len(by_knot), MAX_QUOTA + 1, MAX_QUOTA + 1
@@ -62,7 +62,7 @@ class Moves:
         return np.vstack([self.expected, self.squares, self.drawn])
 
     def change_range(self, gained: float, lost: float, randomised: bool) -> tuple[float, float]:
-        """The 90% range of the platform's net gain from a plan with these predicted totals.
+        """Return the 90% range of the platform's net gain from a plan with these totals.
 
         Its raises and cuts are taken to be as uncertain, relative to their size, as this plan's.
         """
@@ -89,7 +89,7 @@ def revenue_ranges(
     error: float,
     randomised: bool,
 ) -> Floats:
-    """(2, M) around one pair's ``revenue`` at ``quotas``, from its group's ``draws`` (D, K).
+    """Return (2, M) ends around a pair's ``revenue`` at ``quotas``, from its group's draws.
 
     ``now`` is its revenue at the ``current`` quota, and ``error`` that one's relative error.
     """
@@ -128,14 +128,14 @@ def _heights(by_knot: Floats, group: Ints, quota: Ints) -> Floats:
 
 
 def _realised(count: int, randomised: bool, rng: np.random.Generator) -> Floats:
-    """Draws of true gain / predicted gain, for what the shapes' posterior leaves out."""
+    """Draw true gain / predicted gain, for what the shapes' posterior leaves out."""
     places = (rng.permutation(count) + 0.5) / count
     real = 1 if randomised else np.minimum(places / PRIORS.partly_real_probability, 1)
     return np.asarray(real * np.exp(PRIORS.model_error * rng.normal(size=count)))
 
 
 def _platform_share(count: int, rng: np.random.Generator) -> Floats:
-    """Draws of the platform's gain / the sum of the pairs' own. A switchback replaces these."""
+    """Draw the platform's gain / the sum of the pairs' own. A switchback replaces these."""
     places = (rng.permutation(count) + 0.5) / count
     least = PRIORS.least_share_under_competition
     return np.asarray(np.interp(places, [0, PRIORS.competition_probability], [least, 1]))

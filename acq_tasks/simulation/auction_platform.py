@@ -23,7 +23,7 @@ def new_platform(world: str, pairs: int, seed: int, first_day: date = FIRST_DAY)
 
 
 class AuctionPlatform(Platform):
-    """Every auction is won and paid for, so quotas cannot change the total of impressions."""
+    """A platform where every auction is won, so quotas cannot change the total impressions."""
 
     def __init__(self, world: World, pairs: int, seed: int, first_day: date = FIRST_DAY) -> None:
         self._market: Market | None = None
@@ -31,7 +31,7 @@ class AuctionPlatform(Platform):
 
     @property
     def market(self) -> Market:
-        """Drawn on first use, which is during the days that the platform lives before its log."""
+        """The market. It is drawn on first use, during the days that come before the log."""
         if self._market is None:
             rng = np.random.default_rng([self._seed, 2])
             self._market = Market(self._account_industry, self.world.bidders, rng)
@@ -41,7 +41,7 @@ class AuctionPlatform(Platform):
         return self._earnings(self._paced(self.expected_revenue(quotas)))
 
     def expected_spend(self, demand: Floats, slots: Ints) -> tuple[float, Floats]:
-        """The whole platform's revenue, with every other slot on the rule's quota."""
+        """Return the whole platform's revenue, with every other slot on the rule's quota."""
         unpaced = self.expected_revenue(self.quota)
         unpaced[slots[slots >= 0]] = demand[slots >= 0]
         strength = self._paced(unpaced)
@@ -78,13 +78,13 @@ class AuctionPlatform(Platform):
         return np.asarray(np.bincount(self.account, values, len(self._account_industry)) + 1e-300)
 
     def _earnings(self, strength: Floats) -> Floats:
-        """Each slot's expected revenue today."""
+        """Return each slot's expected revenue today."""
         total = self._by_account(strength)
         spend = self.market.spend(total) * _BID * self._auctions()
         return np.asarray(strength * (spend / total)[self.account])
 
     def _paced(self, strength: Floats) -> Floats:
-        """Campaigns lower their bids until each expects to spend no more than its limit."""
+        """Lower each campaign's bids until it expects to spend no more than its limit."""
         limit, pace = self._limits.limit, np.ones(len(self._limits.limit))
         for _ in range(_PACING_ROUNDS if limit.any() else 0):
             earnings = self._earnings(strength * pace[self._campaign])

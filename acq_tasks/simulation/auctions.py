@@ -25,10 +25,10 @@ _CROSSING = 0.3
 
 
 class Market:
-    """Arrays of shape (S, B) have a row for each segment, and a column for each of its bidders."""
+    """Segments of bidders. An array (S, B) has a row for a segment, and a column for a bidder."""
 
     def __init__(self, industry: Ints, bidders: int, rng: np.random.Generator) -> None:
-        """``industry`` (accounts,) is each account's."""
+        """Draw the segments. ``industry`` (accounts,) is each account's industry."""
         self._accounts, rows = len(industry), []
         for host in rng.integers(len(industry), size=_SEGMENTS_PER_ACCOUNT * len(industry)):
             is_near = industry == industry[host]
@@ -37,27 +37,29 @@ class Market:
         self.invited: Ints = np.array(rows)  #: (S, B)
 
     def per_auction(self, strength: Floats) -> tuple[Floats, Floats]:
-        """Each bidder's probability of winning, and its expected payment: (accounts,) -> (S, B)."""
-        own, total = self._strengths(strength)
-        others = np.maximum(total - own, 0)
-        return own / total, others ** (1 / SHARPNESS) - others / total * total ** (1 / SHARPNESS)
+        """Return each bidder's chance to win, and its expected payment: (accounts,) -> (S, B)."""
+        bidders, total = self._strengths(strength)
+        others = np.maximum(total - bidders, 0)
+        return bidders / total, others ** (1 / SHARPNESS) - others / total * total ** (
+            1 / SHARPNESS
+        )
 
     def by_account(self, values: Floats | Ints) -> Floats:
-        """(S, B) -> (accounts,) sums."""
+        """Sum the bidders' values by account: (S, B) -> (accounts,)."""
         return np.asarray(np.bincount(self.invited.ravel(), values.ravel(), self._accounts), float)
 
     def spend(self, strength: Floats) -> Floats:
-        """(accounts,) expected payments per auction, when each segment has an equal share."""
+        """Return each account's expected payment per auction, with all segments equally likely."""
         return self.by_account(self.per_auction(strength)[1]) / len(self.invited)
 
     def marginal_revenue(self, strength: Floats) -> Floats:
-        """(accounts,) the derivative of the platform's revenue per auction by each strength."""
-        own, total = self._strengths(strength)
-        slope = np.maximum(total - own, 1e-9 * total) ** (1 / SHARPNESS - 1)
-        of_total = (own.shape[1] - 1) * total ** (1 / SHARPNESS - 1)
+        """Differentiate the platform's revenue per auction by each account's strength."""
+        bidders, total = self._strengths(strength)
+        slope = np.maximum(total - bidders, 1e-9 * total) ** (1 / SHARPNESS - 1)
+        of_total = (bidders.shape[1] - 1) * total ** (1 / SHARPNESS - 1)
         each = (slope.sum(1, keepdims=True) - slope - of_total) / SHARPNESS
         return self.by_account(each) / len(self.invited)
 
     def _strengths(self, strength: Floats) -> tuple[Floats, Floats]:
-        own = strength[self.invited] + 1e-12
-        return own, own.sum(1, keepdims=True)
+        bidders = strength[self.invited] + 1e-12
+        return bidders, bidders.sum(1, keepdims=True)

@@ -33,7 +33,7 @@ WEEKDAY = np.array([1.0, 1.02, 1.03, 1.02, 1.05, 0.96, 0.92])
 
 
 class Platform:
-    """``pairs`` slots each hold one photo; when it ends, the account uploads another."""
+    """A platform of ``pairs`` slots, each with one photo. When that ends, another is uploaded."""
 
     def __init__(self, world: World, pairs: int, seed: int, first_day: date = FIRST_DAY) -> None:
         self.world, self.day = world, first_day - timedelta(_BURN_IN_DAYS)
@@ -77,27 +77,27 @@ class Platform:
             self.deliver(self.quota)
 
     def expected_revenue(self, quotas: Ints, slots: Ints | slice = slice(None)) -> Floats:
-        """Today's truth before spending limits: (N,) for each slot, or (N, M) for (1, M) quotas."""
+        """Return today's truth before spending limits: (N,), or (N, M) for (1, M) quotas."""
         index = (slots, None) if quotas.ndim == 2 else slots
-        own = self._industry[index], self._reach[index], self._bend[index]
-        shape = response(self.world, quotas, *own)
+        form = self._industry[index], self._reach[index], self._bend[index]
+        shape = response(self.world, quotas, *form)
         if self.world.first_day_yield < 1:
             settled = np.minimum(quotas, self._live[index] - self._fresh[index])
-            slow = shape - response(self.world, settled, *own)
+            slow = shape - response(self.world, settled, *form)
             shape = shape - (1 - self.world.first_day_yield) * slow
         return np.asarray(self._demand()[index] * shape)
 
     def expected_earnings(self, quotas: Ints) -> Floats:
-        """(N,) what each slot would earn today if all had these quotas."""
+        """Return what each slot would earn today if all had these quotas."""
         return self.expected_revenue(quotas)
 
     def expected_spend(self, demand: Floats, slots: Ints) -> tuple[float, Floats]:
-        """These slots' revenue within the spending limits, and the share of more that is paid."""
+        """Return these slots' revenue within the limits, and the share of more that is paid."""
         variance = demand**2 / 8 + 1.25 * demand * self._bid[slots]
         return self._limits.expected(self._campaign[slots], demand, variance)
 
     def slots(self, photo_ids: pa.Array) -> Ints:
-        """Where these photos are today; -1 for those that have ended."""
+        """Find the slots of these photos today; -1 for those that have ended."""
         return np.asarray(pc.index_in(photo_ids, _ids("p", self.photo)).fill_null(-1).to_numpy())
 
     def live_day(self, quotas: Ints | None = None) -> pa.Table:
@@ -140,7 +140,7 @@ class Platform:
         return pa.table(rows | traits)
 
     def _random(self, purpose: int) -> np.random.Generator:
-        """A stream per day and purpose, so that every policy meets the same photos."""
+        """Make a stream for the day and purpose, so that every policy meets the same photos."""
         return np.random.default_rng([self._seed, self.day.toordinal(), purpose])
 
     @property
@@ -148,7 +148,7 @@ class Platform:
         return np.asarray(self.account * 2 + self.photo // 8 % 2)
 
     def _demand(self) -> Floats:
-        """Each slot's expected revenue at 6 creatives."""
+        """Return each slot's expected revenue at 6 creatives."""
         level = np.exp(self._level - self._fade * self._age + self._drift + self._promotion)
         # Even the best photo runs out of audience.
         return np.asarray(level / (1 + level / _TOP_LEVEL) * WEEKDAY[self.day.weekday()])
@@ -168,7 +168,7 @@ class Platform:
         return impressions, conversions, revenue
 
     def _unlimited_earnings(self) -> Floats:
-        """What each slot would earn under the rule, with no spending limits."""
+        """Return what each slot would earn under the rule, with no spending limits."""
         return self.expected_revenue(self.quota)
 
     def deliver(self, quotas: Ints) -> tuple[Ints, Ints, Floats]:
@@ -195,7 +195,7 @@ class Platform:
             self._limits.review(self.day.toordinal(), self._campaign, self._unlimited_earnings())
 
     def _rule(self, slots: Ints, rng: np.random.Generator) -> Ints:
-        """More creatives for photos that earned more, with each advertiser's habits and whims."""
+        """Give more creatives to photos that earned more, with advertisers' habits and whims."""
         tier = np.array(self.world.tiers)[np.digitize(self._recent[slots], _TIER_EDGES)]
         whim = rng.normal(0, self.world.quota_noise, len(slots))
         hidden = self.world.hidden_response * self._promotion[slots]

@@ -4,17 +4,25 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from acq_tasks.core.errors import InputError
+from acq_tasks.core.records import Record
 from acq_tasks.simulation.auction_platform import new_platform
 from acq_tasks.simulation.platform import FIRST_DAY, Platform, write_log
-from acq_tasks.storage.records import read_json, write_json
+from acq_tasks.storage.records import read_record, write_record
 
 DEMO_LOG, DEMO_DAYS = "demo-log", 21
 DEMO_DAY = FIRST_DAY + timedelta(DEMO_DAYS)
 _NOTE = ".simulation.json"
 
 
+class _Note(Record):
+    world: str
+    pairs: int
+    seed: int
+    first: date = FIRST_DAY
+
+
 def is_simulated(path: Path | str | None, home: Path) -> bool:
-    """Whether ``path`` is a simulated log's folder, or a file or a pattern in one."""
+    """Return whether ``path`` is a simulated log's folder, or a file or a pattern in one."""
     folders = (path, path.parent) if isinstance(path, Path) else ()
     return any(each == home / DEMO_LOG or (each / _NOTE).exists() for each in folders)
 
@@ -26,7 +34,7 @@ def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platfo
     folder.mkdir(parents=True, exist_ok=True)
     for earlier in folder.glob("????-??-??.parquet"):
         earlier.unlink()
-    write_json(folder / _NOTE, {"world": world, "pairs": pairs, "seed": seed})
+    write_record(folder / _NOTE, _Note(world=world, pairs=pairs, seed=seed))
     platform = new_platform(world, pairs, seed)
     write_log(platform, folder, days)
     return platform
@@ -39,19 +47,18 @@ def record_until(folder: Path, today: date) -> None:
 
 
 def start_recording(folder: Path, world: str, pairs: int, first_day: date) -> Platform:
-    """The platform of ``folder``'s log on its first day. A new folder gets this one."""
+    """Return the platform of ``folder``'s log on its first day. A new folder gets this one."""
     if not (folder / _NOTE).exists():
         folder.mkdir(parents=True, exist_ok=True)
-        write_json(folder / _NOTE, {"world": world, "pairs": pairs, "seed": 0, "first": first_day})
+        write_record(folder / _NOTE, _Note(world=world, pairs=pairs, seed=0, first=first_day))
     platform = replay(folder)
     assert platform
     return platform
 
 
 def replay(folder: Path | str | None) -> Platform | None:
-    """The platform on its first day, if ``folder`` holds a simulated log."""
-    note = read_json(folder / _NOTE) if isinstance(folder, Path) and folder.is_dir() else None
-    if note is None:
+    """Return the platform on its first day, if ``folder`` holds a simulated log."""
+    if not (isinstance(folder, Path) and folder.is_dir()):
         return None
-    first = date.fromisoformat(note.get("first", str(FIRST_DAY)))
-    return new_platform(note["world"], note["pairs"], note["seed"], first)
+    note = read_record(folder / _NOTE, _Note)
+    return new_platform(note.world, note.pairs, note.seed, note.first) if note else None

@@ -24,13 +24,13 @@ class SpendingLimits:
         self.limit = np.where(due & (self._tightness > 0), wanted, self.limit)
 
     def throttle(self, campaign: Ints, revenue: Floats) -> Floats:
-        """The share of each photo's delivery that its campaign can pay for."""
+        """Return the share of each photo's delivery that its campaign can pay for."""
         total = self._total(campaign, revenue)
         over = (self.limit > 0) & (total > self.limit)
         return np.where(over, self.limit / np.maximum(total, 1e-9), 1)[campaign]
 
     def expected(self, campaign: Ints, demand: Floats, variance: Floats) -> tuple[float, Floats]:
-        """Expected spend in all, and the share of more demand that each photo would get paid.
+        """Return the total expected spend, and the share of more demand that each photo is paid.
 
         A campaign's demand on a day is taken to be gamma distributed.
         """

@@ -24,14 +24,14 @@ class Traits:
         self._noise = np.zeros((len(NOISE_DENSE) + len(NOISE_SPARSE), slots))
 
     def draw(self, slots: Ints, own_log_level: Floats, rng: np.random.Generator) -> None:
-        """For new photos. A content score is a noisy reading of the photo's own level."""
+        """Draw the traits of new photos. A content score is a noisy reading of a photo's level."""
         self._format[slots] = rng.integers(len(_FORMATS), size=len(slots))
         self._log_audience[slots] = rng.normal(0, _AUDIENCE_SPREAD, len(slots))
         self._content_score[slots] = own_log_level + rng.normal(0, _CONTENT_NOISE, len(slots))
         self._noise[:, slots] = rng.random((len(self._noise), len(slots)))
 
     def log_reach(self, slots: Ints) -> Floats:
-        """How much further than usual these photos' curves rise."""
+        """Return how much further than usual these photos' curves rise, as a logarithm."""
         by_format = np.array(list(_FORMATS.values()))[self._format[slots]]
         return np.asarray(by_format + _AUDIENCE_ELASTICITY * self._log_audience[slots])
 

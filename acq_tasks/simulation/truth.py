@@ -37,7 +37,7 @@ class Truth:
         return self.revenue(self.best_quotas(self.budget))
 
     def best_quotas(self, budget: int) -> Ints:
-        """Exact where pairs are independent. Else the best of some rounds of Frank-Wolfe."""
+        """Find the best quotas: exactly where pairs are independent, and else by Frank-Wolfe."""
         budget = max(budget, len(self._curves))
         rounds = [solve(self._curves[:, 1:], budget).quotas]
         demand = self._demand(rounds[0])

@@ -90,7 +90,7 @@ WORLDS = {
 def response(
     world: World, quotas: Floats | Ints, kind: Ints, reach: Floats, bend: Floats
 ) -> Floats:
-    """Revenue at ``quotas`` relative to that at 6 creatives. All arguments broadcast together."""
+    """Return revenue at ``quotas`` over that at 6 creatives. The arguments broadcast together."""
 
     def curve(quota: Floats | Ints | float) -> Floats:
         fill = quota / reach

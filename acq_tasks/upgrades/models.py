@@ -13,7 +13,7 @@ import pyarrow as pa
 from acq_tasks.core.arrays import Floats
 from acq_tasks.core.curves import KNOTS, Curves
 from acq_tasks.model.networks.shapes import KnotShape
-from acq_tasks.model.revenue_model import RevenueModel, Scores, read_model
+from acq_tasks.model.revenue_model import ModelRecord, RevenueModel, Scores, read_model
 from acq_tasks.model.shape import posterior
 from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.storage.artifacts import file_exists
@@ -23,14 +23,19 @@ def open_model(folder: Path) -> RevenueModel:
     """Load the model in a ``train_model`` folder of any format."""
     if file_exists(folder / posterior.FILE):
         return RevenueModel.load(folder)
-    record, network, weights = read_model(folder)
+    record, network, weights = read_model(folder, _Format1Record)
     shape, head = np.log1p(KNOTS)[None], getattr(network, "shape", None)
     if isinstance(head, KnotShape):
         change = weights.pop("shape.pooled_knots") + weights.pop("shape.pooled") @ head.basis
         shape = head.terms(shape) * np.exp(4 * change.numpy()) @ head.to_values.numpy()
     if network:
         network.load_state_dict(weights)
-    return _Format1Model(**record, network=network, shapes=prior_shapes(), shape=shape)
+    return _Format1Model(**record.plain_fields, network=network, shapes=prior_shapes(), shape=shape)
+
+
+class _Format1Record(ModelRecord):
+    trusted_quota: float
+    shape_trust: float
 
 
 @dataclass(frozen=True, kw_only=True)

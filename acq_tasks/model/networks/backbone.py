@@ -15,7 +15,7 @@ _EMBEDDING = 4
 
 @dataclass(frozen=True)
 class Blueprint:
-    """All that is needed to build a network again. Revenue is in units of its mean."""
+    """Holds all that is needed to build a network again. Revenue is in units of its mean."""
 
     kind: str
     variant: str
@@ -44,7 +44,7 @@ class Batch(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """At each sample's own quota; (batch,) each."""
+    """A network's predictions at each sample's own quota. Each field is (batch,)."""
 
     mean: Tensor
     positive_logit: Tensor | None = None
@@ -67,7 +67,7 @@ class Network(nn.Module):
         self.layers = nn.ModuleList([nn.Linear(inputs, WIDTH), nn.Linear(WIDTH, WIDTH)])
 
     def hidden(self, batch: Batch) -> Tensor:
-        """(batch, WIDTH). The quota is not an input here: each head brings it in its own way."""
+        """Compute the hidden state, (batch, WIDTH). Each head brings in the quota by itself."""
         labels = batch.labels
         if self.training:
             # Hiding labels at random teaches the network what to do with unseen ones.
@@ -79,29 +79,29 @@ class Network(nn.Module):
         return state
 
     def losses(self, batch: Batch) -> Tensor:
-        """(batch,)"""
+        """Compute each sample's loss, (batch,)."""
         raise NotImplementedError
 
     def forecast(self, batch: Batch) -> Forecast:
         raise NotImplementedError
 
     def curves(self, batch: Batch) -> Tensor:
-        """(batch, K) expected revenue at the knots."""
+        """Predict the revenue at the knots, (batch, K)."""
         raise NotImplementedError
 
     def curves_and_forecast(self, batch: Batch, confounded: Tensor) -> tuple[Tensor, Forecast]:
-        """The ``curves``, and the ``forecast`` under the ``confounded`` terms."""
+        """Compute the ``curves``, and the ``forecast`` under the ``confounded`` terms."""
         return self.curves(batch), self.forecast(batch._replace(terms=confounded))
 
     def terms(self, shapes: Floats) -> Floats:
-        """(G, K) the groups' shapes, in the form in which this network takes them."""
+        """Convert the groups' shapes (G, K) to the form in which this network takes them."""
         return shapes
 
     def penalty(self) -> Tensor | float:
         return 0.0
 
     def lipschitz(self) -> Tensor:
-        """The paper's smoothness term: the product of softplus(spectral norm) over the layers."""
+        """Compute the paper's smoothness term: the product of each softplus(spectral norm)."""
         norms = [
             torch.linalg.matrix_norm(layer.get_parameter("weight"), ord=2) for layer in self.layers
         ]
@@ -109,7 +109,7 @@ class Network(nn.Module):
 
 
 class QuotaHead(nn.Module):
-    """Outputs that depend on the pair and, through a small layer, on the quota."""
+    """Computes outputs that depend on the pair and, through a small layer, on the quota."""
 
     def __init__(self, outputs: int) -> None:
         super().__init__()

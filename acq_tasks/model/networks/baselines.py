@@ -34,7 +34,7 @@ class PointNetwork(Network):
 
 
 class ZilnNetwork(PointNetwork):
-    """Zero-inflated lognormal: P(revenue > 0), and the mean and sigma of log(revenue)."""
+    """A zero-inflated lognormal. It predicts P(revenue > 0), and log(revenue)'s mean and sigma."""
 
     def __init__(self, blueprint: Blueprint) -> None:
         super().__init__(blueprint, 3)

@@ -19,14 +19,16 @@ import torch
 
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.errors import InputError, UnavailableError
-from acq_tasks.core.records import Json
 from acq_tasks.model.networks.backbone import Batch, Blueprint, Network
 from acq_tasks.model.networks.factory import build_network
 from acq_tasks.model.networks.training import train
+from acq_tasks.model.records import Epochs
 
 
-def train_apart(network: Network, samples: Batch, holdout: Batch, settings: ModelSettings) -> Json:
-    """Like ``train``."""
+def train_apart(
+    network: Network, samples: Batch, holdout: Batch, settings: ModelSettings
+) -> Epochs:
+    """Do what ``train`` does, with a new process for each device."""
     with tempfile.TemporaryDirectory(prefix="acq-") as scratch, ExitStack() as started:
         folder, ranks = Path(scratch), []
         about = json.dumps([asdict(network.blueprint), settings.model_dump()])
@@ -57,7 +59,7 @@ def train_apart(network: Network, samples: Batch, holdout: Batch, settings: Mode
             )
         state, history = torch.load(folder / "result.pt", "cpu", weights_only=True)
     network.eval().load_state_dict(state)
-    return dict(history)
+    return Epochs(**history)
 
 
 def _train_one_rank(folder: Path, rank: int) -> None:
@@ -79,7 +81,7 @@ def _train_one_rank(folder: Path, rank: int) -> None:
         (folder / "error").write_text(str(error))
         sys.exit(1)
     if rank == 0:
-        torch.save([network.state_dict(), history], folder / "result.pt")
+        torch.save([network.state_dict(), history.model_dump()], folder / "result.pt")
     torch.distributed.destroy_process_group()
 
 

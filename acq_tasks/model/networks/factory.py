@@ -35,7 +35,7 @@ def build_network(blueprint: Blueprint) -> Network:
 def draw_blueprint(
     settings: ModelSettings, encoder: Encoder, samples: Batch, population: float
 ) -> Blueprint:
-    """``population`` is the number of pair-days that the samples stand for."""
+    """Size a network for these samples, which stand for ``population`` pair-days."""
     revenue, weight, base = (
         np.asarray(t, np.float64) for t in (samples.revenue, samples.weight, samples.base)
     )
@@ -108,7 +108,7 @@ def infer(function: Callable[..., Tensor], batch: Batch, *more: Tensor) -> Float
 
 @contextmanager
 def single_thread() -> Iterator[None]:
-    """These networks are too small to gain from threads, and lose much on a busy machine."""
+    """Limit PyTorch to one thread: such small networks lose by more on a busy machine."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

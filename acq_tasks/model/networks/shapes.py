@@ -9,7 +9,7 @@ from acq_tasks.core.curves import KNOTS, MAX_QUOTA
 
 
 def interpolate(knots: Tensor, values: Tensor, quotas: Tensor) -> Tensor:
-    """(K,), (batch, K), (batch,) -> (batch,); flat outside the knots."""
+    """Read each curve at a quota: (K,), (batch, K), (batch,) -> (batch,). It is flat outside."""
     quotas = quotas.clamp(knots[0], knots[-1])
     right = torch.bucketize(quotas, knots).clamp(min=1)
     share = (quotas - knots[right - 1]) / (knots[right] - knots[right - 1])
@@ -47,15 +47,15 @@ class KnotShape(nn.Module):
         nn.init.zeros_(self.own.weight)
 
     def terms(self, shapes: Floats) -> Floats:
-        """(G, K) shapes as the nearest that this variant can express."""
+        """Convert shapes (G, K) to the terms of the nearest that this variant can express."""
         return np.maximum(np.linalg.solve(self.to_values.double().numpy().T, shapes.T).T, 0)
 
     def forward(self, hidden: Tensor, terms: Tensor) -> tuple[Tensor, Tensor]:
-        """(batch, width), (batch, K) -> the shape (batch, K), and its distance from the group's."""
-        own = self.own(hidden)
-        return (terms * (own @ self.basis).clamp(-15, 15).exp()) @ self.to_values, own.square().sum(
-            1
-        )
+        """Return each pair's shape (batch, K), and its squared distance from its group's."""
+        tilt = self.own(hidden)
+        return (
+            terms * (tilt @ self.basis).clamp(-15, 15).exp()
+        ) @ self.to_values, tilt.square().sum(1)
 
 
 class LiteralCurve(nn.Module):
@@ -74,7 +74,7 @@ class LiteralCurve(nn.Module):
             self.heads.bias.mul_(0.01)
 
     def forward(self, hidden: Tensor) -> Tensor:
-        """(batch, width) -> (batch, 200)."""
+        """Predict the revenue at every quota: (batch, width) -> (batch, 200)."""
         heads: Tensor = self.heads(hidden)
         if self.variant == "control":
             return heads

@@ -16,9 +16,9 @@ from torch import Tensor
 from acq_tasks.configuration.settings import ModelSettings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import progress_bar
-from acq_tasks.core.records import Json
 from acq_tasks.model.networks.backbone import Batch, Network
 from acq_tasks.model.networks.factory import single_thread
+from acq_tasks.model.records import Epochs
 
 _BATCH_ROWS = 1024
 _EPOCH_STEPS = (20, 150)
@@ -55,7 +55,7 @@ class Training(pl.LightningModule):
     def __init__(
         self, network: Network, learning_rate: float, steps: int, on_epoch: Callable[[], None]
     ) -> None:
-        """An epoch has this many ``steps``."""
+        """Prepare to train, with this many ``steps`` in an epoch."""
         super().__init__()
         patience = min(math.ceil(_PATIENCE_STEPS / steps), _PATIENCE_EPOCHS)
         self.stopping = EarlyStopping("validation_loss", _LEAST_GAIN, patience)
@@ -98,7 +98,7 @@ class Training(pl.LightningModule):
 
 def train(
     network: Network, samples: Batch, holdout: Batch, settings: ModelSettings, rank: int = 0
-) -> Json:
+) -> Epochs:
     """Leave in ``network`` the weights that did best on ``holdout``, its first ones included."""
     if settings.accelerator == "gpu" and not (
         torch.cuda.is_available() or torch.mps.is_available()
@@ -131,15 +131,13 @@ def train(
     network.cpu().load_state_dict(training.best_state)
     network.eval()
     losses = training.losses
-    return {
-        "epochs": len(losses) - 1,
-        "best_epoch": losses.index(min(losses)),
-        "validation_losses": losses,
-    }
+    return Epochs(
+        epochs=len(losses) - 1, best_epoch=losses.index(min(losses)), validation_losses=losses
+    )
 
 
 class _Whole:
-    """One batch. Lightning would take a list for a list of loaders."""
+    """A loader of one batch. Lightning would take a list for a list of loaders."""
 
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
@@ -153,7 +151,7 @@ class _Whole:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Lightning's hardware banner, tips and advice on loaders mean nothing to our users."""
+    """Silence Lightning's hardware banner, tips and advice, which mean nothing to our users."""
     loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
     with warnings.catch_warnings(), ExitStack() as restore:
         warnings.filterwarnings("ignore", module="pytorch_lightning")

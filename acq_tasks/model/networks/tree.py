@@ -47,11 +47,11 @@ class RevenueTree(nn.Module):
         return right @ self.right + (right - node_logits) @ self.left
 
     def path_loss(self, log_probabilities: Tensor, revenue: Tensor) -> Tensor:
-        """Cross-entropy summed over the nodes on each sample's path: -> (batch,)."""
+        """Sum the cross-entropy over the nodes on each sample's path: -> (batch,)."""
         return -log_probabilities.gather(1, torch.bucketize(revenue, self.edges)[:, None])[:, 0]
 
     def deviation(self, log_probabilities: Tensor) -> Tensor:
-        """The paper's sigma: (batch, leaves) -> (batch,)."""
+        """Compute the paper's sigma: (batch, leaves) -> (batch,)."""
         probabilities = log_probabilities.exp()
         mean = probabilities @ self.values
         variance = (probabilities * (self.values - mean[:, None]) ** 2).sum(1)
@@ -62,7 +62,7 @@ class RevenueTree(nn.Module):
 def fit_leaves(
     revenue: Floats, weight: Floats, leaves: int, midpoints: bool
 ) -> tuple[list[float], list[float]]:
-    """Edges and values of equal-frequency leaves. Tied quantiles merge, so no leaf is empty."""
+    """Find equal-frequency leaves' edges and values. Tied quantiles merge, so none is empty."""
     cuts = positive_quantiles(revenue, weight, np.arange(1, leaves) / leaves)
     return leaves_between(cuts, revenue, weight, midpoints)
 
@@ -70,7 +70,7 @@ def fit_leaves(
 def leaves_between(
     cuts: Floats, revenue: Floats, weight: Floats, midpoints: bool
 ) -> tuple[list[float], list[float]]:
-    """Edges, and each leaf's value: its mean revenue or, as in the paper, its midpoint."""
+    """Return the edges and each leaf's value: its mean revenue or, as in the paper, midpoint."""
     values, weights = revenue[revenue > 0], weight[revenue > 0]
     leaf = np.searchsorted(cuts, values)
     means = np.bincount(leaf, values * weights) / np.bincount(leaf, weights)
@@ -82,7 +82,7 @@ def leaves_between(
 
 
 def positive_quantiles(revenue: Floats, weight: Floats, shares: Floats) -> Floats:
-    """Distinct weighted quantiles of the positive revenue, all below its maximum."""
+    """Return distinct weighted quantiles of the positive revenue, all below its maximum."""
     values, weights = revenue[revenue > 0], weight[revenue > 0]
     cuts = np.unique(np.quantile(values, shares, weights=weights, method="inverted_cdf"))
     return np.asarray(cuts[cuts < values.max()])

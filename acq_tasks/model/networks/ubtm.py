@@ -94,12 +94,12 @@ class CurveNetwork(Network):
         self.register_buffer("knots", self.shape.knots, persistent=False)
 
     def _curves(self, hidden: Tensor, batch: Batch) -> tuple[Tensor, Tensor | float]:
-        """The curves (batch, K), and the loss that pulls each toward its group's shape."""
-        shape, own = self.shape(hidden, batch.terms)
+        """Return the curves (batch, K), and the loss that pulls each toward its group's shape."""
+        shape, tilt = self.shape(hidden, batch.terms)
         level = batch.base * self.level(hidden)[:, 0].clamp(-12, 8).exp()
         curves = shape * (level / interpolate(self.knots, shape, batch.anchor))[:, None]
         # A sample's loss grows with its level, and so must the pull.
-        return curves, _OWN_SHAPE_WEIGHT * own * level.detach() ** (2 - TWEEDIE_POWER)
+        return curves, _OWN_SHAPE_WEIGHT * tilt * level.detach() ** (2 - TWEEDIE_POWER)
 
     def _regression(self, mean: Tensor, revenue: Tensor) -> Tensor:
         if self.blueprint.loss == "mse":
@@ -116,11 +116,11 @@ class CurveNetwork(Network):
         return deviation / self.blueprint.positive_mean
 
     def _prior(self) -> Tensor | float:
-        own = (self.shape.own.weight.square().sum() + self.level.weight.square().sum()) / (
+        penalty = (self.shape.own.weight.square().sum() + self.level.weight.square().sum()) / (
             2 * _LEVEL_PRIOR**2
         )
         weight = self.blueprint.loss_weights[2] * self.blueprint.prior_weight
-        return weight * own
+        return weight * penalty
 
 
 class PaperNetwork(CurveNetwork):

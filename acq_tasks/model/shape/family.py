@@ -30,7 +30,7 @@ class Family:
     distances: Floats  #: (S, S) mean squared difference of elasticity
 
     def transition(self, spread: float) -> Floats:
-        """(S, S) the probability of a group's shape (column), given its parent's (row)."""
+        """Return the (S, S) probability of a group's shape (column), given its parent's (row)."""
         near = self.prior * np.exp(np.maximum(-self.distances / (2 * spread**2), -40))
         return np.asarray(near / near.sum(1, keepdims=True))
 

@@ -24,7 +24,7 @@ class Level(NamedTuple):
     bin_edges: Sequence[float] | None = None
 
     def labels(self, table: pa.Table) -> pa.Array:
-        """Each row's label, which is empty for a blank."""
+        """Return each row's label, which is empty for a blank."""
         cells = table[self.column].combine_chunks()
         if self.bin_edges is not None:
             values = np.asarray(cells.to_numpy(zero_copy_only=False), float)
@@ -45,7 +45,7 @@ class Groups:
 
     @classmethod
     def of(cls, samples: pa.Table, levels: Sequence[Level]) -> Self:
-        """The groups that have enough samples. A level with only one label is left out."""
+        """Find the groups that have enough samples. A level with only one label is left out."""
         paths = [""]
         for level, labels in zip(
             levels, _paths([level.labels(samples) for level in levels]), strict=True
@@ -61,17 +61,17 @@ class Groups:
         return cls(paths, levels)
 
     def find(self, table: pa.Table) -> Ints:
-        """The index of the deepest group that each row belongs to."""
+        """Return the index of the deepest group that each row belongs to."""
         if len(self.paths) == 1:
             return np.zeros(len(table), np.int32)
         # Each run of rows with the same labels, such as an account's, is looked up once.
         labels = [level.labels(table) for level in self.levels]
         starts = np.ones(len(table), bool)
         starts[1:] = np.any([pc.not_equal(each[1:], each[:-1]) for each in labels], axis=0)
-        found, known = np.zeros(starts.sum(), np.int32), pa.array(self.paths)
+        deepest, known = np.zeros(starts.sum(), np.int32), pa.array(self.paths)
         for paths in _paths([each.filter(starts) for each in labels]):
-            found = np.maximum(found, pc.index_in(paths, known).fill_null(0).to_numpy())
-        return np.asarray(found[np.cumsum(starts) - 1])
+            deepest = np.maximum(deepest, pc.index_in(paths, known).fill_null(0).to_numpy())
+        return np.asarray(deepest[np.cumsum(starts) - 1])
 
     @cached_property
     def depth(self) -> Ints:
@@ -89,14 +89,14 @@ class Groups:
 
     @cached_property
     def industry(self) -> Ints:
-        """Numbers the groups of the upper two levels. A group of the third takes its parent's."""
+        """Each group's industry. A product takes its parent's number, and the others their own."""
         joined = (self.depth == len(INDUSTRY_LEVELS)) & (self.parent > 0)
-        own = np.where(joined, self.parent, np.arange(len(self.paths)))
-        return np.unique(own, return_inverse=True)[1]
+        owner = np.where(joined, self.parent, np.arange(len(self.paths)))
+        return np.unique(owner, return_inverse=True)[1]
 
 
 def _paths(labels: Sequence[pa.Array]) -> list[pa.Array]:
-    """From each level's labels, each row's path down to that level."""
+    """Join each level's labels into each row's path down to that level."""
     return [
         pc.binary_join_element_wise(*labels[: at + 1], "", _SEPARATOR) for at in range(len(labels))
     ]

@@ -23,21 +23,21 @@ def knot_weights(quotas: Floats | Ints) -> Floats:
 
 @dataclass(frozen=True)
 class Likelihood:
-    """In information form: log L(t) = ``linear @ t - t @ precision @ t / 2`` for a log shape t."""
+    """A Gaussian: log L(t) = ``linear @ t - t @ precision @ t / 2`` for a log shape t."""
 
     precision: Floats  #: (G, K, K)
     linear: Floats  #: (G, K)
 
     @classmethod
     def flat(cls, groups: int) -> "Likelihood":
-        """The likelihood of no data."""
+        """Return the likelihood of no data."""
         return cls(np.zeros((groups, len(KNOTS), len(KNOTS))), np.zeros((groups, len(KNOTS))))
 
     @classmethod
     def linearised(
         cls, log_shapes: Floats, group: Ints, gradient: Floats, weight: Floats, residual: Floats
     ) -> "Likelihood":
-        """From the linear model ``residual = gradient @ (true log shape - log_shapes) + noise``.
+        """Build it from the model ``residual = gradient @ (true log shape - log_shapes) + noise``.
 
         Args:
             log_shapes: (G, K) the point of linearisation.
@@ -46,25 +46,25 @@ class Likelihood:
             weight: (N,) 1 / the variance of the noise.
             residual: (N,)
         """
-        found, ends = cls.flat(len(log_shapes)), np.searchsorted(group, range(len(log_shapes) + 1))
+        total, ends = cls.flat(len(log_shapes)), np.searchsorted(group, range(len(log_shapes) + 1))
         for at, shape in enumerate(log_shapes):
             rows = slice(ends[at], ends[at + 1])
             weighted = gradient[rows].T * weight[rows]
-            found.precision[at] = weighted @ gradient[rows]
-            found.linear[at] = weighted @ residual[rows] + found.precision[at] @ shape
-        return found
+            total.precision[at] = weighted @ gradient[rows]
+            total.linear[at] = weighted @ residual[rows] + total.precision[at] @ shape
+        return total
 
     @property
     def information(self) -> Floats:
-        """(G,) Fisher information: 1 / the variance of each group's mean elasticity."""
+        """The (G,) Fisher information: 1 / the variance of each group's mean elasticity."""
         return np.asarray(self.precision @ np.log(KNOTS) @ np.log(KNOTS))
 
     def __add__(self, other: "Likelihood") -> "Likelihood":
-        """The likelihood of two independent sets of samples together."""
+        """Combine the likelihoods of two independent sets of samples."""
         return Likelihood(self.precision + other.precision, self.linear + other.linear)
 
     def scaled(self, factor: Floats | float) -> "Likelihood":
-        """As if there were ``factor`` (G,) times as many samples."""
+        """Return the likelihood as if each group had ``factor`` (G,) times as many samples."""
         each = np.reshape(factor, (-1, 1))
         return Likelihood(self.precision * each[..., None], self.linear * each)
 
@@ -73,7 +73,7 @@ class Likelihood:
         return Likelihood(self.precision, self.linear - self.precision @ bias)
 
     def log_at(self, log_shapes: Floats) -> Floats:
-        """The log likelihood of each shape for each group: (S, K) -> (G, S)."""
+        """Compute the log likelihood of each shape for each group: (S, K) -> (G, S)."""
         squares = (log_shapes[:, :, None] * log_shapes[:, None]).reshape(len(log_shapes), -1)
         quadratic = self.precision.reshape(len(self.linear), -1) @ squares.T
         return self.linear @ log_shapes.T - quadratic / 2

@@ -29,7 +29,7 @@ class Draws:
     confounding: Floats  #: (D,)
 
     def shapes(self, groups: Groups, usual_quota: float, evidence: Evidence) -> Shapes:
-        """The draws as curves on the knots, each scaled to 1 at ``usual_quota``."""
+        """Turn the draws into curves on the knots, each scaled to 1 at ``usual_quota``."""
         usual = knot_weights(np.array([round(usual_quota)]))[0]
         true = np.exp(family().log_shapes)[self.members]
         confounded = true * KNOTS ** self.confounding[:, None, None]
@@ -39,7 +39,7 @@ class Draws:
 
 @cache
 def prior_shapes() -> Shapes:
-    """What is believed before any log is seen."""
+    """Draw the shapes that are believed before any log is seen."""
     groups, no_data = Groups([""]), Likelihood.flat(1)
     return (
         HierarchicalModel(groups)
@@ -56,7 +56,7 @@ class _Passed(NamedTuple):
 
 
 class HierarchicalModel:
-    """Each call of ``draw`` starts from the last one's group spreads and likeliest confounding."""
+    """Draws shapes, each time starting from the last spreads and the likeliest confounding."""
 
     def __init__(self, groups: Groups) -> None:
         self._groups, self._family = groups, family()
@@ -79,7 +79,7 @@ class HierarchicalModel:
 
         @cache
         def upward(confounding: float, spreads: tuple[float, ...], uses_all: bool) -> _Passed:
-            """After the lowest levels, which have these spreads. Most options share those."""
+            """Pass messages up the lowest levels, which have these spreads."""
             if not spreads:
                 data = all_data if uses_all else observational_only
                 return _Passed(data - confounding * cross_term, 0.0)
@@ -137,8 +137,8 @@ class HierarchicalModel:
         return _Passed(logs, below.total + top.sum())
 
     def _at_root(self, passed: _Passed) -> tuple[float, Floats]:
-        """The log marginal likelihood, and (G, S) the likelihood of each group's subtree, given
-        each shape for that group.
+        """Return the log marginal likelihood, and the (G, S) likelihood of each group's subtree,
+        given each shape for that group.
         """
         logs, top = passed.logs.copy(), passed.logs[0].max()
         logs[0] -= top

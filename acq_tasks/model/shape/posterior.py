@@ -29,7 +29,7 @@ class Shapes:
 
     @cached_property
     def mean(self) -> Floats:
-        """(G, K) the posterior mean of the causal shape."""
+        """The (G, K) posterior mean of the causal shape."""
         return np.asarray(self.draws.mean(0, dtype=np.float64))
 
     def save(self, folder: Path) -> None:
@@ -44,7 +44,7 @@ class Shapes:
 
     @staticmethod
     def load(folder: Path) -> "Shapes":
-        """Every shard of three stages asks for them, so the latest are kept in memory."""
+        """Read a folder's shapes. Every shard asks for them, so the latest stay in memory."""
         path = local_path(folder / FILE)
         return _load(path, file_identity(path))
 

@@ -26,7 +26,7 @@ class ProxyBias:
     variance: float  #: Of the gap in an industry's elasticity that remains once ``bias`` is removed
 
     def weight(self, proxy: Likelihood, industry: Ints) -> Floats:
-        """(G,) factors that keep an industry's information below 1 / ``variance``."""
+        """Return (G,) factors that keep an industry's information below 1 / ``variance``."""
         information = np.bincount(industry, proxy.information)
         return np.asarray(1 / (1 + self.variance * information)[industry])
 
@@ -34,7 +34,7 @@ class ProxyBias:
 def estimate_proxy_bias(
     proxy: Likelihood, revenue: Likelihood, log_shapes: Floats, industry: Ints
 ) -> ProxyBias:
-    """Average over the prior's values for the spread of the shared and of the varying part.
+    """Estimate the bias, averaged over the prior's spreads of its shared and varying parts.
 
     ``log_shapes`` (G, K) is the current estimate, and ``industry`` (G,) each group's industry.
     """
@@ -64,7 +64,7 @@ def estimate_proxy_bias(
 def _slope_and_curvature(
     likelihood: Likelihood, log_shapes: Floats, industry: Ints
 ) -> tuple[Floats, Floats]:
-    """Each industry's most likely departure from ``log_shapes`` (I, 2), and its covariance."""
+    """Estimate each industry's departure from ``log_shapes`` (I, 2), and its covariance."""
     members = np.eye(industry.max() + 1)[:, industry]
     score = likelihood.linear - (likelihood.precision @ log_shapes[..., None])[..., 0]
     precision = np.einsum("ig,gab->iab", members, _BASIS.T @ likelihood.precision @ _BASIS)

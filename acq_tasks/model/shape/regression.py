@@ -98,7 +98,7 @@ class WithinPairRegression:
         return fits
 
     def _controls_free_of_shape(self, samples: pa.Table) -> Floats:
-        """Day effects, the usual quota, the account's hit rate, and the pair's age and size."""
+        """Build the controls for the day, the usual quota, the account, and age and size."""
         day = np.unique(samples["day"].to_numpy(), return_inverse=True)[1]
         knot_position = np.linspace(-1, 1, self._today.shape[1])
         usual_quota = self._days_at_knot[_WEEK] @ knot_position / self._days
@@ -170,7 +170,7 @@ class _Signal:
 def ridge_step(
     inputs: Floats, weight: Floats, target: Floats, start: Floats | float = 0, ridge: float = 1
 ) -> Floats:
-    """Weighted least squares: the step from ``start``, with a ridge penalty on ``start + step``."""
+    """Solve weighted least squares for a step from ``start``, with a ridge on their sum."""
     root = np.sqrt(weight, dtype=inputs.dtype)
     wanted = (target.T * root).T.astype(inputs.dtype)
     normal, moments = ridge * np.eye(inputs.shape[1]), -ridge * np.asarray(start, float)

@@ -18,7 +18,7 @@ from acq_tasks.model.shape.groups import INDUSTRY_LEVELS, Level
 
 
 def own_levels(samples: pa.Table) -> list[Level]:
-    """A level for each of the user's own features. A number gets bins of equal size."""
+    """Make a level of each of the user's own features. A number gets bins of equal size."""
     levels = [Level(name) for name in own_sparse(samples.column_names)]
     shares = np.arange(1, PRIORS.feature_bins) / PRIORS.feature_bins
     for name in own_dense(samples.column_names):
@@ -30,13 +30,13 @@ def own_levels(samples: pa.Table) -> list[Level]:
 
 
 def choose_levels(
-    samples: pa.Table, own: list[Level], pair: Ints, score: Floats, information: Floats
+    samples: pa.Table, features: list[Level], pair: Ints, score: Floats, information: Floats
 ) -> tuple[Level, ...]:
-    """The levels of the tree, from the top. The industries, if none of ``own`` is chosen.
+    """Choose the tree's levels, from the top. Return the industries if no feature helps.
 
     ``pair``, ``score`` and ``information`` (the score's expected variance) are (N,).
     """
-    candidates = [*own, *INDUSTRY_LEVELS]
+    candidates = [*features, *INDUSTRY_LEVELS]
     encoded = (each.labels(samples).dictionary_encode() for each in candidates)
     codes = [each.indices.to_numpy().astype(np.int64) for each in encoded]
     chosen: list[Level] = []
@@ -57,23 +57,23 @@ def choose_levels(
             break
         chosen.append(candidates[best])
         group = splits[best]
-    return tuple(chosen) if any(level in own for level in chosen) else INDUSTRY_LEVELS
+    return tuple(chosen) if any(level in features for level in chosen) else INDUSTRY_LEVELS
 
 
 @dataclass(frozen=True)
 class _ScoreTests:
-    """Each gives the log Bayes factor for normal effects on the elasticity, against none."""
+    """Tests that each give the log Bayes factor for normal effects on the elasticity."""
 
     pair: Ints
     score: Floats
     information: Floats
 
     def differ(self, group: Ints) -> float:
-        """Each group has an effect of its own."""
+        """Test whether each group has an effect of its own."""
         return self._log_bayes_factor(group, np.ones(len(group)))
 
     def trend(self, level: Level, samples: pa.Table) -> float:
-        """One effect, which rises or falls with a number's bin."""
+        """Test for one effect that rises or falls with a number's bin."""
         if level.bin_edges is None:
             return -np.inf
         values = column(samples, level.column)
