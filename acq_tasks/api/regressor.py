@@ -95,7 +95,7 @@ class UBTMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(settings.seed)
             network = build_network(draw_blueprint(settings, encoder, training, len(target)))
-            self.n_iter_ = train(network, training, holdout, settings)["epochs"]
+            self.n_iter_ = train(network, training, holdout, settings).epochs
         self.network_ = network
         return self
 

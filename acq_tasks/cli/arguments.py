@@ -142,6 +142,14 @@ def build_parser() -> ArgumentParser:
         default="calibrated",
         help="default: calibrated; an unknown name lists them all",
     )
+    sub.add_argument(
+        "--form",
+        nargs="+",
+        default=[],
+        choices=("whole", "status", "no-idle", "no-small", "zero-small"),
+        metavar="FORM",
+        help="a row for each creative, as exported: whole, status, no-idle, no-small, zero-small",
+    )
     for name, least, default in (("pairs", 1, 30_000), ("days", 1, 28), ("seed", 0, 0)):
         sub.add_argument(
             f"--{name}",

@@ -126,7 +126,7 @@ def simulate(settings: Settings, arguments: Namespace) -> Result:
         raise InputError(f"{arguments.world!r} is not a world. Choose from:\n{worlds}")
     folder: Path = arguments.output or settings.home / "simulated"
     about = {key: getattr(arguments, key) for key in ("world", "pairs", "days", "seed")}
-    record(folder, **about)
+    record(folder, **about, forms=arguments.form)
     with open_database() as database:
         figures = (
             database.sql(f"""

@@ -80,4 +80,4 @@ def _wins_by_group(
     below = np.cumsum(low) - low
     below -= below[np.searchsorted(owner, owner)]
     wins = np.bincount(owner, high * (below + low / 2))
-    return wins, np.bincount(owner, high) * np.bincount(owner, low)
+    return np.asarray(wins), np.asarray(np.bincount(owner, high) * np.bincount(owner, low))

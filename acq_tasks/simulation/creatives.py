@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.columns import AMOUNTS, METRICS
+from acq_tasks.core.progress import track
+from acq_tasks.simulation.platform import Platform
 
 #: The standard deviation of log(appeal). At 1, the weaker half of a unit's creatives gets about a
 #: fifth of its delivery, as in real logs.
@@ -67,7 +69,7 @@ class Roster:
     def _split(self, totals: Ints, unit: Ints, weights: Floats | Ints) -> Ints:
         """Draw multinomial shares of each unit's total, as one binomial after another."""
         parts, left = np.zeros(len(unit), np.int64), np.array(totals, np.int64)
-        places, weight_left = _places(unit), np.bincount(unit, weights, len(totals))
+        places, weight_left = _places(unit), np.bincount(unit, weights, len(totals)).astype(float)
         for place in range(places.max(initial=-1) + 1):
             rows = np.flatnonzero(places == place)
             chance = weights[rows] / np.maximum(weight_left[unit[rows]], 1e-12)
@@ -75,6 +77,14 @@ class Roster:
             left[unit[rows]] -= parts[rows]
             weight_left[unit[rows]] -= weights[rows]
         return parts
+
+
+def whole_log(platform: Platform, days: int, seed: int) -> pa.Table:
+    """Live some days under the rule, and return a row for each live creative and day."""
+    roster = Roster(seed)
+    return pa.concat_tables(
+        roster.rows(platform.live_day()) for _ in track(range(days), "Simulating days")
+    )
 
 
 def _places(ascending: Ints) -> Ints:

@@ -1,11 +1,17 @@
 """A simulated log on disk, with the note from which its true curves can be had again."""
 
+from collections.abc import Collection
 from datetime import date, timedelta
 from pathlib import Path
+
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.simulation.auction_platform import new_platform
+from acq_tasks.simulation.creatives import whole_log
+from acq_tasks.simulation.exports import exported
 from acq_tasks.simulation.platform import FIRST_DAY, Platform, write_log
 from acq_tasks.storage.records import read_record, write_record
 
@@ -27,8 +33,13 @@ def is_simulated(path: Path | str | None, home: Path) -> bool:
     return any(each == home / DEMO_LOG or (each / _NOTE).exists() for each in folders)
 
 
-def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platform:
-    """Write a log, in place of an earlier simulated one. Returns the platform on the next day."""
+def record(
+    folder: Path, world: str, pairs: int, days: int, seed: int, forms: Collection[str] = ()
+) -> Platform:
+    """Write a log in place of an earlier simulated one, and return the platform on the next day.
+
+    With some ``forms`` of export, the log has a row for each creative.
+    """
     if folder.is_file() or (any(folder.glob("*")) and not (folder / _NOTE).exists()):
         raise InputError(f"{folder} holds other files, which were left alone. Name a new folder.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -36,7 +47,12 @@ def record(folder: Path, world: str, pairs: int, days: int, seed: int) -> Platfo
         earlier.unlink()
     write_record(folder / _NOTE, _Note(world=world, pairs=pairs, seed=seed))
     platform = new_platform(world, pairs, seed)
-    write_log(platform, folder, days)
+    if not forms:
+        write_log(platform, folder, days)
+        return platform
+    rows = exported(whole_log(platform, days, seed), forms)
+    for day in rows["date"].unique().to_pylist():
+        pq.write_table(rows.filter(pc.field("date") == day), folder / f"{day}.parquet")
     return platform
 
 

@@ -13,7 +13,7 @@ PAIR = ["account_id", "photo_id"]
 
 
 def test_windows_and_candidates_match_pandas(tmp_path):
-    rows = delivery_log(days=18).sample(frac=0.25, random_state=0)
+    rows = delivery_log(days=18).sample(frac=0.4, random_state=0).query("impressions > 0")
     rows.to_parquet(tmp_path / "log.parquet")
     day = FIRST + timedelta(17)
     run = run_until("validate_data", tmp_path / "home", tmp_path / "log.parquet", day)

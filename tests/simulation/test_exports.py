@@ -1,4 +1,5 @@
 from datetime import date
+from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
@@ -49,3 +50,10 @@ def test_an_idle_ad_is_still_active_when_forms_are_combined():
     assert rows["status"].to_pylist() == ["paused", "active", "active", "active"]
     with pytest.raises(InputError, match="no-idle"):
         exports.exported(ROWS, ["idle"])
+
+
+def test_the_command_writes_a_log_in_any_of_the_forms(acq):
+    acq("simulate", "--output", "log", "--pairs", 500, "--days", 3, "--form", *exports.FORMS)
+    rows = pd.read_parquet(sorted(Path("log").glob("*.parquet")))
+    assert (rows.date.nunique(), (rows.revenue > 0).all()) == (3, True)
+    assert set(rows.status) == {"active", "paused"}

@@ -39,7 +39,7 @@ class Traffic:
     @classmethod
     def of(cls, samples: pa.Table) -> Self:
         past = {name: column(samples, f"{name}_14") for name in SIGNALS}
-        return cls({name: np.median(sums[sums > 0]) for name, sums in past.items() if sums.any()})
+        return cls({name: float(np.median(x[x > 0])) for name, x in past.items() if x.any()})
 
     def total(self, samples: pa.Table) -> Floats:
         parts = (column(samples, f"{name}_14") / median for name, median in self.medians.items())

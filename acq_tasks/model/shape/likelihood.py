@@ -16,7 +16,7 @@ def knot_weights(quotas: Floats | Ints) -> Floats:
 
     A quota need not be whole. One between 0 and 1 counts as 1, and 0 has no weights.
     """
-    distinct, which = np.unique(quotas, return_inverse=True)
+    distinct, which = np.unique(np.asarray(quotas, float), return_inverse=True)
     weights = np.column_stack([np.interp(distinct, KNOTS, knot) for knot in np.eye(len(KNOTS))])
     return np.asarray((weights * (distinct > 0)[:, None]).take(which, 0))
 

@@ -13,8 +13,7 @@ from acq_tasks.model.shape.learning import learn_shapes
 from acq_tasks.model.shape.negative_control import with_next_quota
 from acq_tasks.model.time_split import TimeSplit
 from acq_tasks.runs import artifacts
-from acq_tasks.simulation import exports
-from acq_tasks.simulation.creatives import Roster
+from acq_tasks.simulation import creatives, exports
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.simulation.worlds import WORLDS
 from tests.logs import run_until
@@ -28,8 +27,8 @@ def whole_log(log_level=-1.7, level_spread=1.0, elasticity=0.0, pairs=600):
     world = replace(
         WORLDS["inert"], log_level=log_level, level_spread=level_spread, elasticity=elasticity
     )
-    platform, roster = Platform(world, pairs, 0), Roster(0)
-    rows = pa.concat_tables(roster.rows(platform.live_day()) for _ in range(14))
+    platform = Platform(world, pairs, 0)
+    rows = creatives.whole_log(platform, 14, 0)
     rows = rows.to_pandas().eval("revenue = impressions / 50").drop(columns=UNUSED)
     return pa.table(rows), platform.day
 
