@@ -4,7 +4,6 @@ import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +19,7 @@ from acq_tasks.runs.run import Run
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.storage.tables import read_table
 from benchmarks.tables import Row
+from benchmarks.worlds import without_validation
 
 #: A smaller sample than the default, since a loop trains every day
 FEATURES = {"max_samples": 80_000}
@@ -85,8 +85,7 @@ def closed_loop(
 
 
 def _plan(run: Run) -> pa.Table:
-    # Validation changes no quota, and would take a third of the time.
-    with mock.patch("acq_tasks.validation.checks.validate", return_value=[]):
+    with without_validation():
         run_stages(run, stages_before("write_report"))
     return read_table(run.folder("plan_creatives") / "pairs.parquet")
 

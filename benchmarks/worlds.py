@@ -6,9 +6,10 @@ Seeds 0 to 9 were used while the defaults were chosen, so the figures come from 
 import argparse
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -35,11 +36,16 @@ from benchmarks.tables import Row, print_table, resumed, spread
 PAIRS, DAYS, SEEDS = 30_000, 28, range(101, 105)
 
 
+def without_validation() -> AbstractContextManager[object]:
+    """Skip the expectations, which change no quota and would take a third of the time."""
+    return mock.patch("acq_tasks.validation.checks.validate", return_value=[])
+
+
 @contextmanager
 def simulated_run(
     world: str, seed: int, until: str, pairs: int = PAIRS, days: int = DAYS, **changes: Row
 ) -> Iterator[tuple[Run, Platform]]:
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, without_validation():
         folder, platform = Path(scratch), new_platform(world, pairs, seed)
         write_log(platform, folder / "log", days)
         given = {"home": folder / "home", "input": {"path": folder / "log"}, **changes}
@@ -54,20 +60,21 @@ def measured(truth: Truth, quotas: np.ndarray, current: np.ndarray) -> Row:
     return {"gain": outcome.gain_captured, "uplift": outcome.uplift, "created": float(created)}
 
 
-def own_row(world: str, seed: int) -> Row:
-    with simulated_run(world, seed, "publish_quotas") as (run, platform):
+def own_row(world: str, seed: int, size: int = PAIRS) -> Row:
+    with simulated_run(world, seed, "publish_quotas", size) as (run, platform):
         pairs = read_table(run.folder("plan_creatives") / "pairs.parquet")
         quotas, current = (pairs[name].to_numpy() for name in ("quota", "current_quota"))
         forecast = Forecast.of(run, None).uplift(run.plan.predicted_revenue).as_json()
         gate = {"passed": all(check.passed for check in run.training.checks)}
+        gate |= {"evidence": run.training.evidence, "control": run.training.checks[0].detail}
         truth = Truth(platform, pairs)
         simple = truth.outcome(square_root_quotas(artifacts.candidates(run, 0), truth.budget))
         others = {"square_root": simple.uplift, "informed": truth.optimum / truth.rule - 1}
         return measured(truth, quotas, current) | forecast | gate | others
 
 
-def rival_rows(world: str, seed: int) -> dict[str, Row]:
-    with simulated_run(world, seed, "validate_data") as (run, platform):
+def rival_rows(world: str, seed: int, size: int = PAIRS) -> dict[str, Row]:
+    with simulated_run(world, seed, "validate_data", size) as (run, platform):
         candidates, split = artifacts.candidates(run, 0), TimeSplit.of(artifacts.samples(run))
         truth, naive = Truth(platform, candidates), fit_no_model(split, list)
         curves = {
@@ -85,14 +92,18 @@ def print_gains(own: dict[str, list[Row]], rivals: dict[str, list[dict[str, Row]
     names, rows = list(next(iter(rivals.values()), [{}])[0]), []
     for world, seeds in own.items():
         columns = [seeds, *([seed[name] for seed in rivals[world]] for name in names)]
+        gains, created = ([row[key] for row in seeds] for key in ("gain", "created"))
         rows.append(
             [
                 world,
                 *(spread(row["gain"] for row in column) for column in columns),
-                f"{np.mean([row['created'] for row in seeds]):.0%}",
+                f"{min(gains):.3f}" if None not in gains else "–",
+                f"{np.mean(created):.0%}, at most {max(created):.0%}",
             ]
         )
-    print_table("Gain captured", ["World", "ACQ", *names, "Created by ACQ"], rows)
+    print_table(
+        "Gain captured", ["World", "ACQ", *names, "ACQ's worst seed", "Created by ACQ"], rows
+    )
 
 
 def print_uplifts(own: dict[str, list[Row]]) -> None:
@@ -140,13 +151,18 @@ if __name__ == "__main__":
     plain = [name for name, world in WORLDS.items() if not world.traits]
     parser.add_argument("--worlds", nargs="+", choices=list(WORLDS), default=plain)
     parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS)
+    parser.add_argument("--pairs", type=int, default=PAIRS)
     parser.add_argument("--no-rivals", action="store_true", help="leave out the other models")
     arguments = parser.parse_args()
 
-    def each_seed(label: str, measure: Callable[[str, int], Row]) -> dict[str, list[Row]]:
+    def each_seed(label: str, measure: Callable[[str, int, int], Row]) -> dict[str, list[Row]]:
         return {
             world: [
-                resumed(arguments.keep, f"{label}-{world}-{seed}", partial(measure, world, seed))
+                resumed(
+                    arguments.keep,
+                    f"{label}-{world}-{arguments.pairs}-{seed}",
+                    partial(measure, world, seed, arguments.pairs),
+                )
                 for seed in arguments.seeds
             ]
             for world in arguments.worlds

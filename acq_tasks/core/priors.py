@@ -29,16 +29,16 @@ class Priors:
         (0.75, 2),
         (1.0, 2),
         (1.4, 1.5),
-        (2.0, 1),
-        (3.0, 0.5),
-        (8.0, 1),
+        (2.0, 1.5),
+        (3.0, 1.5),
+        (8.0, 3),
     )
     #: The quota at which the elasticity has halved is lognormal, with this median and this standard
     #: deviation of its logarithm. Platforms cap a unit at 15 to 50 creatives.
     half_elasticity_quota: tuple[float, float] = (8.0, 1.3)
     #: The probability that creatives add nothing at all, as where advertisers spend a fixed sum.
     #: Judgement.
-    flat_probability: float = 0.2
+    flat_probability: float = 0.15
     #: Returns do diminish: at 100 creatives, no shape has a higher elasticity. Judgement.
     max_elasticity_at_100: float = 0.35
 
@@ -105,7 +105,7 @@ class Priors:
     #: creative earns, beside its own predicted revenue. Judgement: half as much lets a platform
     #: where creatives add nothing replace a third of them, and twice as much gives up real gains
     #: where curves are nearly flat.
-    stopping_cost: float = 0.004
+    stopping_cost: float = 0.005
 
     # --- Forecast ranges (scoring/ranges.py) ---
 

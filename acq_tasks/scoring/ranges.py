@@ -116,7 +116,7 @@ def _gain_ratios(by_knot: Floats, group: Ints, current: Ints, quota: Ints) -> Fl
     ratios = np.divide(
         change, old * mean_gain, out=np.ones_like(change), where=np.abs(mean_gain) > 1e-9
     )
-    return np.asarray(ratios.T, np.float64)
+    return np.asarray(ratios.T)
 
 
 def _heights(by_knot: Floats, group: Ints, quota: Ints) -> Floats:
@@ -124,7 +124,7 @@ def _heights(by_knot: Floats, group: Ints, quota: Ints) -> Floats:
     place = np.interp(quota, KNOTS, np.arange(len(KNOTS)))
     left = np.minimum(place.astype(int), len(KNOTS) - 2)
     low, high = by_knot[group, left], by_knot[group, left + 1]
-    return np.asarray(low + (high - low) * (place - left).astype(low.dtype)[:, None])
+    return np.asarray(low + (high.astype(float) - low) * (place - left)[:, None])
 
 
 def _realised(count: int, randomised: bool, rng: np.random.Generator) -> Floats:

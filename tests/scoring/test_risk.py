@@ -28,7 +28,7 @@ def test_a_curve_counts_at_face_value_less_the_cost_of_a_change():
 
 def test_stopping_a_creative_costs_a_share_of_what_the_average_one_earns():
     samples = pa.table({"weight": [1, 3], "revenue": [4000.0, 0.0], "quota": [1, 1]})
-    assert gains(change_cost=0.6, average=revenue_per_creative(samples)) == [-1.6 * 14, 10]
+    assert gains(change_cost=0.6, average=revenue_per_creative(samples)) == [-1.6 * 15, 10]
 
 
 def test_the_bonus_is_the_weight_times_the_levels_standard_error():
