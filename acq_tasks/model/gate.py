@@ -53,7 +53,7 @@ def judge_shapes(learned: RevenueModel, prior: RevenueModel, holdout: pa.Table) 
     name = "shape no worse than the prior"
     changed = holdout.filter((pc.field("quota") != pc.field("current_quota")) & ~pc.field("held"))
     if not len(changed):
-        return Check(name=name, passed=True, detail="no quota changed on the latest days")
+        return Check(name=name, passed=True, detail="the latest days have no change to judge by")
     unit, quota = prior.encoder.units["revenue"], column(changed, "quota")
     revenue, weight = column(changed, "revenue") / unit, column(changed, "weight")
     ours, theirs = (model.predict(changed, quota).mean / unit for model in (learned, prior))

@@ -26,7 +26,7 @@ from acq_tasks.upgrades.models import open_model
 
 _MAX_MODEL_AGE_DAYS = 14
 _LITTLE_VARIATION = 0.1
-_CURE = "Export idle ads too, or set input.inventory to the creatives that were live on each day."
+_CURE = "Export every ad, idle ones too, or set input.inventory to each day's live creatives."
 
 
 def choose_model(run: Run, split: TimeSplit) -> tuple[RevenueModel, Training]:

@@ -2,8 +2,8 @@
 
 All samples are tried first. If they fail the negative control, the half with the most traffic per
 creative is tried, since its creatives are the least likely to drop out of an export; then half of
-that, and so on. Once too few are left to tell, the log's own changes get no weight. Randomised
-quotas always count.
+that, and so on. Once too few are left to tell, the log's own changes get no weight. Nor do they
+in a log that lists no idle pairs, and is too small to test. Randomised quotas always count.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from acq_tasks.core.priors import PRIORS
 from acq_tasks.model.encoder import column
 from acq_tasks.model.records import NEGATIVE_CONTROL, Check
 from acq_tasks.model.shape.groups import INDUSTRY_LEVELS, Groups, Level
-from acq_tasks.model.shape.negative_control import objections, with_next_quota
+from acq_tasks.model.shape.negative_control import lists_idle_pairs, objections, with_next_quota
 from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.model.shape.posterior import Shapes
 from acq_tasks.model.shape.rounds import Rounds, is_randomised
@@ -77,26 +77,42 @@ def learn_shapes(samples: pa.Table) -> Learned:
     traffic = Traffic.of(samples)
     samples = _regression_samples(samples, traffic)
     rounds = _rounds(samples)
-    if not (objection := _objection(rounds, traffic, has_failed=False)):
-        detail = "no sign that the count of creatives follows the day's luck"
-        if rounds.standard_error >= PRIORS.evidence_standard_error:
-            detail += ", though this log tells too little to rule it out"
-        return Learned(rounds.shapes(), _check(True, detail), traffic)
+    if objection := _objection(rounds, traffic, has_failed=False):
+        return _learn_from_busiest(samples, traffic, rounds, objection)
+    detail = "no sign that the count of creatives follows the day's luck"
+    if rounds.standard_error >= PRIORS.evidence_standard_error:
+        detail += ", though this log tells too little to rule it out"
+        if not lists_idle_pairs(samples):
+            return _learn_from_randomised(samples, traffic, _check(True, detail))
+    return Learned(rounds.shapes(), _check(True, detail), traffic)
 
-    busy, randomised, share = traffic.per_creative(samples), is_randomised(samples), 1.0
-    detail = f"the count of creatives follows the day's luck ({objection})"
-    while rounds.standard_error < PRIORS.busiest_standard_error:
-        if not objection:
-            detail += f", but not in the busiest {share:.0%} of the samples, so only those count"
+
+def _learn_from_busiest(
+    samples: pa.Table, traffic: Traffic, rounds: Rounds, objection: str
+) -> Learned:
+    """Halve the samples of a log that has failed the control, until they pass or are too few."""
+    busy, share = traffic.per_creative(samples), 1.0
+    busiest, randomised = np.argsort(-busy, kind="stable"), np.flatnonzero(is_randomised(samples))
+    while _can_tell(rounds):
+        share /= 2
+        rounds = _rounds(samples.take(np.union1d(busiest[: int(share * len(busy))], randomised)))
+        if _can_tell(rounds) and not _objection(rounds, traffic, has_failed=True):
+            detail = f"only the busiest 1/{1 / share:.0f} of the log counts: elsewhere {objection}"
             least = float(np.quantile(busy, 1 - share))
             return Learned(rounds.shapes(), _check(True, detail), traffic, least)
-        share /= 2
-        busiest = np.argsort(-busy, kind="stable")[: int(share * len(samples))]
-        rounds = _rounds(samples.take(np.union1d(busiest, np.flatnonzero(randomised))))
-        objection = _objection(rounds, traffic, has_failed=True)
-    shapes = _rounds(samples.filter(randomised)).shapes() if randomised.any() else prior_shapes()
-    detail += ", so the log's changes of count get no weight"
-    return Learned(shapes, _check(False, detail), traffic, np.inf)
+    detail = f"{objection}, so the log's changes of count get no weight"
+    return _learn_from_randomised(samples, traffic, _check(False, detail))
+
+
+def _learn_from_randomised(samples: pa.Table, traffic: Traffic, control: Check) -> Learned:
+    """Trust no count but those that were set at random. With none, the prior stays."""
+    samples = samples.filter(is_randomised(samples))
+    shapes = _rounds(samples).shapes() if len(samples) else prior_shapes()
+    return Learned(shapes, control, traffic, np.inf)
+
+
+def _can_tell(rounds: Rounds) -> bool:
+    return rounds.standard_error < PRIORS.busiest_standard_error
 
 
 def _check(passed: bool, detail: str) -> Check:

@@ -30,10 +30,13 @@ from acq_tasks.model.shape.regression import Fit, ridge_step
 
 #: This share of the samples may be exceptions to what a log lists.
 _STRAY_SHARE = 0.001
-_UNDONE = "changes that were undone the next day seem to earn more than those that lasted"
-_THIN = "creatives with little traffic seem to add a different share from those with much"
-_BARELY_LISTED = "most creatives deliver barely enough to be listed at all"
-_ZEROED = "revenue swings more than impressions do, as if small amounts were shown as 0"
+_LUCK = "the count of creatives follows the day's luck, since "
+_UNDONE = _LUCK + "changes that were undone the next day seem to earn the most"
+_THIN = _LUCK + "creatives seem to add the most where they get the least traffic"
+_BARELY_LISTED = _LUCK + "most creatives deliver barely enough to be listed"
+_HIDDEN = "small amounts seem to be shown as 0, since "
+_THIN_LOSES = _HIDDEN + "creatives seem to add the least where they get the least traffic"
+_SWINGS = _HIDDEN + "revenue swings more than impressions do"
 
 
 def with_next_quota(samples: pa.Table, pair: Ints) -> pa.Table:
@@ -52,6 +55,12 @@ def with_next_quota(samples: pa.Table, pair: Ints) -> pa.Table:
     return samples.append_column("next_quota", [next_quota])
 
 
+def lists_idle_pairs(samples: pa.Table) -> bool:
+    """Return whether the log has rows for pairs on days when they delivered nothing."""
+    idle = (column(samples, "revenue") == 0) & (column(samples, "impressions") == 0)
+    return bool(idle.sum() > _STRAY_SHARE * len(samples))
+
+
 def objections(
     samples: pa.Table,
     pair: Ints,
@@ -60,7 +69,7 @@ def objections(
     elasticity: float,
     has_failed: bool,
 ) -> Iterator[str]:
-    """Yield each sign that the count follows the day's luck, in words.
+    """Yield each sign that the export has distorted the log, in words.
 
     Args:
         samples: N samples, with ``next_quota``.
@@ -76,8 +85,7 @@ def objections(
     standard_errors = PRIORS.control_standard_errors[has_failed]
     # The busy pairs' counts change for other reasons than the rest's, so their curves can seem to
     # differ in any log. One that lists its idle pairs gets the benefit of that doubt.
-    lists_idle = np.all([column(samples, name) == 0 for name in fits], 0).mean() > _STRAY_SHARE
-    allowance = PRIORS.natural_traffic_effect * (lists_idle and not has_failed)
+    allowance = PRIORS.natural_traffic_effect * (lists_idle_pairs(samples) and not has_failed)
 
     def counts(effect: float, error: float) -> bool:
         return effect > max(standard_errors * error, PRIORS.negligible_control_effect)
@@ -89,16 +97,15 @@ def objections(
         # A rule that gives more creatives after a lucky day makes this effect negative.
         if counts(undone, errors[0]):
             yield _UNDONE
-        # Hidden rows make this effect positive, and amounts that are shown as 0 make it negative.
         if counts(abs(thin) - allowance, errors[1]):
-            yield _THIN
+            yield _THIN if thin > 0 else _THIN_LOSES
         if elasticity > PRIORS.suspect_elasticity and _is_barely_listed(samples, name):
             yield _BARELY_LISTED
     if "impressions" in fits:
         luck = fits["impressions"].residual[:, None]
         (slope,), (error,) = _effects(fits["revenue"], pair, step, luck)
         if counts(slope - 1, error):
-            yield _ZEROED
+            yield _SWINGS
 
 
 def _effects(fit: Fit, pair: Ints, step: Floats, terms: Floats) -> tuple[Floats, Floats]:
