@@ -27,7 +27,7 @@ def shards_at_once() -> int:
 
 
 def _limits(root: Path, controller: str, *files: str) -> Iterator[list[int]]:
-    """Of the process's control group and those above it. Version 2 names no controller."""
+    """Yield the limits of the process's control groups. Those of version 2 name no controller."""
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)

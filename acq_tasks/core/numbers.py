@@ -4,5 +4,5 @@ from decimal import Decimal
 
 
 def plain_number(value: float, digits: int = 4) -> str:
-    """Rounded to so many significant digits, and never with an exponent."""
+    """Round to so many significant digits, and write the result without an exponent."""
     return f"{Decimal(f'{value:.{digits}g}'):z,f}"

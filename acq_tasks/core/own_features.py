@@ -17,10 +17,10 @@ def own_column(prefix: str, header: str) -> str:
 
 
 def own_dense(columns: Iterable[str]) -> list[str]:
-    """Of a table's columns, the user's numbers."""
+    """Pick the user's numeric features from a table's columns."""
     return sorted(name for name in columns if name.startswith(DENSE_PREFIX))
 
 
 def own_sparse(columns: Iterable[str]) -> list[str]:
-    """Of a table's columns, the user's categories."""
+    """Pick the user's categorical features from a table's columns."""
     return sorted(name for name in columns if name.startswith(SPARSE_PREFIX))

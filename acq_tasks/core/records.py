@@ -19,6 +19,6 @@ class Record(BaseModel):
 
 
 def fingerprint(*parts: object) -> str:
-    """A short, stable digest of JSON-like values."""
+    """Return a short, stable digest of JSON-like values."""
     text = json.dumps(parts, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -20,7 +20,7 @@ _MIN_BLOCK_ROWS = 16_384
 
 
 def single_threaded_blas() -> AbstractContextManager[object]:
-    """The matrices are small, and BLAS's waiting threads would take the cores from the shards."""
+    """Keep BLAS to one thread. Its matrices are small, and its threads would crowd the shards."""
     limits: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
     return limits
 
@@ -31,14 +31,14 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def in_blocks(work: Callable[[slice], T], count: int) -> list[T]:
-    """The results of ``work`` on consecutive slices of ``range(count)``, in order."""
+    """Return the results of ``work`` on consecutive slices of ``range(count)``, in order."""
     size = max(-(-count // _MAX_BLOCKS), _MIN_BLOCK_ROWS)
     blocks = [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]
     return each_of(work, blocks, cores())
 
 
 def each_of(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
-    """The results in order, or the first item's error."""
+    """Map ``work`` over the items in threads. Raise the error of the first item that fails."""
     if min(threads, len(items)) <= 1:
         return [work(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
@@ -46,7 +46,7 @@ def each_of(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]
 
 
 def ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:
-    """Like ``map``, with up to ``threads`` more items in the making."""
+    """Yield the results in order, with up to ``threads`` more items in the making."""
     if not threads:
         yield from map(work, items)
         return

@@ -55,7 +55,7 @@ class Update:
 
 class Intake:
     def __init__(self, settings: Settings, prepared: Path | None = None) -> None:
-        """``prepared`` is the folder in which the map tasks of one run leave their work."""
+        """Take the input from the settings. One run's map tasks leave their work in ``prepared``."""
         self._settings, self._prepared = settings, prepared
         self._root, self._storage = settings.home / "ingested", open_storage(settings)
         self._days = self._cache("days", "Building days")
