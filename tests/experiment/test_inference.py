@@ -30,7 +30,10 @@ def test_two_hundred_a_a_tests_exclude_zero_two_to_eight_percent_of_the_time():
 
 
 def test_a_b_intervals_cover_the_true_effect():
-    assert np.mean([covers(*trial) for trial in trials(0.1, 100)]) >= 0.9
+    results = list(trials(0.1, 100))
+    assert np.mean([covers(*trial) for trial in results]) >= 0.9
+    # An interval without limits would cover it too.
+    assert np.median([(effect.high or np.inf) - effect.low for effect, _ in results]) < 1
 
 
 def test_the_pre_period_narrows_the_interval_around_a_known_effect():

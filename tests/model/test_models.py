@@ -10,6 +10,7 @@ from acq_tasks.configuration.settings import ModelSettings, Settings
 from acq_tasks.evaluation.comparison import Contest
 from acq_tasks.evaluation.models import MODELS
 from acq_tasks.evaluation.offline import like_for_like
+from acq_tasks.model.deviance import tweedie_deviance
 from acq_tasks.model.fitting import fit_network
 from acq_tasks.model.gate import judge
 from acq_tasks.model.networks.tree import RevenueTree, fit_leaves
@@ -19,7 +20,8 @@ from acq_tasks.simulation.truth import Truth
 from acq_tasks.simulation.worlds import WORLDS
 from tests.logs import run_until
 
-#: Just below the no-model curve's own AUC on this world
+#: Three epochs leave most networks near the no-model curve's AUC of 0.967 on this world. This floor
+#: only catches one that has gone astray.
 AUC_FLOOR = 0.95
 
 
@@ -46,7 +48,9 @@ def test_every_model_learns_and_can_drive_the_allocation(name, world):
     curves, quotas = like_for_like(model, candidates, Settings())
     slow_to_start = {"cread": 0.91, "paper": 0.86}  # After three epochs
     assert contest.measure(contest.predict(model)).auc > slow_to_start.get(name, AUC_FLOOR)
-    if model.network:
+    if settings.kind != "none":
+        assert model.network
+        assert contest.predict(model).mean.tolist() != contest.predict(contest.shaped).mean.tolist()
         assert min(epochs.validation_losses[1:]) < epochs.validation_losses[0]
     assert quotas.sum() <= truth.budget
     slopes, slack = (
@@ -59,13 +63,23 @@ def test_every_model_learns_and_can_drive_the_allocation(name, world):
         assert (np.diff(slopes) <= slack).all()
 
 
-def test_the_default_model_is_calibrated_and_beats_the_rule(world, default_model):
+def test_the_default_model_is_calibrated_and_beats_the_curves_without_a_network(world, default_model):
     _, contest, candidates, truth = world
     assert contest.measure(contest.predict(default_model)).positive_ratio == pytest.approx(
         1, abs=0.15
     )
-    quotas = like_for_like(default_model, candidates, Settings())[1]
-    assert truth.outcome(quotas).gain_captured > 0.75
+
+    def gain(model):
+        quotas = like_for_like(model, candidates, Settings(allocation={"max_growth": 200}))[1]
+        return truth.outcome(quotas).gain_captured
+
+    def deviance(model):
+        revenue = contest.test["revenue"].to_numpy()
+        return tweedie_deviance(revenue, contest.predict(model).mean).mean()
+
+    baselines = contest.naive, contest.shaped
+    assert gain(default_model) > max(0.9, *map(gain, baselines)) + 0.005
+    assert deviance(default_model) < 0.98 * min(map(deviance, baselines))
 
 
 def test_a_checkpoint_scores_the_same_in_a_new_process(world, default_model, tmp_path):
@@ -100,7 +114,8 @@ def test_cents_instead_of_dollars_change_revenue_by_under_one_percent(
 def test_two_cpu_processes_train_one_model(world):
     contest = world[1]
     model = contest.fit(ModelSettings(devices=2, accelerator="cpu", max_epochs=3))
-    assert contest.measure(contest.predict(model)).auc > AUC_FLOOR
+    auc, naive_auc = (contest.measure(contest.predict(each)).auc for each in (model, contest.naive))
+    assert auc > naive_auc
     assert model.network.level.weight.abs().sum() > 0
 
 

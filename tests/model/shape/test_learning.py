@@ -79,7 +79,8 @@ def test_each_industry_gets_its_own_shape_whether_or_not_impressions_mislead(jun
 def test_demand_that_advertisers_chase_is_not_taken_for_a_gain(tmp_path):
     table = split_of(tmp_path, chasing=1.5).training
     shapes = learn_shapes(table).shapes
-    assert shapes.confounded[0, 6] / shapes.confounded[0, 3] > 1.3
+    assert shapes.evidence == "log"
+    assert shapes.confounded[0, 6] / shapes.confounded[0, 3] > 1.5
     assert np.quantile(gains_from_4_to_12(shapes, table)[:, 2], 0.05) < 1.05
 
 
