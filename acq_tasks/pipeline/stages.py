@@ -67,7 +67,7 @@ STAGES = (
     Stage("score_quotas", "Predicts each pair's revenue at each quota.", _RERUN),
     Stage(
         "score_exploration",
-        "Weighs each curve by its uncertainty, for the allocation's decision rule.",
+        "Adds the cost of stopping a creative to each curve, for the allocation's decision rule.",
         _RERUN,
     ),
     Stage(

@@ -31,6 +31,7 @@ class Margin:
         bar = f"the {name} of {plain_number(price)} that a creative must earn"
         more = f"One more would add {plain_number(following)} a day"
         adjusted = not math.isclose(following, self.expected, rel_tol=1e-3)
+        # Only a run that was stored in format 3 or earlier discounts a raise for its uncertainty.
         if adjusted:
             allowing = "the cost of a change" if quota < self.current else "its uncertainty"
             more = f"One more is worth {plain_number(following)} a day, allowing for {allowing}"
