@@ -88,6 +88,8 @@ class Priors:
     #: A smaller effect never counts, since a large log would find some in any model. One of this
     #: size biases the elasticity by about 0.05. Judgement.
     negligible_control_effect: float = 0.12
+    #: The same for how much more than in proportion revenue swings with the impressions.
+    negligible_revenue_swing: float = 0.06
     #: By how much the elasticity may seem to differ between the pairs with the least and the most
     #: traffic, in a log that lists idle pairs. Judgement, from worlds that chase demand.
     natural_traffic_effect: float = 0.3

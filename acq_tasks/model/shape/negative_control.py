@@ -101,10 +101,11 @@ def objections(
             yield _THIN if thin > 0 else _THIN_LOSES
         if elasticity > PRIORS.suspect_elasticity and _is_barely_listed(samples, name):
             yield _BARELY_LISTED
-    if "impressions" in fits:
+    unpaid = (column(samples, "revenue") == 0) & (column(samples, "impressions") > 0)
+    if "impressions" in fits and unpaid.mean() > _STRAY_SHARE:
         luck = fits["impressions"].residual[:, None]
         (slope,), (error,) = _effects(fits["revenue"], pair, step, luck)
-        if counts(slope - 1, error):
+        if slope - 1 > max(standard_errors * error, PRIORS.negligible_revenue_swing):
             yield _SWINGS
 
 
