@@ -10,7 +10,7 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "ACQ needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	@echo "Installing Airflow, PyTorch and the rest. This takes a few minutes, once."
-	$(PIP) --requirement requirements.txt --editable .
+	$(PIP) --requirement requirements.txt --editable '.[delta,iceberg]'
 	@touch $@
 
 .venv/installed-dev: .venv/installed requirements-dev.txt

@@ -6,7 +6,7 @@ from pathlib import Path
 from acq_tasks.cli.result import Result
 from acq_tasks.cli.settings_draft import Draft
 from acq_tasks.configuration import load_settings
-from acq_tasks.configuration.settings import Settings, is_url
+from acq_tasks.configuration.settings import Settings, check_scheme, is_url
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.ingest.formats.locations import find_files
@@ -37,6 +37,7 @@ def init(settings: Settings, arguments: Namespace) -> Result:
             f"{target} exists, and was left as it is. Move it, or name a new file with --config."
         )
     given: str = arguments.path
+    check_scheme("PATH", given)
     place: Location = given if is_url(given) else Path(given).absolute()
     files = find_files(place, settings.own_paths()).tables
     draft, is_readable = Draft(given, target), True

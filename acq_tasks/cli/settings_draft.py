@@ -10,7 +10,8 @@ from acq_tasks.ingest.columns import mapping
 from acq_tasks.ingest.columns.cells.dates import needs_order, possible_orders
 from acq_tasks.ingest.columns.guessing import Survey, guess_account, guess_lookup, guess_photo
 from acq_tasks.ingest.columns.mapping import toml
-from acq_tasks.storage.input_files import InputFile, Location
+from acq_tasks.ingest.formats.files import Input
+from acq_tasks.storage.input_files import Location
 
 _GUESSES = {"account_id": guess_account, "photo_id": guess_photo}
 
@@ -35,7 +36,7 @@ class Draft:
             return toml(str(place))
         return toml(os.path.relpath(place, self.config.absolute().parent))
 
-    def survey(self, files: dict[str, InputFile], settings: Settings) -> None:
+    def survey(self, files: dict[str, Input], settings: Settings) -> None:
         """Draft the settings for these files. Where one must choose, take the likeliest and ask."""
         try:
             by_file = {name: Survey.of(file, name, settings.input) for name, file in files.items()}
@@ -61,7 +62,7 @@ class Draft:
         self._unit(logs[0])
         self._dates(sorted(set[str]().union(*(each.dates for each in logs))))
 
-    def _lookup(self, file: InputFile | None) -> None:
+    def _lookup(self, file: Input | None) -> None:
         line = '# lookup = "ads.csv"  # Adds columns to the log, joined on the ids of both.'
         if file:
             line = f"lookup = {self.setting(file.location)}"

@@ -12,7 +12,7 @@ from typing import Any, get_args
 
 from pydantic import SecretStr, ValidationError
 
-from acq_tasks.configuration.settings import ColumnName, Section, Settings, is_url
+from acq_tasks.configuration.settings import ColumnName, Section, Settings, check_scheme, is_url
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import fingerprint
 
@@ -162,7 +162,10 @@ def _anchor_paths(tree: dict[str, Any], base: Path) -> None:
     """Make paths relative to the settings file absolute, so that Airflow's tasks find them too."""
     kinds = setting_keys()
     for key, value in list(_flatten(tree)):
-        if Path in (kinds[key], *get_args(kinds[key])) and isinstance(value, str | Path):
+        is_place = Path in (kinds[key], *get_args(kinds[key]))
+        if is_place or key == "artifacts_url":
+            check_scheme(key, value)
+        if is_place and isinstance(value, str | Path):
             if not is_url(value):
                 _put(tree, key, base / Path(value).expanduser())
             elif "@" in str(value):

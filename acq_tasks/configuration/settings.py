@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from acq_tasks.core.curves import MAX_QUOTA
+from acq_tasks.core.errors import InputError
 from acq_tasks.core.own_features import DENSE_PREFIX, SPARSE_PREFIX, own_column
 
 Positive = Annotated[int, Field(ge=1)]
@@ -51,6 +52,16 @@ ColumnName = Literal[
 def is_url(place: object) -> bool:
     """Return whether a setting names a place in an object store, and not a local path."""
     return str(place).startswith("s3://")
+
+
+def check_scheme(setting: str, place: object) -> None:
+    """Refuse the URL of any store but S3, which would be taken for a local path."""
+    if (scheme := re.match(r"\w{2,}://", str(place))) and not is_url(place):
+        raise InputError(
+            f"{setting} starts with {scheme[0]}, but ACQ knows only local paths and s3:// URLs. "
+            "Mount or copy the files, or use the store's S3-compatible endpoint, as in "
+            "s3://bucket/folder?endpoint_override=storage.googleapis.com."
+        )
 
 
 class Section(BaseModel):
@@ -91,6 +102,12 @@ class SqlSettings(Section):
     restated_days: Positive = 3
 
 
+class IcebergSettings(Section):
+    table: str | None = None
+    catalog: str | None = None
+    properties: dict[str, str] = {}
+
+
 class InputSettings(Section):
     path: S3Url | Path | None = None
     inventory: S3Url | Path | None = None
@@ -107,6 +124,7 @@ class InputSettings(Section):
     rows_without_photo: Literal["refuse", "skip"] = "refuse"
     trim_ids: bool = False
     sql: SqlSettings = SqlSettings()
+    iceberg: IcebergSettings = IcebergSettings()
 
     @field_validator("encoding")
     @classmethod

@@ -102,7 +102,8 @@ def input_facts(read: LogTotals, skipped: int | None) -> list[tuple[str, object]
         (
             "Read",
             f"{read.rows:,} rows, {pairs}revenue {read.revenue:,.2f}, on {read.days} days "
-            f"({read.first_day} to {read.last_day})",
+            f"({read.first_day} to {read.last_day})"
+            + (f", from {read.snapshot}" if read.snapshot else ""),
         )
     ]
     for mapping in read.mappings:

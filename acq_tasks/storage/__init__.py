@@ -13,18 +13,25 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from acq_tasks.configuration.settings import Settings
-from acq_tasks.storage.input_files import Listing, Location, list_local_files
-from acq_tasks.storage.input_objects import list_objects
+from acq_tasks.storage.input_files import Listing, Location, enclosing_local_table, list_local_files
+from acq_tasks.storage.input_objects import enclosing_s3_table, list_objects
 from acq_tasks.storage.interface import LocalStorage, Storage
 from acq_tasks.storage.object_storage import ObjectStorage
 
-__all__ = ["Storage", "list_input", "open_storage"]
+__all__ = ["Storage", "enclosing_table", "list_input", "open_storage"]
 
 
 def open_storage(settings: Settings) -> Storage:
     if settings.artifacts_url:
         return ObjectStorage(settings.home, settings.artifacts_url)
     return LocalStorage()
+
+
+def enclosing_table(location: Location) -> dict[Location, str]:
+    """Find the Delta, Iceberg or Hudi table that ``location`` names or points into."""
+    if isinstance(location, Path):
+        return enclosing_local_table(location)
+    return enclosing_s3_table(location)
 
 
 def list_input(location: Location, ignored: Sequence[Location] = ()) -> Listing:

@@ -53,6 +53,12 @@ class Bucket:
             for each in page.get("Contents", [])
         ]
 
+    def first_keys(self, start: str) -> list[str]:
+        """List the first page of the keys that begin with ``start``."""
+        with self._client() as client:
+            page = client.list_objects_v2(Bucket=self.name, Prefix=self.prefix + start)
+        return [each["Key"][len(self.prefix) :] for each in page.get("Contents", [])]
+
     def names(self, folder: str) -> set[str]:
         """List the names of the objects and the folders directly in ``folder``."""
         keys = []

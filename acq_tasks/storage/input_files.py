@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Protocol
 
+from acq_tasks.storage.table_folders import MARKERS, possible_roots
+
 #: A file, folder or glob: a local path, or the URL of one in an object store
 Location = Path | str
 
@@ -44,6 +46,8 @@ class Listing:
     #: Folders that are still being written. Their files are not among the ``files``.
     unfinished: list[PurePath] = field(default_factory=list)
     is_one_file: bool = False  #: Whether the location names a file, not a folder or a glob
+    #: The format of each table's folder. Their files are not among the ``files``.
+    tables: dict[Location, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -78,13 +82,30 @@ def list_local_files(pattern: Path, ignored: Sequence[Path]) -> Listing:
     names = glob.glob(str(pattern.relative_to(base)), root_dir=base, recursive=True)  # noqa: PTH207
     skip = [path.resolve() for path in ignored if not base.resolve().is_relative_to(path.resolve())]
     paths = sorted({file for name in names for file in _walk(base / name, skip)})
-    return Listing({str(path.relative_to(base)): LocalFile(path) for path in paths})
+    return Listing(
+        {str(path.relative_to(base)): LocalFile(path) for path in paths if path.is_file()},
+        tables={path: name for path in paths if (name := _table_format(path))},
+    )
+
+
+def enclosing_local_table(pattern: Path) -> dict[Location, str]:
+    """Find the table that ``pattern`` names or points into, with its format."""
+    if pattern.is_file() and not pattern.name.endswith((".parquet", ".metadata.json")):
+        return {}
+    base = next(folder for folder in (pattern, *pattern.parents) if folder.is_dir())
+    roots = map(Path, possible_roots(base))
+    return next(({root: name} for root in roots if (name := _table_format(root))), {})
+
+
+def _table_format(folder: Path) -> str | None:
+    return next((name for name, marker in MARKERS.items() if any(folder.glob(marker))), None)
 
 
 def _walk(path: Path, skip: list[Path]) -> Iterator[Path]:
+    """Yield the files, and the folders of tables."""
     if path.resolve() in skip:
         return
-    if path.is_file():
+    if path.is_file() or _table_format(path):
         yield path
     elif path.is_dir():
         for child in path.iterdir():

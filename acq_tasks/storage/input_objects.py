@@ -1,29 +1,35 @@
-"""Input files on S3."""
+"""Input files on S3. A key is exact text: unlike a path, it keeps a ``//`` or a ``.``."""
 
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from pathlib import Path, PurePath
 
+from acq_tasks.core.errors import AcqError
 from acq_tasks.storage.bucket import Bucket, gone
-from acq_tasks.storage.input_files import HIDDEN, InputFile, Listing
+from acq_tasks.storage.input_files import HIDDEN, InputFile, Listing, Location
+from acq_tasks.storage.table_folders import MARKERS, possible_roots
+from acq_tasks.storage.unfinished import unfinished_folders
 
-_SCRATCH_FOLDER = re.compile(r"_temporary|\.spark-staging|\.hive-staging")
+_WILDCARDS = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*"}
 
 
 @dataclass(frozen=True)
 class S3Object:
     url: str  #: Of the location that it was found under, with its options
-    path: PurePath  #: The bucket, and then the key
+    key: str
     version: str  #: Its ETag
     modified: float
 
     @property
+    def path(self) -> PurePath:
+        return PurePath(f"{Bucket(self.url).name}/{self.key}")
+
+    @property
     def location(self) -> str:
-        return f"s3://{self.path}" + "".join(self.url.partition("?")[1:])
+        return _url(self.url, self.key)
 
     @contextmanager
     def local(self) -> Iterator[Path]:
@@ -31,70 +37,79 @@ class S3Object:
         with tempfile.TemporaryDirectory(prefix="acq-") as scratch:
             copy = Path(scratch, *(part for part in self.path.parts if part != ".."))
             copy.parent.mkdir(parents=True)
-            if not Bucket(self.url).download(self._key, copy, self.version):
-                raise gone(self.url, self._key)
+            if not Bucket(self.url).download(self.key, copy, self.version):
+                raise gone(self.url, self.key)
             yield copy
 
     def is_parquet(self) -> bool:
-        return Bucket(self.url).read(self._key, range(4)) == b"PAR1"
-
-    @property
-    def _key(self) -> str:
-        return str(self.path).partition("/")[2]
+        return Bucket(self.url).read(self.key, range(4)) == b"PAR1"
 
 
 def list_objects(url: str, ignored: Sequence[str]) -> Listing:
-    """List the objects that ``url`` names, or that lie under it. It may hold the wildcard ``*``."""
-    pattern = _path(url)
-    fixed = str(pattern).partition("*")[0]
-    base = PurePath(fixed.rpartition("/")[0]) if "*" in str(pattern) else pattern
-    bucket, _, prefix = fixed.partition("/")
-    entries = Bucket(url).objects(prefix)
+    """List the objects that ``url`` names, or that lie under it. Wildcards are as on a disk."""
+    bucket, pattern = Bucket(url), _key(url)
+    fixed, wildcard, _ = pattern.partition("*")
+    entries = {each.key: each for each in bucket.objects(fixed) if not each.key.endswith("/")}
     every = {
-        (path := PurePath(bucket, entry.key)): S3Object(
-            url, path, entry.etag, entry.modified.timestamp()
-        )
-        for entry in entries
-        if not entry.key.endswith("/")
+        key: S3Object(url, key, each.etag, each.modified.timestamp())
+        for key, each in sorted(entries.items())
     }
     if pattern in every:
-        return Listing({pattern.name: every[pattern]}, is_one_file=True)
-    unfinished = _unfinished_folders([o for path, o in every.items() if path.is_relative_to(base)])
-    left_out = {*unfinished, *(p for p in map(_path, ignored) if not base.is_relative_to(p))}
-    sized = {PurePath(bucket, entry.key) for entry in entries if entry.size}
-    objects: dict[str, InputFile] = {
-        str(path.relative_to(base)): each
-        for path, each in sorted(every.items())
-        if path in sized
-        and left_out.isdisjoint((path, *path.parents))
-        and not any(map(HIDDEN.match, path.relative_to(base).parts))
-        and any(
-            fnmatchcase(str(part), str(pattern).replace("[", "[[]"))
-            for part in (path, *path.parents)
-        )
+        return Listing({pattern.rpartition("/")[2]: every[pattern]}, is_one_file=True)
+    base = fixed[: fixed.rfind("/") + 1] if wildcard else fixed and f"{fixed}/"
+    times = {each.path: each.modified for each in every.values()}
+    unfinished = unfinished_folders(times, PurePath(f"{bucket.name}/{base}"))
+    left_out = [
+        f"{_key(each)}/"
+        for each in ignored
+        if Bucket(each).name == bucket.name and not base.startswith(f"{_key(each)}/")
+    ]
+    is_under = re.compile(f"{_regex(pattern)}/" if pattern else "").match
+    keys = [key for key in every if is_under(f"{key}/") and not f"{key}/".startswith((*left_out,))]
+    roots = {
+        table[1]: name
+        for name, marker in reversed(MARKERS.items())
+        for table in map(re.compile(f"(.*/|){_regex(marker)}").fullmatch, keys)
+        if table
     }
-    return Listing(objects, unfinished)
+    objects: dict[str, InputFile] = {
+        key[len(base) :]: every[key]
+        for key in keys
+        if entries[key].size
+        and not key.startswith((*roots,))
+        and not any(map(every[key].path.is_relative_to, unfinished))
+        and not any(HIDDEN.match(part) for part in key[len(base) :].split("/") if part != ".")
+    }
+    tables: dict[Location, str] = {
+        _url(url, root.rstrip("/")): name for root, name in roots.items()
+    }
+    return Listing(objects, unfinished, tables=tables)
 
 
-def _unfinished_folders(objects: Sequence[S3Object]) -> list[PurePath]:
-    """Find the folders that are still being written.
-
-    Spark and Hadoop write into a scratch folder, move the files out, and then add _SUCCESS. So a
-    folder is unfinished while its scratch folder is newer than that marker, and while it lacks the
-    marker that an earlier folder beside it has.
-    """
-    done = {each.path.parent: each.modified for each in objects if each.path.name == "_SUCCESS"}
-    last_done = {folder.parent: folder for folder in sorted(done)}
-    unfinished = set()
-    for each in objects:
-        for folder in each.path.parents:
-            if _SCRATCH_FOLDER.match(folder.name):
-                if each.modified > done.get(folder.parent, 0):
-                    unfinished.add(folder.parent)
-            elif "=" in folder.name and folder > last_done.get(folder.parent, folder):
-                unfinished.add(folder)
-    return sorted(unfinished)
+def enclosing_s3_table(url: str) -> dict[Location, str]:
+    """Find the table that ``url`` names or points into, with its format."""
+    fixed, wildcard, _ = _key(url).partition("*")
+    is_in_folder = wildcard or fixed.endswith((".parquet", ".metadata.json"))
+    for root in possible_roots(PurePath(fixed.rpartition("/")[0] if is_in_folder else fixed)):
+        folder = "".join(f"{part}/" for part in root.parts)
+        for name, marker in MARKERS.items():
+            # The credentials need not reach above the input.
+            with suppress(AcqError):
+                keys = Bucket(url).first_keys(folder + marker.partition("*")[0])
+                if any(re.fullmatch(_regex(folder + marker), key) for key in keys):
+                    return {_url(url, folder.rstrip("/")): name}
+    return {}
 
 
-def _path(url: str) -> PurePath:
-    return PurePath(url.removeprefix("s3://").partition("?")[0])
+def _regex(pattern: str) -> str:
+    parts = re.split(r"(\*\*/|\*\*|\*)", pattern)
+    return "".join(_WILDCARDS.get(part, re.escape(part)) for part in parts)
+
+
+def _key(url: str) -> str:
+    return url.removeprefix("s3://").partition("?")[0].partition("/")[2].removesuffix("/")
+
+
+def _url(other: str, key: str) -> str:
+    """Return the URL of a key, with the bucket and the options of another URL."""
+    return f"s3://{Bucket(other).name}/{key}" + "".join(other.partition("?")[1:])

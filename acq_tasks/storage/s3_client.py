@@ -45,6 +45,26 @@ def s3_client(url: str) -> Any:
         return _connect(urlsplit(url).query, os.getpid())
 
 
+def delta_options(url: str) -> dict[str, str]:
+    """Return boto3's endpoint and credentials for ``deltalake``, so that it seeks none itself."""
+    import boto3
+
+    client, credentials = s3_client(url), boto3.Session().get_credentials()
+    region, endpoint = client.meta.region_name, client.meta.endpoint_url
+    given = dict(parse_qsl(urlsplit(url).query))
+    options = {"aws_region": "us-east-1" if region in (None, "aws-global") else region}
+    if not endpoint.endswith(".amazonaws.com"):
+        if _is_true(given.get("force_virtual_addressing", "")):
+            endpoint = endpoint.replace("://", f"://{urlsplit(url).netloc}.")
+            options["aws_virtual_hosted_style_request"] = "true"
+        options |= {"aws_endpoint_url": endpoint, "aws_allow_http": "true"}
+    if not credentials:
+        return options | {"aws_skip_signature": "true"}
+    key, secret, token = credentials.get_frozen_credentials()[:3]
+    options |= {"aws_access_key_id": key, "aws_secret_access_key": secret}
+    return options | ({"aws_session_token": token} if token else {})
+
+
 @cache
 def _connect(query: str, process: int) -> Any:
     # Imported here, so that a home on a disk does not wait for it.

@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 
 from acq_tasks.ingest.store import sources
+from acq_tasks.storage import list_input
 from acq_tasks.storage.s3_client import s3_client
+from tests.ingest.reading import assert_reads_as
 from tests.logs import delivery_log, exported
 
 LOG = delivery_log(days=7)
@@ -84,3 +86,24 @@ def test_over_days_only_changes_are_read_and_an_unfinished_folder_is_waited_for(
 
 def test_a_wrong_place_is_named(acq, lake):
     assert "Nothing matches" in acq.fails("check", "--input", lake("elsewhere"))
+
+
+def test_keys_are_exact_and_a_star_stays_in_its_folder(lake):
+    for key in ("log/a.csv", "log/old/b.csv", "log//c.csv", "log/./d.csv", "logs/e.csv"):
+        lake(key, key.encode())
+    assert list(list_input(lake("log/*.csv")).files) == ["a.csv"]
+    for pattern in ("log", "log/", "log/**/*.csv"):
+        files = list_input(lake(pattern)).files
+        assert sorted(files) == ["./d.csv", "/c.csv", "a.csv", "old/b.csv"]
+    for name, file in files.items():
+        with file.local() as path:
+            assert path.read_text() == f"log/{name}"
+        assert list_input(file.location).is_one_file
+
+
+def test_an_archived_object_of_an_old_day_is_not_opened(lake, bucket):
+    for day, rows in LOG.groupby("date"):
+        lake(f"log/dt={day}/000000_0", rows.drop(columns="date").to_parquet(index=False))
+    name, _, key = lake("log/dt=2020-01-01/000000_0").partition("?")[0][5:].partition("/")
+    s3_client(bucket).put_object(Bucket=name, Key=key, Body=b"PAR1", StorageClass="GLACIER")
+    assert_reads_as(lake("log"), LOG)

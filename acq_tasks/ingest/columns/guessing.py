@@ -13,9 +13,8 @@ from acq_tasks.ingest.columns import mapping
 from acq_tasks.ingest.columns.cells.ids import clean_ids
 from acq_tasks.ingest.columns.mapping import ColumnMap, toml
 from acq_tasks.ingest.columns.other_rows import other_rows
-from acq_tasks.ingest.formats.files import open_table
+from acq_tasks.ingest.formats.files import Input, open_table
 from acq_tasks.ingest.formats.table import RawTable
-from acq_tasks.storage.input_files import InputFile
 
 _PHOTO_IN_NAME = r"(?i)(?:image|video|photo|img|vid)[ _-]*\d+"
 _BEFORE_DATE = r"^(.+?)[-_ .]*(?:\d{4}.*)?$"
@@ -33,7 +32,7 @@ class Survey:
     lacks_assets: bool = False  #: Whether some row has no image or video id
 
     @classmethod
-    def of(cls, file: InputFile, name: str, settings: InputSettings) -> Self | None:
+    def of(cls, file: Input, name: str, settings: InputSettings) -> Self | None:
         """Survey a file, or return None if it holds no table."""
         score = mapping.header_score(settings)
         with open_table(file, name, settings, score) as table:

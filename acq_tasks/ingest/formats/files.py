@@ -8,18 +8,22 @@ from dataclasses import replace
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from acq_tasks.configuration.settings import InputSettings
 from acq_tasks.core.errors import InputError
+from acq_tasks.ingest.formats.arrow_columns import arrow_table
 from acq_tasks.ingest.formats.delimited import open_delimited
 from acq_tasks.ingest.formats.encoding import JSON_START, as_utf8
 from acq_tasks.ingest.formats.json_records import open_json
+from acq_tasks.ingest.formats.snapshots import TablePart
 from acq_tasks.ingest.formats.table import BATCH_ROWS, Batch, HeaderScore, RawTable
 from acq_tasks.ingest.formats.workbook import open_workbook
 from acq_tasks.storage.input_files import InputFile
+
+#: What is read as one table
+Input = InputFile | TablePart
 
 PARQUET = "Parquet"
 _EXTENSIONS = re.compile(r"(\.snappy|\.zstd)?\.[a-z]\w{1,6}(\.gz)?$", re.IGNORECASE)
@@ -40,8 +44,11 @@ def folder_columns(path: PurePath) -> dict[str, str]:
 
 @contextmanager
 def open_table(
-    source: InputFile, name: str, settings: InputSettings, score: HeaderScore
+    source: Input, name: str, settings: InputSettings, score: HeaderScore
 ) -> Iterator[RawTable]:
+    if isinstance(source, TablePart):
+        yield source.open()
+        return
     with source.local() as path, tempfile.TemporaryDirectory(prefix="acq-") as scratch:
         start = _start(path)
         if start == b"PAR1" or path.suffix.lower() == ".parquet":
@@ -79,23 +86,15 @@ def _open_parquet(path: Path, name: str) -> RawTable:
     except (pa.ArrowException, OSError) as error:
         raise unreadable(error) from None
 
-    def batches(wanted: set[int]) -> Iterator[Batch]:
-        names = {at: header for at, header in enumerate(schema.names) if at in wanted}
-        line = 1
+    def read(columns: list[str]) -> Iterator[pa.RecordBatch]:
         try:
             # Buffered ahead, every byte that was read would stay in memory until the end.
             with pq.ParquetFile(path, read_dictionary=few_valued, pre_buffer=False) as file:
-                for batch in file.iter_batches(5 * BATCH_ROWS, columns=list(names.values())):
-                    columns = {at: plain_cells(batch[header]) for at, header in names.items()}
-                    encoded = {at: batch[h] for at, h in names.items() if h in few_valued}
-                    yield Batch(columns, np.arange(line, line + len(batch)), encoded=encoded)
-                    line += len(batch)
+                yield from file.iter_batches(5 * BATCH_ROWS, columns=columns)
         except (pa.ArrowException, OSError) as error:
             raise unreadable(error) from None
 
-    typed = frozenset(at for at, kind in enumerate(schema.types) if not _holds_text(kind))
-    nested = frozenset(at for at in typed if pa.types.is_nested(schema.types[at]))
-    return RawTable(name, schema.names, batches, PARQUET, typed=typed, nested=nested)
+    return arrow_table(name, PARQUET, schema, read, few_valued)
 
 
 def _few_valued(metadata: pq.FileMetaData, schema: pa.Schema) -> list[str]:
@@ -110,19 +109,6 @@ def _few_valued(metadata: pq.FileMetaData, schema: pa.Schema) -> list[str]:
     ]
 
 
-def plain_cells(cells: pa.Array) -> pa.Array:
-    """Convert Arrow's many types of text to the one that the readers handle."""
-    if pa.types.is_dictionary(cells.type):
-        cells = cells.dictionary_decode()
-    return cells.cast(pa.string()) if _holds_text(cells.type) else cells
-
-
-def _holds_text(kind: pa.DataType) -> bool:
-    if pa.types.is_dictionary(kind):
-        kind = kind.value_type
-    return kind in (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.null())
-
-
 def _with_columns(table: RawTable, constants: dict[str, str]) -> RawTable:
     added = {key: value for key, value in constants.items() if key not in table.headers}
     if not added or not table.headers:
@@ -133,4 +119,6 @@ def _with_columns(table: RawTable, constants: dict[str, str]) -> RawTable:
             cells = (pa.repeat(value, len(batch.lines)) for value in added.values())
             yield replace(batch, columns=batch.columns | dict(enumerate(cells, len(table.headers))))
 
-    return replace(table, headers=[*table.headers, *added], batches=batches)
+    headers = [*table.headers, *added]
+    from_folders = frozenset(range(len(table.headers), len(headers)))
+    return replace(table, headers=headers, batches=batches, from_folders=from_folders)

@@ -13,7 +13,7 @@ from sqlalchemy import exc
 
 from acq_tasks.configuration.settings import SqlSettings
 from acq_tasks.core.errors import InputError, UnavailableError
-from acq_tasks.ingest.formats.files import plain_cells
+from acq_tasks.ingest.formats.arrow_columns import plain_cells
 from acq_tasks.ingest.formats.table import BATCH_ROWS, Batch, RawTable
 
 #: By connection id: what makes its engine, or None to go by the URL. Airflow's tasks fill this.

@@ -19,6 +19,10 @@ TITLE_ROWS = 50
 HeaderScore = Callable[[Sequence[str]], int]
 
 
+class Leaf(str):
+    """The header of a field of nested records: its path, with dots. Its last names identify it."""
+
+
 @dataclass(frozen=True)
 class Batch:
     columns: dict[int, pa.Array]  #: By position in the header. Text, or typed as in Parquet.
@@ -41,10 +45,12 @@ class RawTable:
     form: str  #: For people: "CSV, utf-8, comma"
     place: str = "row"
     stem: str = ""  #: The file's name without its extensions
+    part_of: str = ""  #: The Delta or Iceberg table of which it is one day
     #: The decimal mark when no number in the table shows it; None if that must be asked.
     usual_decimal: str | None = None
     typed: frozenset[int] = frozenset()  #: Positions known not to hold text
     nested: frozenset[int] = frozenset()  #: Positions that hold lists or records
+    from_folders: frozenset[int] = frozenset()  #: Positions that folders' names supply
     notes: list[str] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)  #: By topic. Complete once it is read.
     unused: list[str] = field(default_factory=list)  #: Headers that were left out of ``headers``

@@ -30,6 +30,7 @@ class CachedSource(Record):
     folder: Path = Field(Path(), exclude=True)  #: Where it was loaded from
     name: str
     form: str
+    part_of: str = ""  #: The Delta or Iceberg table of which it is one day
     mapping: dict[str, str]
     #: Digest of the columns that identify a row. Rows of different grains cannot be matched.
     grain: str
@@ -108,6 +109,7 @@ def write_cached_source(
         folder=folder,
         name=table.name,
         form=table.form,
+        part_of=table.part_of,
         mapping=columns.describe(),
         grain=fingerprint(
             [name for name in IDS if name in columns.sources],
@@ -118,7 +120,9 @@ def write_cached_source(
         modified=modified,
         days=days,
         skipped=[f"{table.name}: {what}" for what in skipped],
-        warnings=warnings if days or not table.stem else [f"{table.name} has no rows."],
+        warnings=warnings
+        if days or table.part_of or not table.stem
+        else [f"{table.name} has no rows."],
         faults=findings.faults,
         currencies=findings.currencies,
         identity=identity,

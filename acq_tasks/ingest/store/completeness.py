@@ -17,7 +17,7 @@ MIN_HISTORY_DAYS = 3
 def days_found(settings: Settings, listing: Listing, sources: Sequence[CachedSource]) -> list[date]:
     days = {date.fromisoformat(name) for source in sources for name in source.days}
     if not days and not listing.other_days:
-        where = "The query" if listing.is_query else str(settings.input.path)
+        where = "The query" if listing.is_query else settings.input.path or "The table"
         raise MissingDayError(
             f"{where} has no delivery rows. Export again, by day, with at least "
             f"{MIN_HISTORY_DAYS} days of history."

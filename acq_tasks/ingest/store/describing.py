@@ -52,12 +52,25 @@ def describe(
             *_skipped(with_rows, total, renamed_ads, day),
         ],
         ledger=ledger,
+        snapshot=listing.snapshot,
         warnings=[
-            *(warning for source in sources for warning in source.warnings),
+            *_warnings(sources),
             *_counted_once(with_rows, total),
             *ledger_warnings(ledger),
         ],
     )
+
+
+def _warnings(sources: Sequence[CachedSource]) -> list[str]:
+    """List the sources' warnings. One that several have is given once."""
+    alike: dict[str, list[str]] = {}
+    for source in sources:
+        for warning in source.warnings:
+            alike.setdefault(warning.removeprefix(source.name), []).append(warning)
+    return [
+        first + f" The same holds for {len(others):,} more file(s) or day(s)." * bool(others)
+        for first, *others in alike.values()
+    ]
 
 
 def _mappings(sources: Sequence[CachedSource]) -> list[ColumnSources]:

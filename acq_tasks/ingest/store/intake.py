@@ -18,6 +18,7 @@ from acq_tasks.core.records import fingerprint
 from acq_tasks.ingest.store.cache import Cache, Entry
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.ingest.store.completeness import (
+    MIN_HISTORY_DAYS,
     check_features,
     check_history,
     check_rows,
@@ -35,7 +36,7 @@ from acq_tasks.ingest.store.sources import (
     days_before,
     file_listing,
     inventory_listing,
-    latest_folder_day,
+    latest_known_day,
     log_listing,
     uses_query,
 )
@@ -55,7 +56,7 @@ class Update:
 
 class Intake:
     def __init__(self, settings: Settings, prepared: Path | None = None) -> None:
-        """Take the input from the settings. One run's map tasks leave their work in ``prepared``."""
+        """Use the settings' input. One run's map tasks leave their work in ``prepared``."""
         self._settings, self._prepared = settings, prepared
         self._root, self._storage = settings.home / "ingested", open_storage(settings)
         self._days = self._cache("days", "Building days")
@@ -66,6 +67,9 @@ class Intake:
         with locked(self._root / "lock"):
             with log_listing(self._settings, window) as listing:
                 sources = self._read(listing)
+                if listing.later:
+                    listing = listing.with_late_loads(sources)
+                    sources = self._read(listing)
             check_history(days_found(self._settings, listing, sources), window)
             inventory = self._read_inventory(day)
             check_features(self._settings, [*sources, *chain(*inventory.values())])
@@ -86,12 +90,17 @@ class Intake:
         """Return the day after the log's last. A query has no last day, and gives today."""
         if uses_query(self._settings):
             return self._settings.today()
-        last = latest_folder_day(self._settings)
-        if last is None:
-            listing = file_listing(self._settings, date.min, date.max)
-            with locked(self._root / "lock"):
-                last = max(days_found(self._settings, listing, self._read(listing)))
-        return last + timedelta(1)
+        spans = [(date.min, date.max)]
+        if last := latest_known_day(self._settings):
+            # The rows have the last word. Any run needs these days, so none is read in vain.
+            spans.insert(0, (last - timedelta(MIN_HISTORY_DAYS - 1), last))
+        with locked(self._root / "lock"):
+            for span in spans:
+                listing = replace(file_listing(self._settings, *span), other_days=())
+                sources = self._read(listing)
+                if any(source.days for source in sources):
+                    break
+        return max(days_found(self._settings, listing, sources)) + timedelta(1)
 
     def has_news(self, day: date, history: int) -> bool:
         """Return whether the day before ``day`` is there, or may be in a file not yet read."""
@@ -172,7 +181,8 @@ class Intake:
             locked(self._root / "lock", shared=True),
             log_listing(self._settings, days_before(day, history)) as listing,
         ):
-            yield listing
+            read = self._sources(listing).peek(listing.sources) if listing.later else []
+            yield listing.with_late_loads(read)
 
     def _cache(self, place: str, label: str, threads: int = 0) -> Cache:
         prepared = self._prepared and self._prepared / place

@@ -72,6 +72,7 @@ class LogTotals(Record):
     mappings: list[ColumnSources]
     skipped: list[str]
     ledger: Ledger | None = None
+    snapshot: str | None = None  #: Of a Delta or Iceberg table
 
 
 class LogSummary(LogTotals):

@@ -1,8 +1,8 @@
-"""The input as a list of sources: each file, or each day of a query, and the inventory."""
+"""The input as a list of sources: each file, each day of a table or a query, the inventory."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cache, partial
 from pathlib import Path, PurePath
@@ -18,18 +18,25 @@ from acq_tasks.ingest.columns.mapping import (
     INVENTORY_COLUMNS,
     LOG_COLUMNS,
     header_score,
+    recognise,
     rules_that_apply,
 )
-from acq_tasks.ingest.formats.files import folder_columns, open_table
-from acq_tasks.ingest.formats.locations import StillWrittenError, find_files, finished_files
+from acq_tasks.ingest.formats.files import Input, folder_columns, open_table
+from acq_tasks.ingest.formats.iceberg import open_iceberg
+from acq_tasks.ingest.formats.locations import (
+    FoundFiles,
+    StillWrittenError,
+    find_files,
+    finished_files,
+)
+from acq_tasks.ingest.formats.snapshots import Snapshot, TablePart
 from acq_tasks.ingest.formats.table import RawTable
 from acq_tasks.ingest.store.cache import Entry
 from acq_tasks.ingest.store.cached_source import CachedSource, write_cached_source
 from acq_tasks.storage.database import open_database
-from acq_tasks.storage.input_files import InputFile
 
 #: Raise this when a source would be read differently, so that cached ones are read again.
-_READING = 7
+_READING = 8
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,20 @@ class Listing:
     is_query: bool = False  #: Its sources share one connection
     passed_over: Sequence[str] = ()
     other_days: Sequence[date] = ()  #: Days of the files that their folder's name ruled out
+    snapshot: str | None = None  #: Which one was listed, of a Delta or Iceberg table
+    folder_days: Mapping[str, date] = field(default_factory=dict)  #: By a file's name
+    later: Sequence[Entry[CachedSource]] = ()  #: The files in the folders of later days
+
+    def with_late_loads(self, read: Sequence[CachedSource | None]) -> "Listing":
+        """Add the later folders, if those that were ``read`` are named for the day of loading."""
+        are_loads = any(
+            day < str(self.folder_days.get(source.name, ""))
+            for source in filter(None, read)
+            for day in source.days
+        )
+        if not are_loads:
+            return self
+        return replace(self, sources=[*self.sources, *self.later], later=(), other_days=())
 
 
 def days_before(day: date, count: int) -> list[date]:
@@ -48,7 +69,8 @@ def days_before(day: date, count: int) -> list[date]:
 
 
 def uses_query(settings: Settings) -> bool:
-    return settings.input.path is None and settings.input.sql.query is not None
+    given = settings.input
+    return not (given.path or given.iceberg.table) and given.sql.query is not None
 
 
 @contextmanager
@@ -61,21 +83,26 @@ def log_listing(settings: Settings, days: Sequence[date]) -> Iterator[Listing]:
 
 
 def file_listing(settings: Settings, first: date, last: date) -> Listing:
-    """List the log's files, but not those in a folder named after a day outside first..last."""
-    if settings.input.path is None:
-        raise InputError("No input is set. Give --input PATH, or set input.path in acq.toml.")
-    found = find_files(settings.input.path, settings.own_paths())
-    for folder in found.unfinished:
+    """List the log's files or its table's days, but not those known to lie outside first..last."""
+    log = _find_log(settings, first, last)
+    for folder in log.unfinished:
         if first <= (_folder_day(folder / "_SUCCESS", settings) or last) <= last:
             raise StillWrittenError(folder)
-    days = {name: _folder_day(file.path, settings) for name, file in found.tables.items()}
-    sources = _file_sources(found.tables, settings, inventory=False)
-    outside = {name: day for name, day in days.items() if day and not first <= day <= last}
+    days = _known_days(log, settings)
+    sources = _file_sources(log.tables, settings, inventory=False)
+    # A table is cut at the midnights of its own timestamps, and a day may take from both sides.
+    margin = bool(log.snapshot and settings.timezone)
+    outside = {
+        name: day for name, day in days.items() if max(first - day, day - last).days > margin
+    }
     return Listing(
         [source for name, source in sources.items() if name not in outside],
         {source.name for source in sources.values()}.__contains__,
-        passed_over=found.passed_over,
+        passed_over=log.passed_over,
         other_days=list(outside.values()),
+        snapshot=log.snapshot.label if log.snapshot else None,
+        folder_days={} if log.snapshot else days,
+        later=[sources[name] for name, day in outside.items() if day > last],
     )
 
 
@@ -86,13 +113,44 @@ def inventory_listing(settings: Settings) -> Listing:
     return Listing(sources, {source.name for source in sources}.__contains__, "inventory/files")
 
 
-def latest_folder_day(settings: Settings) -> date | None:
-    """Return the log's last day, if the folders' names tell it without reading any file."""
-    if settings.input.path is None:
-        return None
-    files = find_files(settings.input.path, settings.own_paths()).tables
-    days = [_folder_day(file.path, settings) for file in files.values()]
-    return max(day for day in days if day) if all(days) else None
+def latest_known_day(settings: Settings) -> date | None:
+    """Return the last day that the folders' names or the table's statistics show, if all do."""
+    log = _find_log(settings, date.max, date.min)
+    days = _known_days(log, settings)
+    return max(days.values()) if len(days) == len(log.tables) else None
+
+
+def _find_log(settings: Settings, first: date, last: date) -> FoundFiles:
+    def is_needed(path: PurePath) -> bool:
+        return (day := _folder_day(path, settings)) is None or first <= day <= last
+
+    if settings.input.path:
+        log = find_files(settings.input.path, settings.own_paths(), is_needed)
+    elif settings.input.iceberg.table:
+        log = FoundFiles.of(open_iceberg(settings.input.iceberg))
+    else:
+        raise InputError("No input is set. Give --input PATH, or set input.path in acq.toml.")
+    if not log.snapshot:
+        return log
+    parts = log.snapshot.by_day(_date_header(log.snapshot, settings))
+    return replace(log, tables={part.name: part for part in parts})
+
+
+def _date_header(snapshot: Snapshot, settings: Settings) -> str | None:
+    """Return the header of a table's date column, if its cells are taken as they are."""
+    table = replace(snapshot.whole().open(), batches=lambda _: iter(()))
+    fitted = settings.with_columns(rules_that_apply(table, settings.input))
+    source = recognise(table, fitted.input).sources.get("date")
+    is_plain = source and len(source.positions) == 1 and not source.pattern
+    return table.headers[source.positions[0]] if source and is_plain else None
+
+
+def _known_days(log: FoundFiles, settings: Settings) -> dict[str, date]:
+    days = {
+        name: each.day if isinstance(each, TablePart) else _folder_day(each.path, settings)
+        for name, each in log.tables.items()
+    }
+    return {name: day for name, day in days.items() if day}
 
 
 def _query_listing(settings: Settings, days: Sequence[date], stack: ExitStack) -> Listing:
@@ -132,7 +190,7 @@ def _query_listing(settings: Settings, days: Sequence[date], stack: ExitStack) -
 
 
 def _file_sources(
-    files: dict[str, InputFile], settings: Settings, inventory: bool
+    files: dict[str, Input], settings: Settings, inventory: bool
 ) -> dict[str, Entry[CachedSource]]:
     lookup, score = Lookup(settings), header_score(settings.input)
     reading = _reading_settings(settings), lookup.version
@@ -167,7 +225,7 @@ def _for_inventory(settings: Settings, table: RawTable) -> Settings:
 
 
 def _reading_settings(settings: Settings) -> object:
-    given = settings.input.model_dump(exclude={"path", "inventory", "sql"})
+    given = settings.input.model_dump(exclude={"path", "inventory", "sql", "iceberg"})
     return _READING, given, settings.timezone, settings.features.own_columns
 
 

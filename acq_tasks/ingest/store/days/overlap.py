@@ -38,9 +38,10 @@ def rank_exports(sources: Sequence[CachedSource]) -> dict[str, int]:
         span = min(source.days, default=""), max(source.days, default="")
         keys[source.name] = (moment, span, source.modified, source.name)
     ranks, exports = {}, dict[str, int]()
+    tables = {source.name: source.part_of for source in sources}
     for name in sorted(keys, key=keys.__getitem__):
         path = PurePath(name)
-        export = str(path.parent) if _PART_FILE.match(path.name) else name
+        export = str(path.parent) if _PART_FILE.match(path.name) else tables[name] or name
         ranks[name] = exports.setdefault(export, len(exports))
     return ranks
 
