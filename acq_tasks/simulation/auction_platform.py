@@ -6,6 +6,7 @@ import numpy as np
 
 from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.simulation.auctions import Market
+from acq_tasks.simulation.creative_platform import CreativePlatform
 from acq_tasks.simulation.platform import FIRST_DAY, WEEKDAY, Platform
 from acq_tasks.simulation.worlds import WORLDS, World
 
@@ -19,6 +20,8 @@ _PACING_ROUNDS = 25
 
 def new_platform(world: str, pairs: int, seed: int, first_day: date = FIRST_DAY) -> Platform:
     kind = AuctionPlatform if WORLDS[world].bidders else Platform
+    if WORLDS[world].appeal_spread is not None:
+        kind = CreativePlatform
     return kind(WORLDS[world], pairs, seed, first_day)
 
 

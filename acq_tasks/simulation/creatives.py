@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints, places
 from acq_tasks.core.columns import AMOUNTS, METRICS
 from acq_tasks.core.progress import track
 from acq_tasks.simulation.platform import Platform
@@ -32,22 +32,7 @@ class Roster:
     def rows(self, units: pa.Table) -> pa.Table:
         """Split the next day's ``units``, as ``Platform.live_day`` gives them, by creative."""
         unit = self._follow(units)
-        impressions = self._split(units["impressions"].to_numpy(), unit, self._appeal)
-        was_idle = units["impressions"].to_numpy()[unit] == 0
-        conversions = self._split(units["conversions"].to_numpy(), unit, impressions + was_idle)
-        # Revenue is paid for conversions, or else for impressions.
-        paid_for = np.where(units["conversions"].to_numpy()[unit] > 0, conversions, impressions)
-        share = paid_for / np.maximum(np.bincount(unit, paid_for), 1)[unit]
-        columns = {
-            "creative_id": self._ids,
-            "impressions": impressions,
-            "conversions": conversions,
-            **{name: units[name].to_numpy()[unit] * share for name in AMOUNTS},
-        }
-        rows = units.drop_columns(["creatives", *METRICS]).take(unit)
-        for name, values in columns.items():
-            rows = rows.append_column(name, [values])
-        return rows
+        return split_by_creative(units, unit, self._ids, self._appeal, self._rng)
 
     def _follow(self, units: pa.Table) -> Ints:
         """Stop or create creatives to match each count. Return each one's row of ``units``."""
@@ -55,7 +40,7 @@ class Roster:
         counts = units["creatives"].to_numpy()
         unit = pc.index_in(self._owner, keys).fill_null(-1).to_numpy()
         order = np.lexsort((self._rng.random(len(unit)), unit))[np.count_nonzero(unit < 0) :]
-        kept = order[_places(unit[order]) < counts[unit[order]]]
+        kept = order[places(unit[order]) < counts[unit[order]]]
         lacking = counts - np.bincount(unit[kept], minlength=len(counts))
         added = np.repeat(np.arange(len(counts)), lacking)
         unit = np.append(unit[kept], added)
@@ -66,18 +51,6 @@ class Roster:
         self._owner, self._made = keys.take(unit[order]), self._made + len(added)
         return np.asarray(unit[order])
 
-    def _split(self, totals: Ints, unit: Ints, weights: Floats | Ints) -> Ints:
-        """Draw multinomial shares of each unit's total, as one binomial after another."""
-        parts, left = np.zeros(len(unit), np.int64), np.array(totals, np.int64)
-        places, weight_left = _places(unit), np.bincount(unit, weights, len(totals)).astype(float)
-        for place in range(places.max(initial=-1) + 1):
-            rows = np.flatnonzero(places == place)
-            chance = weights[rows] / np.maximum(weight_left[unit[rows]], 1e-12)
-            parts[rows] = self._rng.binomial(left[unit[rows]], np.minimum(chance + 1e-12, 1))
-            left[unit[rows]] -= parts[rows]
-            weight_left[unit[rows]] -= weights[rows]
-        return parts
-
 
 def whole_log(platform: Platform, days: int, seed: int) -> pa.Table:
     """Live some days under the rule, and return a row for each live creative and day."""
@@ -87,6 +60,36 @@ def whole_log(platform: Platform, days: int, seed: int) -> pa.Table:
     )
 
 
-def _places(ascending: Ints) -> Ints:
-    """Number each run of equal values from 0."""
-    return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)
+def split_by_creative(
+    units: pa.Table, unit: Ints, ids: Ints, appeal: Floats, rng: np.random.Generator
+) -> pa.Table:
+    """Return a row for each creative, with a random part of its ``unit``'s delivery."""
+    impressions = _split(rng, units["impressions"].to_numpy(), unit, appeal)
+    was_idle = units["impressions"].to_numpy()[unit] == 0
+    conversions = _split(rng, units["conversions"].to_numpy(), unit, impressions + was_idle)
+    # Revenue is paid for conversions, or else for impressions.
+    paid_for = np.where(units["conversions"].to_numpy()[unit] > 0, conversions, impressions)
+    share = paid_for / np.maximum(np.bincount(unit, paid_for), 1)[unit]
+    columns = {
+        "creative_id": ids,
+        "impressions": impressions,
+        "conversions": conversions,
+        **{name: units[name].to_numpy()[unit] * share for name in AMOUNTS},
+    }
+    rows = units.drop_columns(["creatives", *METRICS]).take(unit)
+    for name, values in columns.items():
+        rows = rows.append_column(name, [values])
+    return rows
+
+
+def _split(rng: np.random.Generator, totals: Ints, unit: Ints, weights: Floats | Ints) -> Ints:
+    """Draw multinomial shares of each unit's total, as one binomial after another."""
+    parts, left = np.zeros(len(unit), np.int64), np.array(totals, np.int64)
+    numbers, weight_left = places(unit), np.bincount(unit, weights, len(totals)).astype(float)
+    for place in range(numbers.max(initial=-1) + 1):
+        rows = np.flatnonzero(numbers == place)
+        chance = weights[rows] / np.maximum(weight_left[unit[rows]], 1e-12)
+        parts[rows] = rng.binomial(left[unit[rows]], np.minimum(chance + 1e-12, 1))
+        left[unit[rows]] -= parts[rows]
+        weight_left[unit[rows]] -= weights[rows]
+    return parts

@@ -29,6 +29,9 @@ class World:
     limited_share: float = 0.0  #: Of the campaigns, those with a daily spending limit
     junk: bool = False  #: Whether impressions rise as quota^0.7, whatever revenue does
     first_day_yield: float = 1.0  #: Of a new creative. Each day halves what it still lacks.
+    #: The standard deviation of log(appeal) between creatives. None if the log only counts them.
+    appeal_spread: float | None = None
+    tiring: float = 0.0  #: The share of its strength that a creative loses each day
     log_level: float = -4.75  #: The median of log(a new photo's daily revenue at 6 creatives)
     level_spread: float = 2.9  #: Standard deviation of log(level) between one account's photos
     bidders: int = 0  #: Accounts in each auction. With 0, pairs do not compete.
@@ -75,6 +78,16 @@ WORLDS = {
         "Mostly new photos, whose level a content score predicts",
         mean_life_days=4.0,
         traits="level",
+    ),
+    "creatives": World(
+        "A row for each creative. Creatives differ, start slowly and tire",
+        "power",
+        elasticity=0.3,
+        first_day_yield=0.4,
+        log_level=-1.7,
+        level_spread=2.0,
+        appeal_spread=1.0,
+        tiring=0.03,
     ),
     "duels": replace(_AUCTIONS, description="Second-price auctions of 2 bidders", bidders=2),
     "auctions": _AUCTIONS,
