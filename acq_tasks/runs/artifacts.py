@@ -110,7 +110,10 @@ def values(run: Run, shard: int, current: Ints, terms: Terms) -> Values:
         stored.array("score_exploration", f"{n}.npy") for n in ("raising", "cutting")
     )
     predicted, scale = stored.curves(), optimism(level_error(run, shard), terms.weight)
-    return Values(predicted.knots, predicted.values, raising, cutting, scale, current, cost)
+    straight = Values(predicted.knots, predicted.values, raising, cutting, scale, current, cost)
+    return (
+        straight._replace(rise=np.array(predicted.corners.rise)) if predicted.corners else straight
+    )
 
 
 def choices(run: Run, shard: int) -> NDArray[np.void]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from acq_tasks.allocation.solver.values import Values
 from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.curves import Curves
+from acq_tasks.core.curves import Corners, Curves
 from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.model.shape import posterior
 from acq_tasks.model.shape.pooling import prior_shapes
@@ -44,7 +44,10 @@ class StageFiles:
 
     def curves(self) -> Curves:
         knots, values = (self.array("score_quotas", f"{n}.npy") for n in ("knots", "curves"))
-        return Curves(np.array(knots), values)
+        if not file_exists(self.folder("score_quotas") / "corner_rise.npy"):
+            return Curves(np.array(knots), values)
+        corners = (self.array("score_quotas", f"corner_{name}.npy") for name in Corners._fields)
+        return Curves(np.array(knots), values, Corners._make(corners))
 
     def shapes(self) -> posterior.Shapes:
         """Load the shapes. Format 1 had no posterior, so the prior stands in."""
@@ -79,9 +82,9 @@ class StageFiles:
         terms = read_json(self.folder("allocate_quotas") / "terms.json") or {}
         per_creative = terms.get("keeping", 0) / (1 + change_cost) * curves.knots
         cutting = curves.values + bonus + per_creative
-        tables = (each.astype(np.float32) for each in (raising + bonus, cutting))
+        raising, cutting = (each.astype(np.float32) for each in (raising + bonus, cutting))
         scale = np.ones(len(current), np.float32)
-        return Values._make([curves.knots, curves.values, *tables, scale, current, change_cost])
+        return Values(curves.knots, curves.values, raising, cutting, scale, current, change_cost)
 
 
 def _groups(files: StageFiles) -> Ints:

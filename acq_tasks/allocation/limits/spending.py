@@ -46,7 +46,7 @@ def within_limits(curves: Curves, current: Ints, spending: Spending) -> Curves:
 
 def apply_spending(values: Values, bounds: Bounds, spending: Spending) -> None:
     """Lower the ceilings in place, but never below a floor or the current quota."""
-    now = Curves(values.knots, values.revenue).at(values.current)
+    now = values.curves(values.revenue).at(values.current)
     room = FULL * spending.limit - np.maximum(spending.spend, spending.predicted(now))
     stops = _stops(values, spending, room, bounds.ceiling)
     for cause in (Limit.CAMPAIGN_BUDGET, Limit.UNIT_BUDGET):

@@ -6,7 +6,7 @@ import numpy as np
 
 from acq_tasks.allocation.solver.compiling import compiled, inner
 from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.curves import Curves
+from acq_tasks.core.curves import Corners, Curves
 
 
 class Values(NamedTuple):
@@ -24,6 +24,9 @@ class Values(NamedTuple):
     scale: Floats  #: (N,)
     current: Ints  #: (N,)
     change_cost: float
+    #: (N,) the ``Corners.rise`` of ``revenue`` and ``raising``, where they bend at the current
+    #: quota. Empty if no curve does.
+    rise: Floats = np.zeros(0, np.float32)
 
     @classmethod
     def plain(cls, curves: Curves) -> "Values":
@@ -34,7 +37,16 @@ class Values(NamedTuple):
 
     def part(self, rows: slice | Ints) -> "Values":
         per_pair = (self.revenue, self.raising, self.cutting, self.scale, self.current)
-        return Values._make([self.knots, *(each[rows] for each in per_pair), self.change_cost])
+        rise = self.rise[rows] if len(self.rise) else self.rise
+        return Values._make(
+            [self.knots, *(each[rows] for each in per_pair), self.change_cost, rise]
+        )
+
+    def curves(self, table: Floats) -> Curves:
+        """Return ``revenue`` or ``raising`` as curves."""
+        return Curves(
+            self.knots, table, Corners(self.current, self.rise) if len(self.rise) else None
+        )
 
     def at(self, rows: Ints, quotas: Ints) -> Floats:
         """Return the value of some pairs at some quotas: (R,), (R, M) -> (R, M)."""
@@ -53,10 +65,17 @@ def heights(values: Values, row: int, quota: int) -> tuple[float, float, float]:
     if quota >= knots[right] or right == 0:
         return high
     low = at_knot(values, row, right - 1)
-    share = (quota - knots[right - 1]) / (knots[right] - knots[right - 1])
+    start, corner, end = knots[right - 1], values.current[row], knots[right]
+    share = bent = (quota - start) / (end - start)
+    if len(values.rise) and start < corner < end:
+        rise = np.float64(values.rise[row])
+        if quota <= corner:
+            bent = rise * (quota - start) / (corner - start)
+        else:
+            bent = 1 - (1 - rise) * (end - quota) / (end - corner)
     return (
-        low[0] + (high[0] - low[0]) * share,
-        low[1] + (high[1] - low[1]) * share,
+        low[0] + (high[0] - low[0]) * bent,
+        low[1] + (high[1] - low[1]) * bent,
         low[2] + (high[2] - low[2]) * share,
     )
 

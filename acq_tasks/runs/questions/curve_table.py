@@ -20,7 +20,7 @@ def curve_tables(run: Run) -> Iterator[pa.Table]:
         curves = artifacts.curves(run, shard)
         for start in range(0, max(len(pairs), 1), _PAIRS_AT_ONCE):
             some = slice(start, start + _PAIRS_AT_ONCE)
-            yield _table(pairs[some], Curves(curves.knots, curves.values[some]))
+            yield _table(pairs[some], curves.part(some))
 
 
 def _table(pairs: pa.Table, curves: Curves) -> pa.Table:

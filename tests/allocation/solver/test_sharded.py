@@ -159,3 +159,13 @@ def test_with_a_cost_on_changes_the_quotas_are_still_the_integer_optimum(seed):
     best = highs_optimum(table, floor, floor + TOP, each, [(each >= 0, budget)])
     assert result.value == pytest.approx(best, rel=1e-6)
     assert result.quotas[0].sum() == budget
+
+
+def test_the_solver_and_the_curves_agree_on_a_corner_between_knots():
+    current, every = np.array([11, 8], np.int32), np.tile(np.arange(20), (2, 1))
+    table = np.tile(KNOTS.astype(np.float32), (2, 1))
+    curves = Curves(KNOTS, table).through(current, np.array([8.3, 8.0]))
+    assert curves.at(every)[0, 8:13] == pytest.approx([8, 8.1, 8.2, 8.3, 12])
+    cutting, ones = curves.up_to_corners().values, np.ones(2, np.float32)
+    values = Values(KNOTS, table, table, cutting, ones, current, 0.0, curves.corners.rise)
+    np.testing.assert_allclose(values.at(np.arange(2), every), curves.at(every), atol=1e-5)
