@@ -101,6 +101,20 @@ class Priors:
     suspect_elasticity: float = 0.5
     barely_listed_factor: float = 5
 
+    # --- Fresh creatives (model/creatives.py) ---
+
+    #: What a creative earns on its first day, relative to later on. A first day is often a part of
+    #: one, and platforms test a new ad on little traffic. Judgement.
+    first_day_yield: float = 0.6
+    #: That yield, and that a fresh creative is as good as a live one, weigh as much as this many
+    #: comparisons of the two at each age. Judgement.
+    fresh_creative_days: float = 10
+    #: The least and the most that a fresh creative is believed to earn, relative to a live one.
+    fresh_worth_range: tuple[float, float] = (0.2, 2.0)
+    #: A fresh creative's gain is divided by 1 + this times the inequality of creatives.
+    #: Judgement: with less, ACQ creates more a day than the simulator's tiered rule does.
+    cost_of_inequality: float = 3
+
     # --- The decision rule (scoring/risk.py) ---
 
     #: A creative that is stopped counts as giving up this share of what the platform's average

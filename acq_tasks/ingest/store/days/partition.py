@@ -6,7 +6,7 @@ from typing import Self
 
 from acq_tasks.core.records import Record, fingerprint
 from acq_tasks.ingest.store.records import DayTotals
-from acq_tasks.storage.artifacts import file_exists
+from acq_tasks.storage.artifacts import file_exists, open_parquet
 from acq_tasks.storage.database import open_database, parquet, with_text_ids
 from acq_tasks.storage.records import read_description, write_description
 
@@ -45,6 +45,11 @@ class Partition:
     def creatives(self) -> Path:
         """A row for each creative. It is empty if the log only counts them."""
         return self.folder / "creatives.parquet"
+
+    @property
+    def names_creatives(self) -> bool:
+        with open_parquet(self.creatives) as file:
+            return bool(file.metadata.num_rows)
 
     @property
     def limits(self) -> Path | None:
