@@ -9,6 +9,7 @@ from acq_tasks.model.deviance import TWEEDIE_POWER, tweedie_deviance
 from acq_tasks.model.encoder import column
 from acq_tasks.model.records import Check
 from acq_tasks.model.revenue_model import RevenueModel
+from acq_tasks.model.shape.effective_quota import effective_quotas
 
 _CALIBRATION_TOLERANCE = 0.15
 #: Two days of revenue say far less than the weeks of signals behind a shape, so they overrule it
@@ -54,7 +55,7 @@ def judge_shapes(learned: RevenueModel, prior: RevenueModel, holdout: pa.Table) 
     changed = holdout.filter((pc.field("quota") != pc.field("current_quota")) & ~pc.field("held"))
     if not len(changed):
         return Check(name=name, passed=True, detail="the latest days have no change to judge by")
-    unit, quota = prior.encoder.units["revenue"], column(changed, "quota")
+    unit, quota = prior.encoder.units["revenue"], effective_quotas(changed)[:, 0]
     revenue, weight = column(changed, "revenue") / unit, column(changed, "weight")
     ours, theirs = (model.predict(changed, quota).mean / unit for model in (learned, prior))
     # Else a few large earners, whose noise grows with their revenue, would give the verdict.

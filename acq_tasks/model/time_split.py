@@ -1,4 +1,4 @@
-"""Split samples by time. This needs no PyTorch, so the shapes can be learned while that loads."""
+"""Split samples by time."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -15,8 +15,9 @@ from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.columns import SIGNALS
 from acq_tasks.core.priors import PRIORS
 from acq_tasks.core.progress import log
-from acq_tasks.features.windows import WINDOWS, past_quotas
+from acq_tasks.features.windows import WINDOWS
 from acq_tasks.model.encoder import column
+from acq_tasks.model.shape.effective_quota import effective_quotas
 from acq_tasks.model.shape.likelihood import knot_weights
 
 _BLOCK_ROWS = 2_048
@@ -41,7 +42,7 @@ class WithinPairRegression:
     """Regresses each signal for samples of pairs that ran on their day and in the week before."""
 
     def __init__(self, samples: pa.Table) -> None:
-        quotas = _quotas(samples)
+        quotas = effective_quotas(samples)
         self._today = knot_weights(quotas[:, 0]).astype(np.float32)
         self._sample_weight = column(samples, "even_weight")
         total, windows = np.zeros_like(self._today), []
@@ -114,11 +115,6 @@ class WithinPairRegression:
                 *(term for signal in self._signals.values() for term in signal.size_controls),
             ]
         )
-
-
-def _quotas(samples: pa.Table) -> Floats:
-    """Return each sample's quota on its day and on those before it, newest first: (N, 15)."""
-    return np.column_stack([column(samples, "quota"), past_quotas(samples)])
 
 
 class _Signal:
