@@ -198,6 +198,7 @@ class AllocationSettings(Section):
     max_creatives_per_unit: Annotated[int, Field(ge=1, le=10**9)] | None = None
     creative_cost: Weight = 0.0
     change_cost: Annotated[float, Field(ge=0, le=1e6)] = 0.6
+    replace: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -63,8 +63,14 @@ STAGES = (
         "After a NaN loss, lower `model.learning_rate`. To go on without a model, set `model.kind "
         f'= "none"`. {_RERUN}',
         settings=("model",),
+        reads_log=True,
     ),
-    Stage("score_quotas", "Predicts each pair's revenue at each quota.", _RERUN),
+    Stage(
+        "score_quotas",
+        "Predicts each pair's revenue at each quota, and each creative's share.",
+        _RERUN,
+        reads_log=True,
+    ),
     Stage(
         "score_exploration",
         "Adds the cost of stopping a creative to each curve, for the allocation's decision rule.",

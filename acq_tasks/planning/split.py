@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.arrays import Floats, Ints, places
+from acq_tasks.core.errors import AcqError
 
 # One bad week should not strip a unit: this part of the share follows its present creatives.
 _INERTIA = 0.25
@@ -34,11 +35,23 @@ def split_quotas(quotas: Ints, pair: Ints, revenue: Floats, current: Ints) -> In
     floor = (quotas[pair] >= units).astype(np.int64)
     above_floor = share(np.maximum(wanted * quotas[pair] - floor, 0), 1 / units)
     exact = floor + above_floor * (quotas[pair] - floor * units)
-    whole = np.floor(exact + 1e-9).astype(np.int64)
-    order = np.lexsort((whole - exact, pair))
-    rank = np.arange(len(pair)) - np.searchsorted(pair, pair)
-    whole[order] += rank < quotas[pair] - total(whole)
-    return whole
+    return _by_largest_remainder(exact, pair, quotas)
+
+
+def with_additions(staying: Ints, additions: Ints, pair: Ints, wanted: Ints) -> Ints:
+    """Add each pair's ``additions`` (N,) to the units that fall short of their ``wanted`` split."""
+    lacking = np.maximum(wanted - staying, 0)
+    exact = additions[pair] * lacking / np.maximum(np.bincount(pair, lacking), 1)[pair]
+    return staying + _by_largest_remainder(exact, pair, additions)
+
+
+def check_split(quotas: Ints, pair: Ints, split: Ints) -> None:
+    """Require that each pair's units add up to its quota."""
+    if (split < 0).any() or (np.bincount(pair, split, len(quotas)) != quotas).any():
+        raise AcqError(
+            "The plan's units do not add up to their pairs' quotas. Nothing was published. Please "
+            "report this, with the output of `acq check`."
+        )
 
 
 def within_copies(split: Ints, pair: Ints, revenue: Floats, most: int) -> Ints:
@@ -55,3 +68,11 @@ def within_copies(split: Ints, pair: Ints, revenue: Floats, most: int) -> Ints:
     excess = np.bincount(pair, split - kept).astype(np.int64)[pair]
     kept[order] += np.clip(excess - room_before, 0, room)
     return kept
+
+
+def _by_largest_remainder(exact: Floats, pair: Ints, totals: Ints) -> Ints:
+    """Round the units' ``exact`` numbers so that they add up to their pairs' ``totals``."""
+    whole: Ints = np.floor(exact + 1e-9).astype(np.int64)
+    order = np.lexsort((whole - exact, pair))
+    whole[order] += places(pair) < (totals - np.bincount(pair, whole, len(totals)))[pair]
+    return whole

@@ -34,7 +34,7 @@ class VersionStore:
     ) -> str:
         """Store a version, with the other fields of ``StoredVersion`` in ``about``.
 
-        Returns its name, which follows from the quotas, so a retry gets the same one.
+        Returns its name, which follows from the quotas and replacements, so a retry gets it too.
         """
         name = f"{day:%Y%m%d}-{_content_digest(plans)[:8]}"
         with locked(self.root / ".lock"), self._storage.storing(self.root / name) as aside:
@@ -104,6 +104,18 @@ def _content_digest(plans: Sequence[Path]) -> str:
                 offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1)
                 lengths.update(np.diff(offsets).tobytes())
                 texts.update(cells.buffers()[2][offsets[0] : offsets[-1]])
-    return hashlib.sha256(
-        b"".join(each.digest() for both in hashes.values() for each in both)
-    ).hexdigest()
+    digests = [each.digest() for both in hashes.values() for each in both]
+    return hashlib.sha256(b"".join([*digests, _replacements_digest(plans)])).hexdigest()
+
+
+def _replacements_digest(plans: Sequence[Path]) -> bytes:
+    """Tell apart plans with the same quotas that replace other creatives. Empty if none does."""
+    import numpy as np
+
+    digest, total = hashlib.sha256(), 0
+    for plan in plans:
+        with open_parquet(plan) as file:
+            replaced = np.minimum(*map(np.asarray, file.read(["create", "deactivate"]).columns))
+        digest.update(replaced.astype(np.int32).tobytes())
+        total += replaced.sum()
+    return digest.digest() if total else b""

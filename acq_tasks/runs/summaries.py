@@ -113,6 +113,7 @@ class Terms(Record):
     weight: float
     creative_cost: float
     change_cost: float
+    replace: bool = False
     unit_cap: int | None
     most_copies: int | None = None  #: Of one photo in one unit. Set only for a small log.
     experiment: ExperimentSettings | None

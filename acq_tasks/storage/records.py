@@ -14,7 +14,7 @@ from acq_tasks.storage.replacing import replacing_file
 
 #: Version of the home. Each record carries the version that last changed its own kind, so an older
 #: ACQ refuses only what it would misread. docs/operations.md describes the layout.
-FORMAT = 3
+FORMAT = 4
 
 R = TypeVar("R", bound=Record)
 

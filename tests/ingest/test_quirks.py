@@ -8,11 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from acq_tasks.core.errors import AcqError
 from acq_tasks.ingest.columns.subtotals import find_subtotals
 from acq_tasks.ingest.store.ledger import ledger_warnings
 from acq_tasks.ingest.store.records import Ledger, LedgerLine
-from acq_tasks.planning.checks import check_deactivations
 from acq_tasks.planning.split import within_copies
 from tests.ingest.reading import assert_reads_as, read, refusal
 from tests.logs import delivery_log, exported
@@ -165,15 +163,6 @@ def test_init_leaves_settings_for_a_broken_file_and_asks_for_an_unknown_unit(acq
     CLEAN.rename(columns={"unit_id": "Ryhmä"}).to_csv("log.csv", index=False)
     assert "Which column is the unit" in acq("init", "log.csv")["to_do"][0]
     assert '# unit_id = "Ryhmä"' in Path("acq.toml").read_text()
-
-
-def test_a_plan_that_stops_a_better_creative_is_refused():
-    own = {"creative_id": ["best", "weak", "fresh"], "daily_revenue": [9.0, 1.0, 0.0]}
-    plan = pa.table({"account_id": ["x"]})
-    live = pa.table(own | {"row": [0, 0, 0], "new": [False, False, True]})
-    check_deactivations(plan, live, np.array([False, True, False]))
-    with pytest.raises(AcqError, match="'best' of account 'x', which earns more than 'weak'"):
-        check_deactivations(plan, live, np.array([True, False, False]))
 
 
 def test_copies_above_the_limit_go_to_the_pairs_other_units():

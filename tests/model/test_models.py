@@ -63,7 +63,9 @@ def test_every_model_learns_and_can_drive_the_allocation(name, world):
         assert (np.diff(slopes) <= slack).all()
 
 
-def test_the_default_model_is_calibrated_and_beats_the_curves_without_a_network(world, default_model):
+def test_the_default_model_is_calibrated_and_beats_the_curves_without_a_network(
+    world, default_model
+):
     _, contest, candidates, truth = world
     assert contest.measure(contest.predict(default_model)).positive_ratio == pytest.approx(
         1, abs=0.15

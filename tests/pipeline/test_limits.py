@@ -94,6 +94,7 @@ def test_the_weakest_creatives_go_first_and_new_ones_last(acq, project):
     rows = delivery_log().assign(unit_id="u")
     own = rows.creative_id.str.startswith("k0x4x")
     rows.loc[own, "revenue"] = rows.creative_id[own].str[-1].astype(float)
+    rows.loc[own, "impressions"] = 1000
     rows[(rows.creative_id != "k0x4x0") | (rows.date == "2026-03-16")].to_csv(
         "log.csv", index=False
     )

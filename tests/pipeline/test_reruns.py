@@ -10,6 +10,7 @@ from acq_tasks.configuration import load_settings
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import BY_NAME
 from acq_tasks.runs.run import Run
+from acq_tasks.storage.records import FORMAT
 from tests.logs import delivery_log, exported
 
 DAY = Path(".acq/days/2026-03-17")
@@ -85,6 +86,6 @@ def test_retention_spares_the_live_and_the_previous_version(acq, project):
 def test_a_newer_format_is_refused_and_left_alone(acq, project):
     acq("run")
     manifest = DAY / "score_quotas.0" / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": FORMAT + 1}))
     assert "newer ACQ" in acq.fails("whatif", "--date", "2026-03-17")
     assert "newer ACQ" in acq.fails("run", "--stage", "allocate_quotas")

@@ -19,6 +19,7 @@ def day_terms(run: Run) -> Terms:
         weight=run.settings.exploration.weight,
         creative_cost=limits.creative_cost,
         change_cost=limits.change_cost,
+        replace=limits.replace,
         unit_cap=limits.max_creatives_per_unit,
         most_copies=_most_copies(run),
         experiment=todays_experiment(run.settings.experiment, earlier, run.day),

@@ -69,7 +69,7 @@ def allocate_quotas(run: Run, out: Path) -> Allocation:
         larger = allocate(shards, budget, limits.creative_cost).frontier
         frontier = frontier.continued_by(larger, max(budget, run.features.current_creatives))
     np.save(out / "frontier.npy", list(vars(frontier).values()))
-    write_record(out / "terms.json", terms, version=3)
+    write_record(out / "terms.json", terms, version=4)
     creatives = sum(int(quotas.sum()) for quotas in result.quotas)
     decisions = decisions.model_copy(update={"randomised": bool(assignments)})
     write_record(out / "decisions.json", decisions, version=3)
