@@ -15,9 +15,16 @@ from acq_tasks.core.records import Record
 from acq_tasks.core.threads import each_of
 from acq_tasks.ingest.store.days.partition import Partition
 from acq_tasks.publishing.version_store import VersionStore
+from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import served_run, served_versions
 from acq_tasks.storage import open_storage
-from acq_tasks.storage.database import bucket_filter, open_database, parquet, shard_buckets
+from acq_tasks.storage.database import (
+    bucket_filter,
+    open_database,
+    parquet,
+    shard_buckets,
+    with_text_ids,
+)
 from acq_tasks.storage.records import read_record
 
 DAYS = 28
@@ -36,7 +43,7 @@ class Totals(Record):
 class TrackedDay(Totals):
     day: date
     version: str
-    followed: float | None  #: Of the pairs whose quota changed, the share that then had exactly it
+    followed: float | None  #: Of the pairs that were to change, the share that did exactly so
     raised: Totals
     cut: Totals
     unchanged: Totals
@@ -79,46 +86,67 @@ def _score(settings: Settings, day: date, version: str, partition: Partition) ->
     # A shard at a time, so that the join's memory does not grow with the platform.
     with open_database() as database:
         database.execute("""CREATE TEMP TABLE moves (
-            move INT, pairs BIGINT, predicted DOUBLE, observed DOUBLE, followed BIGINT)""")
+            move INT, pairs BIGINT, predicted DOUBLE, observed DOUBLE,
+            changed BIGINT, followed BIGINT)""")
         for shard, shard_units in enumerate(units):
-            log = f"""(FROM {parquet(partition.pairs)}
-                WHERE {bucket_filter(shard_buckets(shard, len(units)))})"""
-            moves = _moves_sql(shard_units, pairs[shard] if pairs else None, log)
+            in_shard = bucket_filter(shard_buckets(shard, len(units)))
+            log = f"(FROM {parquet(partition.pairs)} WHERE {in_shard})"
+            kept = _kept_sql(run, shard, f"(FROM {parquet(partition.creatives)} WHERE {in_shard})")
+            moves = _moves_sql(shard_units, pairs[shard] if pairs else None, log, kept)
             database.execute(f"INSERT INTO moves {moves}")
         totals = "SELECT move, sum(COLUMNS(* EXCLUDE move)) FROM moves GROUP BY move"
         by_move = {move: figures for move, *figures in database.sql(totals).fetchall()}
-    raised, cut, unchanged = (by_move.get(move, [0, 0.0, 0.0, 0]) for move in (1, -1, 0))
-    about, changed = (run.plan if run else store.about(version)), raised[0] + cut[0]
+    raised, cut, unchanged = (by_move.get(move, [0, 0.0, 0.0, 0, 0]) for move in (1, -1, 0))
+    changed, followed = (raised[at] + cut[at] + unchanged[at] for at in (3, 4))
+    about = run.plan if run else store.about(version)
     return TrackedDay(
         day=day,
         version=version,
         **dict(_totals(about.pairs, about.predicted_revenue, raised[2] + cut[2] + unchanged[2])),
-        followed=(raised[3] + cut[3]) / changed if changed else None,
+        followed=followed / changed if changed else None,
         raised=_totals(*raised[:3]),
         cut=_totals(*cut[:3]),
         unchanged=_totals(*unchanged[:3]),
     )
 
 
-def _moves_sql(units: Path, pairs: Path | None, log: str) -> str:
+def _moves_sql(units: Path, pairs: Path | None, log: str, kept: str) -> str:
     """Return SQL for one shard's totals by the direction of the change.
 
-    Only ``pairs`` has forecasts.
+    Only ``pairs`` has forecasts. ``kept`` lists the pairs that did not stop what the plan named.
     """
     from_units = f"""(
         SELECT account_id, photo_id, sum(quota) AS quota, sum(current_quota) AS current_quota,
                NULL::DOUBLE AS predicted_revenue
         FROM {parquet(units)} GROUP BY ALL)"""
+    replacing = f"""
+        SELECT (account_id, photo_id) FROM {parquet(units)} WHERE least("create", deactivate) > 0"""
     # A control account is left to the rule, so ACQ asked for no change there.
     control = f"""
         SELECT account_id FROM (FROM {parquet(units)}
             UNION ALL BY NAME SELECT '' AS arm WHERE false) WHERE arm = 'control' """
     return f"""
-        SELECT if(account_id IN ({control}), 0, sign(quota - current_quota)), count(*),
-               sum(predicted_revenue),
-               coalesce(sum(revenue), 0), count(*) FILTER (coalesce(creatives, 0) = quota)
-        FROM {parquet(pairs) if pairs else from_units} plan
-        LEFT JOIN {log} log USING (account_id, photo_id) GROUP BY 1"""
+        SELECT move, count(*), sum(predicted_revenue), coalesce(sum(revenue), 0),
+               count_if(move != 0 OR replaces),
+               count_if((move != 0 OR replaces) AND coalesce(creatives, 0) = quota
+                        AND NOT (replaces AND (account_id, photo_id) IN ({kept})))
+        FROM (SELECT *, if(account_id IN ({control}), 0, sign(quota - current_quota)) AS move,
+                     (account_id, photo_id) IN ({replacing}) AS replaces
+              FROM {parquet(pairs) if pairs else from_units})
+        LEFT JOIN {log} USING (account_id, photo_id) GROUP BY move"""
+
+
+def _kept_sql(run: Run | None, shard: int, creatives: str) -> str:
+    """Return SQL for the pairs that still ran a creative which a plan with replacements named."""
+    if not (run and run.terms.replace):
+        return "SELECT ('', '') WHERE false"
+    logged = f"""FROM {with_text_ids(creatives)}
+        UNION ALL BY NAME SELECT false AS off WHERE false"""
+    return f"""
+        SELECT (account_id, photo_id)
+        FROM {parquet(run.folder("plan_creatives", shard) / "deactivate.parquet")}
+        SEMI JOIN (FROM ({logged}) WHERE off IS NOT TRUE)
+            USING (account_id, campaign_id, unit_id, photo_id, creative_id)"""
 
 
 def _totals(pairs: int, predicted: float | None, observed: float) -> Totals:

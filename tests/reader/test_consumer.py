@@ -19,7 +19,9 @@ def consume(project, server, monkeypatch):
     LOG[IDS].drop_duplicates().to_csv("inventory.csv", index=False)
     command = [sys.executable, ROOT / "examples/consumer.py", server.url, "inventory.csv"]
     environment = os.environ | {"PYTHONPATH": str(ROOT / "client")}
-    return lambda: subprocess.check_output(command, env=environment, text=True).strip()
+    return lambda *flags: subprocess.check_output(
+        [*command, *flags], env=environment, text=True
+    ).strip()
 
 
 def counts(rows):
@@ -47,7 +49,7 @@ def test_the_example_carries_out_the_plan_once_follows_a_rollback_and_shows_as_f
 
 def test_the_example_leaves_control_accounts_alone(acq, project, consume):
     project('experiment = { name = "trial", percent = 50 }')
-    acq("run")
+    acq("run", "--budget", 100)
     control = exported(acq, "plan").query("arm == 'control'").account_id.unique()
     before = pd.read_csv("inventory.csv")
     extra = before[before.account_id.isin(control)].assign(
@@ -57,3 +59,20 @@ def test_the_example_leaves_control_accounts_alone(acq, project, consume):
     assert consume() != "Created 0, deactivated 0."
     after = pd.read_csv("inventory.csv")
     assert after.account_id.isin(control).sum() == 2 * len(extra) > 0
+
+
+def test_the_example_stops_the_named_creatives_and_replaces_them_once(acq, project, consume):
+    LOG.assign(
+        revenue=LOG.revenue.mask(LOG.creative_id.str.endswith("x0"), 0),
+        impressions=(~LOG.creative_id.str.endswith("x0")) * 1000,
+    ).to_csv("log.csv", index=False)
+    project("allocation.replace = true")
+    summary, plan = acq("run"), exported(acq, "plan")
+    assert (plan.create * plan.deactivate).any()
+    acq("export", "--level", "deactivate", "--output", "named.csv")
+    flags = "--deactivate", "named.csv"
+    assert consume(*flags) == f"Created {summary['create']}, deactivated {summary['deactivate']}."
+    assert consume(*flags) == "Created 0, deactivated 0."
+    live = pd.read_csv("inventory.csv")
+    assert not live.creative_id.isin(pd.read_csv("named.csv").creative_id).any()
+    assert counts(live) == plan.query("quota > 0").set_index(IDS[:-1]).quota.to_dict()

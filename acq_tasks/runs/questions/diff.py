@@ -73,14 +73,16 @@ def diff(settings: Settings, before: str, after: str) -> Diff:
 def undoing_plan(settings: Settings, withdrawn: str, live: str) -> pa.Table:
     """Return the plan that takes a platform which carried out ``withdrawn`` back to ``live``.
 
-    A unit that the live version lacks goes back to what it had before.
+    A unit that the live version lacks goes back to what it had before. A replacement is undone by
+    another: the fresh creative is deactivated, and the one that it replaced is created again.
     """
     bad, good = (parquet(VersionStore(settings).files(version)) for version in (withdrawn, live))
     with open_database() as database:
         return database.sql(f"""
-            SELECT *, greatest(quota - current_quota, 0) AS "create",
-                   greatest(current_quota - quota, 0) AS deactivate
+            SELECT * EXCLUDE (replaced), greatest(quota - current_quota, 0) + replaced AS "create",
+                   greatest(current_quota - quota, 0) + replaced AS deactivate
             FROM (SELECT {_UNIT}, coalesce(good.quota, bad.current_quota)::INT AS quota,
-                         bad.quota::INT AS current_quota
+                         bad.quota::INT AS current_quota,
+                         least(bad."create", bad.deactivate, good.quota)::INT AS replaced
                   FROM {bad} AS bad LEFT JOIN {good} AS good USING ({_UNIT}))
-            WHERE quota != current_quota ORDER BY {_UNIT}""").to_arrow_table()
+            WHERE quota != current_quota OR replaced > 0 ORDER BY {_UNIT}""").to_arrow_table()
