@@ -57,7 +57,22 @@ def explain(settings: Settings, arguments: Namespace) -> Result:
         f"{arguments.account} / {arguments.photo}: quota {pair.quota} for {run.day}, "
         f"from {pair.current_quota} ({named(pair.version)})"
     )
-    return Result(pair, f"{title}\n{facts(rows)}\n\n{curve}{beyond}\n\n{observed}".rstrip())
+    parts = f"{title}\n{facts(rows)}", _creatives(pair), f"{curve}{beyond}", observed
+    return Result(pair, "\n\n".join(filter(None, parts)))
+
+
+def _creatives(pair: Explanation) -> str:
+    rows = [
+        (
+            each.creative_id,
+            each.unit_id,
+            f"{each.share:.1%}",
+            f"{each.age}{' or more' * each.age_is_minimum}{' (new)' * each.new}",
+            "stays" if each.stays else "stops",
+        )
+        for each in pair.creatives
+    ]
+    return table(["creative", "unit", "share", "age in days", "plan"], rows) if rows else ""
 
 
 def _one_day(day: OneDay) -> str:

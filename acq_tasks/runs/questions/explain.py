@@ -1,20 +1,23 @@
 """Why a pair got its quota."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.allocation.limits.causes import Limit
 from acq_tasks.core.arrays import Floats, Ints
-from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
+from acq_tasks.core.curves import KNOTS, MAX_QUOTA
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.priors import PRIORS
 from acq_tasks.core.records import Record
 from acq_tasks.features.windows import LOOKBACK
 from acq_tasks.model.records import Evidence
 from acq_tasks.runs import artifacts
-from acq_tasks.runs.questions.reasons import Margin, spending_note
+from acq_tasks.runs.creatives import stored_creatives
+from acq_tasks.runs.questions.reasons import Margin, replacement_note, spending_note
 from acq_tasks.runs.questions.search import suggestion
 from acq_tasks.runs.run import Run
 from acq_tasks.runs.versions import version_of
@@ -48,6 +51,17 @@ class UnitPlan(Record):
     arm: str | None = None
 
 
+class Creative(Record):
+    campaign_id: str
+    unit_id: str
+    creative_id: str
+    share: float  #: Predicted, of the pair's revenue, once every creative has settled
+    age: int  #: Days since it was first seen, within the last week
+    age_is_minimum: bool  #: Whether it was there when that week began, and so may be older
+    new: bool  #: Whether it is still getting its chance, and so would leave last
+    stays: bool
+
+
 class OneDay(Record):
     """What a single day at the current quota may bring. It is far wider than the mean's range."""
 
@@ -79,6 +93,7 @@ class Explanation(Record):
     reason: str
     curve: list[CurvePoint]
     units: list[UnitPlan]
+    creatives: list[Creative]  #: The largest share first. Empty unless the run knew their ids.
 
 
 def explain(run: Run, account: str, photo: str) -> Explanation:
@@ -101,7 +116,10 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
     quota, current, price = pair["quota"], pair["current_quota"], run.allocation.price
     values = artifacts.values(run, shard, pairs["current_quota"].to_numpy(), terms)
     weighted_bonus = terms.weight * artifacts.bonus(run, shard, row)
-    both = Curves(values.knots, np.stack([values.revenue[row], weighted_bonus]))
+    both = replace(
+        artifacts.curves(run, shard).part(np.array([row, row])),
+        values=np.stack([values.revenue[row], weighted_bonus]),
+    )
     around = np.array([[max(quota - 1, 0), quota, quota + 1]])
     last, following = np.diff(values.at(np.array([row]), around))[0]
     ceiling_by, top = Limit(choice["ceiling_by"]), MAX_QUOTA
@@ -118,6 +136,8 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
         quota, current, last, following, price, terms.creative_cost, terms.change_cost, expected
     )
     is_pair = (pc.field("account_id") == account) & (pc.field("photo_id") == photo)
+    creatives = _creatives(run, shard, row, units)
+    replaced = sum(not each.stays for each in creatives) - max(current - quota, 0)
     return Explanation(
         day=str(run.day),
         version=version_of(run),
@@ -133,7 +153,9 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
         next_revenue=revenue[-1] - revenue[-2],
         next_bonus=bonus[-1] - bonus[-2],
         limit=None if limit is None else limit.setting,
-        reason=margin.reason(limit) + spending_note(artifacts.limit_rows(run, shard), row),
+        reason=margin.reason(limit)
+        + replacement_note(replaced * terms.replace)
+        + spending_note(artifacts.limit_rows(run, shard), row),
         curve=[
             CurvePoint(
                 quota=shown[at],
@@ -146,7 +168,29 @@ def explain(run: Run, account: str, photo: str) -> Explanation:
             for at in range(len(shown) - around.size)
         ],
         units=units.filter(is_pair).drop_columns(["account_id", "photo_id"]).to_pylist(),
+        creatives=creatives,
     )
+
+
+def _creatives(run: Run, shard: int, row: int, units: pa.Table) -> list[Creative]:
+    """List the creatives of the pair in ``row``. ``units`` is the shard's plan."""
+    if not (listed := stored_creatives(run, shard)):
+        return []
+    live = listed.filter(pc.field("pair") == row).sort_by([("share", "descending")])
+    named = read_table(run.folder("plan_creatives", shard) / "deactivate.parquet")
+    named = named.filter(pc.is_in(named["creative_id"], live["creative_id"].combine_chunks()))
+    ids = ["account_id", "campaign_id", "unit_id", "photo_id"]
+    leaving = named.select([*ids, "creative_id"]).to_pylist()
+    places = units.select(ids).take(live["unit"]).to_pylist()
+    return [
+        Creative(
+            **place,
+            **creative,
+            age_is_minimum=creative["is_oldest"],
+            stays=place | {"creative_id": creative["creative_id"]} not in leaving,
+        )
+        for place, creative in zip(places, live.to_pylist(), strict=True)
+    ]
 
 
 def _binding(
@@ -182,8 +226,7 @@ def _observed(run: Run, shard: int, row: int) -> list[ObservedDay]:
 
 
 def _ranges(run: Run, shard: int, row: int, current: int, quotas: Ints, revenue: Floats) -> Floats:
-    curves = artifacts.curves(run, shard)
-    now = float(Curves(curves.knots, curves.values[row : row + 1]).at(np.array([current]))[0])
+    now = float(artifacts.curves(run, shard).part(slice(row, row + 1)).at(np.array([current]))[0])
     draws = artifacts.shapes(run).draws[:, artifacts.groups(run, shard)[row]]
     error = min(float(np.hypot(artifacts.level_error(run, shard)[row], PRIORS.level_drift)), 1)
     randomised = run.training.evidence == "randomised"

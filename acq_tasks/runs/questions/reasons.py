@@ -76,6 +76,13 @@ class Margin:
         return f"It gets {quota} because {more.lower()}, below {bar}.{last_gain}"
 
 
+def replacement_note(replaced: int) -> str:
+    if replaced <= 0:
+        return ""
+    which = "Its weakest creative is" if replaced == 1 else f"{replaced} weak creatives are"
+    return f" {which} replaced, since a fresh one should earn enough more to pay for the change."
+
+
 def spending_note(limits: pa.Table | None, pair: int) -> str:
     """Describe the pair's campaign or unit that is nearest to its daily budget, if any has one."""
     rows = limits.filter(pc.field("pair") == pair).to_pylist() if limits else []
