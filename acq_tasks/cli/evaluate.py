@@ -9,8 +9,15 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record
 from acq_tasks.evaluation.models import model_names
-from acq_tasks.evaluation.records import Evaluation, ModelRow
-from acq_tasks.evaluation.verdict import REVENUE_NOTE, gaps, verdict
+from acq_tasks.evaluation.records import Backtest, Evaluation, ModelRow
+from acq_tasks.evaluation.verdict import (
+    BACKTEST_NOTE,
+    REVENUE_NOTE,
+    backtest_scope,
+    backtest_table,
+    gaps,
+    verdict,
+)
 from acq_tasks.pipeline.runner import trial_run
 from acq_tasks.report.pages import amount, change, fixed, interval
 from acq_tasks.report.text import facts, table
@@ -69,6 +76,7 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
         for row in evaluation.allocation
     ]
     parts = [
+        _backtest(evaluation.backtest),
         verdict(evaluation),
         f"Trained on the earlier days, and measured on {days[0]} to "
         f"{days[-1]}\n{_scores(evaluation.models)}\n{gaps(evaluation)}".strip(),
@@ -102,6 +110,13 @@ def evaluate(settings: Settings, arguments: Namespace) -> Result:
         ),
     ]
     return Result(Evaluated(**dict(evaluation), report=output), "\n\n".join(parts))
+
+
+def _backtest(backtest: Backtest) -> str:
+    if not backtest.cuts:
+        return backtest.verdict
+    notes = facts([("Size", backtest_scope(backtest)), ("Limits", BACKTEST_NOTE)])
+    return f"{backtest.verdict}\n{table(*backtest_table(backtest))}\n{notes}"
 
 
 def _scores(rows: list[ModelRow]) -> str:

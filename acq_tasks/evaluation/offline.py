@@ -14,6 +14,7 @@ from acq_tasks.core.arrays import Ints
 from acq_tasks.core.curves import Curves
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import log
+from acq_tasks.evaluation.backtest import backtest
 from acq_tasks.evaluation.comparison import Contest
 from acq_tasks.evaluation.models import MODELS, SHAPE_ONLY, SWEEP, Changes
 from acq_tasks.evaluation.records import DayRow, Evaluation, ModelRow
@@ -57,6 +58,7 @@ def evaluate(run: Run, names: Sequence[str], sweep: bool) -> Evaluation:
     models = [row(name, MODELS[name]) for name in names]
     model = fit({})
     return Evaluation(
+        backtest=backtest(run),
         model=model.name,
         test_days=[str(day) for day in contest.test_days],
         test_samples=len(contest.test),

@@ -2,8 +2,16 @@
 
 from markupsafe import Markup
 
-from acq_tasks.evaluation.records import Evaluation, Group, ModelRow
-from acq_tasks.evaluation.verdict import REVENUE_NOTE, gaps, verdict
+from acq_tasks.evaluation.records import Cut, Evaluation, Group, ModelRow
+from acq_tasks.evaluation.verdict import (
+    BACKTEST_NOTE,
+    BACKTEST_RULES,
+    REVENUE_NOTE,
+    backtest_scope,
+    backtest_table,
+    gaps,
+    verdict,
+)
 from acq_tasks.report import charts
 from acq_tasks.report.pages import render
 
@@ -13,8 +21,16 @@ def render_evaluation(evaluation: Evaluation) -> str:
     days = evaluation.allocation
     known = [k for k in ("auc", "pauc", "mse") if any(getattr(row, k) for row in evaluation.models)]
     ranked = known[:2]
+    backtest = evaluation.backtest
+    header, rows = backtest_table(backtest)
     return render(
         "evaluation.html",
+        backtest=backtest,
+        backtest_scope=backtest.cuts and backtest_scope(backtest),
+        backtest_note=BACKTEST_NOTE,
+        backtest_header=header,
+        backtest_rows=rows,
+        backtest_chart=backtest.cuts and _losses(backtest.cuts),
         simulated=evaluation.allocation[-1].basis == "true",
         revenue_note=REVENUE_NOTE,
         found=evaluation,
@@ -42,6 +58,15 @@ def render_evaluation(evaluation: Evaluation) -> str:
             },
         ),
     )
+
+
+def _losses(cuts: list[Cut]) -> Markup:
+    series = {}
+    for rule, label in BACKTEST_RULES.items():
+        losses = [getattr(cut, rule) for cut in cuts]
+        series[label] = [100 * loss.low for loss in losses], [100 * loss.high for loss in losses]
+    shares = [f"{cut.share:.0%}" for cut in cuts]
+    return charts.ranges("Creatives cut", "Revenue lost, % (log scale)", shares, series)
 
 
 def _ranking(rows: list[ModelRow], label: str, key: str) -> Markup:

@@ -48,7 +48,32 @@ class DayRow(Record):
     square_root_uplift: float | None  #: Of quotas by the square root of revenue, on the same basis
 
 
+class Loss(Record):
+    """A share of what the live creatives went on to earn."""
+
+    low: float  #: If a photo's other creatives take up most of a stopped one's delivery
+    high: float  #: If all that the stopped creatives earned is lost
+
+
+class Cut(Record):
+    share: float  #: Of the live creatives
+    stopped: int  #: By each rule, over all days
+    acq: Loss
+    lowest_earners: Loss
+    random: Loss
+
+
+class Backtest(Record):
+    verdict: str
+    days: list[str]  #: Those for which cuts were planned
+    horizon_days: int
+    creatives: int  #: The live ones, over all days
+    revenue: float  #: What they earned within the horizon
+    cuts: list[Cut]  #: Empty if the log cannot test any, and then ``verdict`` says why
+
+
 class Evaluation(Record):
+    backtest: Backtest
     model: str
     test_days: list[str]
     test_samples: int

@@ -84,6 +84,24 @@ def bars(
     return chart(x_label, y_label, draw)
 
 
+def ranges(
+    x_label: str, y_label: str, groups: Sequence[str], series: Mapping[str, tuple[Numbers, Numbers]]
+) -> Markup:
+    """Draw each series as a line from its low to its high end in each group."""
+
+    def draw(axes: Axes) -> None:
+        middles = np.arange(len(groups))
+        for at, (label, (low, high)) in enumerate(series.items()):
+            places = middles + 0.2 * (at - (len(series) - 1) / 2)
+            axes.vlines(places, low, high, label=label, color=SERIES[at], linewidth=6)
+            axes.plot([*places, *places], [*low, *high], "_", color=SERIES[at], markersize=12)
+        axes.set_xticks(middles, groups)
+        # Logarithmic down to a hundredth, so that both small and large values can be told apart.
+        axes.set_yscale("symlog", linthresh=0.01, linscale=0.3)
+
+    return chart(x_label, y_label, draw)
+
+
 def dots(x_label: str, y_label: str, groups: Sequence[str], values: Numbers) -> Markup:
     """Plot values as dots, for differences so small beside their size that bars would hide them."""
 
