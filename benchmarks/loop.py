@@ -14,7 +14,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.arrays import Floats, Ints, Mask
 from acq_tasks.experiment.arms import is_treated
 from acq_tasks.pipeline.runner import run_stages
-from acq_tasks.pipeline.stages import stages_before
+from acq_tasks.pipeline.stages import BY_NAME, stages_before
 from acq_tasks.runs.run import Run
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.storage.tables import read_table
@@ -66,7 +66,7 @@ def closed_loop(
     for _ in range(days):
         allocation = changes.get("allocation", {}) | {"budget": budget}
         run = Run(Settings.model_validate(given | {"allocation": allocation}), platform.day)
-        pairs = _plan(run)
+        pairs = planned_pairs(run)
         slots, design = platform.slots(pairs["photo_id"].combine_chunks()), run.terms.experiment
         treated = is_treated(accounts, design, run.day) if design else np.ones(len(accounts), bool)
         # A photo uploaded today is no candidate yet, so it starts on the rule's quota.
@@ -84,9 +84,9 @@ def closed_loop(
         twin.live_day()
 
 
-def _plan(run: Run) -> pa.Table:
+def planned_pairs(run: Run, last: str = "publish_quotas") -> pa.Table:
     with without_validation():
-        run_stages(run, stages_before("write_report"))
+        run_stages(run, [*stages_before(last), BY_NAME[last]])
     return read_table(run.folder("plan_creatives") / "pairs.parquet")
 
 
