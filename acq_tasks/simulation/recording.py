@@ -1,4 +1,4 @@
-"""A simulated log on disk, with the note from which its true curves can be had again."""
+"""A simulated log on disk, with a note of its world and seed, from which to rebuild its truth."""
 
 from collections.abc import Collection
 from datetime import date, timedelta
@@ -40,9 +40,7 @@ def record(
 
     With some ``forms`` of export, the log has a row for each creative.
     """
-    if folder.is_file() or (any(folder.glob("*")) and not (folder / _NOTE).exists()):
-        raise InputError(f"{folder} holds other files, which were left alone. Name a new folder.")
-    folder.mkdir(parents=True, exist_ok=True)
+    _claim(folder)
     for earlier in folder.glob("????-??-??.parquet"):
         earlier.unlink()
     write_record(folder / _NOTE, _Note(world=world, pairs=pairs, seed=seed))
@@ -63,9 +61,12 @@ def record_until(folder: Path, today: date) -> None:
 
 
 def start_recording(folder: Path, world: str, pairs: int, first_day: date) -> Platform:
-    """Return the platform of ``folder``'s log on its first day. A new folder gets this one."""
+    """Return the platform of ``folder``'s log on its first day.
+
+    The other arguments describe a new one, and count only if the folder has no log yet.
+    """
+    _claim(folder)
     if not (folder / _NOTE).exists():
-        folder.mkdir(parents=True, exist_ok=True)
         write_record(folder / _NOTE, _Note(world=world, pairs=pairs, seed=0, first=first_day))
     platform = replay(folder)
     assert platform
@@ -73,8 +74,15 @@ def start_recording(folder: Path, world: str, pairs: int, first_day: date) -> Pl
 
 
 def replay(folder: Path | str | None) -> Platform | None:
-    """Return the platform on its first day, if ``folder`` holds a simulated log."""
+    """Rebuild the platform as it was on its first day, if ``folder`` holds a simulated log."""
     if not (isinstance(folder, Path) and folder.is_dir()):
         return None
     note = read_record(folder / _NOTE, _Note)
     return new_platform(note.world, note.pairs, note.seed, note.first) if note else None
+
+
+def _claim(folder: Path) -> None:
+    """Make the folder, unless it holds files that are not a simulated log's."""
+    if folder.is_file() or (any(folder.glob("*")) and not (folder / _NOTE).exists()):
+        raise InputError(f"{folder} holds other files, which were left alone. Name a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)

@@ -1,11 +1,14 @@
 import copy
+from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from acq_tasks.core.errors import InputError
 from acq_tasks.simulation.auction_platform import new_platform
 from acq_tasks.simulation.platform import Platform
+from acq_tasks.simulation.recording import record_until
 from acq_tasks.simulation.worlds import WORLDS
 
 
@@ -44,3 +47,10 @@ def test_creatives_differ_as_in_real_logs_and_stopping_the_weakest_costs_least()
     assert rows.revenue.sum() == pytest.approx(expected, rel=0.25)
     weaker = rows.groupby("photo_id").impressions.rank(pct=True, method="first") <= 0.5
     assert rows.impressions[weaker].sum() / rows.impressions.sum() == pytest.approx(0.2, abs=0.07)
+
+
+def test_a_folder_of_other_files_never_becomes_a_simulated_log(tmp_path):
+    (tmp_path / "2026-03-01.parquet").touch()
+    with pytest.raises(InputError, match="left alone"):
+        record_until(tmp_path, date(2026, 3, 2))
+    assert len(list(tmp_path.iterdir())) == 1
