@@ -19,7 +19,7 @@ def stage_group(group_id: str) -> TaskGroup:
         "on_failure_callback": alert,
     }
     with TaskGroup(group_id, tooltip="Predict, allocate and publish creative quotas") as group:
-        # What the DAG's own default_args say comes first.
+        # The DAG's default_args override ours, and an enclosing group's override both.
         group.default_args = defaults | group.dag.default_args | group.default_args
         order = task_order(map_tasks=(settings.shards or 1) > 1)
         chain(*(stage_task(each, settings) for each in order))

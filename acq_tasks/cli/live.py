@@ -34,7 +34,7 @@ class Status(Record):
     age_hours: float | None
     previous_version: str | None
     releasable: list[str]
-    whole: bool | None = None  #: With --verify
+    whole: bool | None = None  #: Whether every value reads back from Redis. Only with --verify.
 
 
 def get(settings: Settings, arguments: Namespace) -> Result:
@@ -48,7 +48,7 @@ def get(settings: Settings, arguments: Namespace) -> Result:
             raise InputError(
                 f"The live version ({live.day}) has no photo {arguments.photo!r} in account "
                 f"{arguments.account!r}. Ids must match exactly; `acq export` lists them."
-                + _near(settings, arguments.account, arguments.photo)
+                + _did_you_mean(settings, arguments.account, arguments.photo)
             )
     units = table(["campaign", "unit", "quota"], map(astuple, quota.units))
     arm = f" ({quota.arm} arm)" if quota.arm else ""
@@ -63,13 +63,13 @@ def get(settings: Settings, arguments: Namespace) -> Result:
 
 def status(settings: Settings, arguments: Namespace) -> Result:
     with operating(settings, _user()) as operations:
-        (data, text), problem = _describe(settings, operations), operations.problem()
+        data, text = _describe(settings, operations)
+        problem = operations.problem()
         if arguments.verify and data.version:
             whole = not problem and operations.is_whole(data.version)
-            data, problem = (
-                data.model_copy(update={"whole": whole}),
-                problem or LOST_PART * (not whole),
-            )
+            data = data.model_copy(update={"whole": whole})
+            if not (whole or problem):
+                problem = LOST_PART
             verdict = "every value reads back" if data.whole else "NOT whole"
             text += "\n" + facts([("Verified", verdict)])
     result = Result(
@@ -92,7 +92,7 @@ def status(settings: Settings, arguments: Namespace) -> Result:
 
 def rollback(settings: Settings, _: Namespace) -> Result:
     with operating(settings, _user()) as operations:
-        result = _status(settings, operations, f"Rolled back {operations.roll_back()}. ")
+        result = _status_after(settings, operations, f"Rolled back {operations.roll_back()}. ")
     undo = "if its plan was carried out: acq export --level undo --output undo.xlsx"
     return replace(result, text=f"{result.text}\n{facts([('Undo', undo)])}")
 
@@ -100,19 +100,21 @@ def rollback(settings: Settings, _: Namespace) -> Result:
 def release(settings: Settings, arguments: Namespace) -> Result:
     with operating(settings, _user()) as operations:
         operations.release(arguments.version)
-        return _status(settings, operations, "Released. ")
+        return _status_after(settings, operations, "Released. ")
 
 
 def restore(settings: Settings, _: Namespace) -> Result:
     with operating(settings, _user()) as operations:
         operations.restore()
-        return _status(settings, operations, "Restored. ")
+        return _status_after(settings, operations, "Restored. ")
 
 
 def adopt(settings: Settings, _: Namespace) -> Result:
     with operating(settings, _user()) as operations:
         operations.adopt()
-        return _status(settings, operations, "This home may now publish here. Until it does: ")
+        return _status_after(
+            settings, operations, "This home may now publish here. Until it does: "
+        )
 
 
 def _metrics(status: Status, healthy: bool, namespace: str) -> str:
@@ -136,13 +138,13 @@ def _metrics(status: Status, healthy: bool, namespace: str) -> str:
     )
 
 
-def _status(settings: Settings, operations: Operations, done: str) -> Result:
+def _status_after(settings: Settings, operations: Operations, done: str) -> Result:
     data, text = _describe(settings, operations)
     return Result(data, done + text)
 
 
 def _describe(settings: Settings, operations: Operations) -> tuple[Status, str]:
-    pointer, waiting = operations.pointer(), operations.releasable()
+    pointer, releasable = operations.pointer(), operations.releasable()
     live = pointer.live
     data = Status(
         live_day=live.day if live else None,
@@ -152,10 +154,11 @@ def _describe(settings: Settings, operations: Operations) -> tuple[Status, str]:
         published_at=live.published_at if live else None,
         age_hours=round(live.age_hours(settings.zone), 2) if live else None,
         previous_version=pointer.previous.name if pointer.previous else None,
-        releasable=list(waiting),
+        releasable=list(releasable),
     )
     stopped = [
-        ("Held" if event.action == "hold" else "Withdrawn", name) for name, event in waiting.items()
+        ("Held" if event.action == "hold" else "Withdrawn", name)
+        for name, event in releasable.items()
     ]
     if live is None:
         return data, f"{_nothing_live(settings)}\n{facts(stopped)}".strip()
@@ -168,7 +171,7 @@ def _describe(settings: Settings, operations: Operations) -> tuple[Status, str]:
     return data, f"The quotas for {live.day} are live.\n{facts(rows)}"
 
 
-def _near(settings: Settings, account: str, photo: str) -> str:
+def _did_you_mean(settings: Settings, account: str, photo: str) -> str:
     # Slow to import, and needed only after a miss.
     from acq_tasks.runs.questions.search import suggestion
     from acq_tasks.runs.versions import chosen_run

@@ -68,7 +68,10 @@ def choose_model(run: Run, split: TimeSplit) -> tuple[RevenueModel, Training]:
 def _train(
     run: Run, split: TimeSplit, naive: RevenueModel, summary: Training
 ) -> tuple[RevenueModel, Training]:
-    """Fit the shapes and then the network. Each replaces its fallback if it passes its gate."""
+    """Fit the shapes and then the network. Each replaces its fallback if it passes its gate.
+
+    ``naive`` is the fallback: a recent average with no network, and with the best shapes so far.
+    """
     incumbent, trained_for = (None, None) if run.cold else _incumbent(run)
     problem = "there are too few earning samples to train on"
     if split.can_train:
@@ -77,8 +80,9 @@ def _train(
         if not control.passed:
             summary.warnings.append(f"The negative control failed: {control.detail}. {_CURE}")
         shaped = fit_shapes(split, naive, learned.shapes)
-        summary.checks.extend([control, judge_shapes(shaped, naive, split.holdout)])
-        if failed := _failures(summary.checks[-1:]):
+        shape_check = judge_shapes(shaped, naive, split.holdout)
+        summary.checks.extend([control, shape_check])
+        if failed := _failures([shape_check]):
             summary.warnings.append(f"The prior shape serves instead of a learned one: {failed}.")
         else:
             naive = shaped
@@ -112,7 +116,7 @@ def _incumbent(run: Run) -> tuple[RevenueModel | None, date | None]:
             continue
         try:
             with earlier.finished("train_model"):
-                artifacts.partitions(earlier)
+                artifacts.partitions(earlier)  # Raises if its log has changed since.
                 manifest, trained_for = (
                     earlier.manifests("train_model")[0],
                     earlier.training.trained_for,

@@ -47,8 +47,11 @@ class PartialResults:
             yield out
 
     def finished(self, name: str, shards: int = 1) -> list[Path]:
-        """Return each shard's folder of the map task ``name``, or none unless all have finished."""
-        folders = [self.folder / f"{name}.{each}" for each in range(shards) if self.folder]
+        """Return each shard's folder of the map task ``name``, or [] if any has not finished."""
+        if self.folder is None:
+            return []
+        # A folder appears whole or not at all, so one that has files is finished.
+        folders = [self.folder / f"{name}.{each}" for each in range(shards)]
         self._storage.pull(*folders)
         return folders if all(map(file_sizes, folders)) else []
 

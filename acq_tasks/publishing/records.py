@@ -22,19 +22,19 @@ class Baseline(Record):
     """What the default budget rests on. runs/baseline_budget.py states the rule."""
 
     day: str  #: The first day that ACQ served
-    creatives: int  #: The platform's own, before that day
+    creatives: int  #: How many the platform had before that day
     pairs: int  #: Its pairs then
     peak_pairs: int  #: The most pairs that it has had since
 
 
 class Decisions(Record):
-    """Facts of the deployment, which each day's run takes over from the version before it."""
+    """What a version decided. The next day's run carries its baseline and experiment on."""
 
     baseline: Baseline
     experiment: ExperimentSettings | None = None  #: With its start filled in
     treated_share: float = 1  #: The share of the budget that belongs to the treated accounts
     randomised: bool = False  #: Whether the version has random assignments to learn from
-    #: In a switchback: the pairs' predicted gain over the rule's quotas, as a share of revenue
+    #: In a switchback: the pairs' predicted gain over the platform's own quotas, as a share
     predicted_gain: float | None = None
 
 
@@ -42,7 +42,7 @@ class Origin(Record):
     """Which run made a version, and with what."""
 
     run: str  #: The DAG run, or "the command line"
-    budget: int | None  #: The param, flag or setting. None for the default budget.
+    budget: int | None  #: As the user gave it. None for the default budget.
 
 
 class StoredVersion(PlanTotals):
@@ -59,7 +59,7 @@ class Deployment(Record):
 class Publication(Record):
     version: str | None  #: None in a dry run
     live: bool
-    held: bool  #: By the guard
+    held: bool  #: Whether the guard kept it from going live, for moving too much
     reason: str  #: Why it is not live; empty if it is
 
 
@@ -71,7 +71,7 @@ class Event(Record):
     live: str | None  #: After the event
     previous: str | None
     reason: str = ""
-    change: str = ""  #: The token that this event left in Redis
+    change: str = ""  #: A token that Redis holds too, which shows whether it has lost this event
     fields: int | None = None  #: How many hash fields ``version`` has in Redis
     decisions: Decisions | None = None  #: Those of ``version``. Retention never removes an event.
     origin: Origin | None = None

@@ -44,7 +44,7 @@ class AsyncQuotaClient(Reader):
 
         ``get`` answers None both then and for an unknown pair. This always asks Redis.
         """
-        return cast(str | None, (await self._drive(self._look_up_version(), False))[0])
+        return cast(str | None, (await self._drive(self._look_up_version(), has_fallback=False))[0])
 
     async def aclose(self) -> None:
         if self._redis is not None:
@@ -60,7 +60,9 @@ class AsyncQuotaClient(Reader):
         return await self._drive(self._look_up(requests), self._can_answer_from_cache(requests))
 
     async def _drive(self, lookup: Lookup, has_fallback: bool) -> list[Any]:
-        # In a failover, redis-py tries one node after another, each for the whole timeout.
+        """Send the commands that ``lookup`` yields, and give it the replies, until it returns."""
+        # In a failover, redis-py tries one node after another, each for the whole timeout. That is
+        # too long to wait if the cache has an answer.
         limit = self._timeout if has_fallback else None
         try:
             commands = next(lookup)

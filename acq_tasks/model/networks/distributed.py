@@ -1,7 +1,7 @@
 """Train on several devices, with one new process for each.
 
 Lightning would start them by forking, which hangs after a torch computation, or by rerunning the
-main script, which here may be an Airflow worker. They meet through a file, so no port is opened
+main script, which here may be an Airflow worker. Their rendezvous is a file, so no port is opened
 beyond loopback.
 """
 
@@ -23,6 +23,9 @@ from acq_tasks.model.networks.backbone import Batch, Blueprint, Network
 from acq_tasks.model.networks.factory import build_network
 from acq_tasks.model.networks.training import train
 from acq_tasks.model.records import Epochs
+from acq_tasks.storage.replacing import replacing_file
+
+_STDERR = 2  # The file descriptor, which is there even where sys.stderr has been replaced
 
 
 def train_apart(
@@ -30,9 +33,11 @@ def train_apart(
 ) -> Epochs:
     """Do what ``train`` does, with a new process for each device."""
     with tempfile.TemporaryDirectory(prefix="acq-") as scratch, ExitStack() as started:
-        folder, ranks = Path(scratch), []
-        about = json.dumps([asdict(network.blueprint), settings.model_dump()])
-        torch.save([about, network.state_dict(), list(samples), list(holdout)], folder / "job.pt")
+        folder, processes = Path(scratch), []
+        description = json.dumps([asdict(network.blueprint), settings.model_dump()])
+        torch.save(
+            [description, network.state_dict(), list(samples), list(holdout)], folder / "job.pt"
+        )
         for rank in range(settings.devices):
             loopback = "lo0" if sys.platform == "darwin" else "lo"
             # With a port given, Lightning does not go looking for one. Nothing listens on it.
@@ -42,13 +47,14 @@ def train_apart(
                 "MASTER_PORT": "0",
             }
             command = [sys.executable, "-m", __name__, scratch]
-            ranks.append(
+            processes.append(
                 started.enter_context(
-                    subprocess.Popen(command, env=os.environ | variables, stdout=2)
+                    subprocess.Popen(command, env=os.environ | variables, stdout=_STDERR)
                 )
             )
-            started.callback(ranks[-1].kill)
-        while None in (codes := [each.poll() for each in ranks]) and not any(codes):
+            started.callback(processes[-1].kill)
+        # Wait until all have ended, or one has failed.
+        while None in (codes := [each.poll() for each in processes]) and not any(codes):
             time.sleep(0.1)
         if (folder / "error").exists():
             raise InputError((folder / "error").read_text())
@@ -63,22 +69,23 @@ def train_apart(
 
 
 def _train_one_rank(folder: Path, rank: int) -> None:
-    about, state, samples, holdout = torch.load(folder / "job.pt", weights_only=True)
-    blueprint, options = json.loads(about)
+    description, state, samples, holdout = torch.load(folder / "job.pt", weights_only=True)
+    blueprint, options = json.loads(description)
     settings, network = ModelSettings(**options), build_network(Blueprint(**blueprint))
     network.load_state_dict(state)
     torch.manual_seed(settings.seed + rank)
     on_gpus = settings.accelerator != "cpu" and torch.cuda.is_available()
     torch.distributed.init_process_group(
         "nccl" if on_gpus else "gloo",
-        (folder / "meeting").as_uri(),
+        (folder / "rendezvous").as_uri(),
         world_size=settings.devices,
         rank=rank,
     )
     try:
         history = train(network, Batch(*samples), Batch(*holdout), settings, rank)
     except InputError as error:
-        (folder / "error").write_text(str(error))
+        with replacing_file(folder / "error") as aside:
+            aside.write_text(str(error))
         sys.exit(1)
     if rank == 0:
         torch.save([network.state_dict(), history.model_dump()], folder / "result.pt")
