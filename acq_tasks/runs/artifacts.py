@@ -122,7 +122,13 @@ def choices(run: Run, shard: int) -> NDArray[np.void]:
 
 
 def frontier(run: Run) -> Frontier:
-    return Frontier(*files(run).frontier(run.plan.predicted_current_revenue))
+    plan = run.plan
+    by_quotas = Frontier(*files(run).frontier(plan.predicted_current_revenue))
+    if not run.terms.replace:
+        return by_quotas
+    # Replacements are taken to gain as much at any budget as they do in the run's own plan.
+    gain = max(plan.predicted_revenue - by_quotas.revenue(plan.creatives), 0)
+    return Frontier(by_quotas.budgets, by_quotas.revenues + gain, by_quotas.raised + gain)
 
 
 def moves(run: Run) -> Moves:

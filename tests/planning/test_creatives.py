@@ -106,6 +106,8 @@ def test_replacement_is_off_by_default_and_swaps_only_what_pays(acq, replacing):
     star = exported(acq, "plan").query("photo_id == 'star'")
     assert star.create.tolist() == star.deactivate.tolist() == [1, 1]
     assert swapped["predicted_revenue"] > plain["predicted_revenue"]
+    (point,) = acq("whatif", "--budget", 11)["points"]
+    assert point["predicted_revenue"] == pytest.approx(swapped["predicted_revenue"])
     assert "2 weak creatives are replaced" in acq("explain", "a", "star")["reason"]
     replacing("allocation.replace = true", "allocation.change_cost = 1e4")
     assert acq("run")["create"] == 0
