@@ -148,7 +148,7 @@ def print_forecasts(own: dict[str, list[Row]]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="a folder for results, to resume from")
-    plain = [name for name, world in WORLDS.items() if not world.traits]
+    plain = [name for name, world in WORLDS.items() if not (world.traits or world.appeal_spread)]
     parser.add_argument("--worlds", nargs="+", choices=list(WORLDS), default=plain)
     parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS)
     parser.add_argument("--pairs", type=int, default=PAIRS)

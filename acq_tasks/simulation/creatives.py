@@ -55,9 +55,9 @@ class Roster:
 def whole_log(platform: Platform, days: int, seed: int) -> pa.Table:
     """Live some days under the rule, and return a row for each live creative and day."""
     roster = Roster(seed)
-    return pa.concat_tables(
-        roster.rows(platform.live_day()) for _ in track(range(days), "Simulating days")
-    )
+    logs = (platform.live_day() for _ in track(range(days), "Simulating days"))
+    is_counted = platform.world.appeal_spread is None
+    return pa.concat_tables(map(roster.rows, logs) if is_counted else logs)
 
 
 def split_by_creative(
