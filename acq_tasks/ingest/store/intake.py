@@ -131,7 +131,6 @@ class Intake:
                 inventory = self._inventory([*filter(None, listed)], day).by_day()
                 recipes = self._recipes([*filter(None, logged)], inventory, day)
                 share = _to_build(recipes, day - timedelta(history))[shard::shards]
-                check_rows(share)
                 self._days.prepare(self._days.outdated([self._entry(each) for each in share]))
 
     def _read(self, listing: Listing) -> list[CachedSource]:
