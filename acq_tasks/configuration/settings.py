@@ -46,6 +46,7 @@ ColumnName = Literal[
     "campaign_budget",
     "unit_budget",
     "status",
+    "synced_at",
 ]
 
 
@@ -112,6 +113,7 @@ class InputSettings(Section):
     path: S3Url | Path | None = None
     inventory: S3Url | Path | None = None
     lookup: S3Url | Path | None = None
+    lookup_key: str | None = None
     columns: dict[ColumnName, ColumnRule] = {}
     encoding: str | None = None
     sheet: str | None = None
@@ -120,6 +122,7 @@ class InputSettings(Section):
     revenue_scale: Annotated[float, Field(gt=0)] | None = None
     budget_scale: Annotated[float, Field(gt=0)] | None = None
     breakdown: tuple[str, ...] = ()
+    off_statuses: tuple[str, ...] = ()
     repeated_rows: Literal["refuse", "sum"] = "refuse"
     rows_without_photo: Literal["refuse", "skip"] = "refuse"
     trim_ids: bool = False

@@ -22,6 +22,7 @@ class Findings:
     warnings: dict[str, str] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     currencies: dict[str, dict[str, str]] = field(default_factory=dict)
+    unknown_statuses: set[str] = field(default_factory=set)
     revenue: float = 0
     impressions: float = 0
     amounts: int = 0

@@ -5,7 +5,10 @@ import tomllib
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.resources import files
+from itertools import product
 from typing import Any
+
+from acq_tasks.ingest.formats.table import Leaf
 
 #: Breakdowns whose headers go on with their details, such as "Time of day (ad account time zone)"
 _OPEN_BREAKDOWNS = re.compile(r"timeofday.*|hourly.*|network.*")
@@ -14,10 +17,7 @@ _ID_WORDS = re.compile(
     r"(?<![A-Za-z])(?i:ids?|hash|uuid|key)(?![A-Za-z])|[a-z]I[Dd]\b|(?i:identif|идентиф|[编編][号號])"
 )
 
-#: Columns that say when or in what state a row was exported, so they tell no two rows apart.
-VOLATILE = re.compile(
-    r"status|delivery|ranking|updat|export|load|ingest|sync|unnamed|^(airbyte|fivetran|sdc|abcdc)|^$"
-)
+_VOLATILE = re.compile(r"status|delivery|ranking|updat|export|load|ingest|sync|unnamed|^$")
 
 
 def normal(header: str) -> str:
@@ -55,8 +55,14 @@ _BREAKDOWNS = frozenset(known("breakdown"))
 
 
 def is_breakdown(header: str) -> bool:
-    forms = normal(header), bare(header)
+    forms = normal(header), *spellings(header)
     return any(form in _BREAKDOWNS or _OPEN_BREAKDOWNS.fullmatch(form) for form in forms)
+
+
+def is_volatile(header: str) -> bool:
+    """Return whether a column is a loader's, or says when or in what state a row was exported."""
+    name = header.rpartition(".")[2] if isinstance(header, Leaf) else header
+    return name.startswith("_") or bool(_VOLATILE.search(normal(name)))
 
 
 def is_id(header: str) -> bool:
@@ -73,11 +79,21 @@ def bare(header: str) -> str:
     )
 
 
+def spellings(header: str) -> list[str]:
+    """List the bare header, and for a nested field each end of its path, down to its own name."""
+    names = header.split(".") if isinstance(header, Leaf) else [header]
+    return [bare(".".join(names[start:])) for start in range(len(names))]
+
+
 def positions(headers: Sequence[str], aliases: Iterable[str]) -> list[int]:
     """Return where the first alias that is present stands. More than one place is ambiguous."""
-    forms = [[form(header) for header in headers] for form in (normal, bare)]
-    for alias in aliases:
-        for spelled in forms:
-            if alias in spelled:
-                return [at for at, header in enumerate(spelled) if header == alias]
+    aliases, spelled = list(aliases), [spellings(header) for header in headers]
+    whole = [list(map(normal, headers)), [each[0] for each in spelled]]
+    # A nested field counts only where no whole header does, and the least nested first.
+    depths = range(1, max(map(len, spelled), default=0))
+    nested = [[each[depth] if each[depth:] else "" for each in spelled] for depth in depths]
+    for forms in (whole, nested):
+        for alias, form in product(aliases, forms):
+            if alias in form:
+                return [at for at, header in enumerate(form) if header == alias]
     return []

@@ -1,8 +1,8 @@
 """Add the columns of ``input.lookup`` to a table, joined on the id columns that both have.
 
 The join comes before the columns are mapped, so the lookup can supply a feature, an industry, or
-the photo itself. If it has a date column, each row of the log gets the latest row that is not
-after its own day.
+the photo itself. If it has dates or times of change, each row of the log gets the latest
+row that is not after its own day.
 """
 
 import threading
@@ -17,6 +17,7 @@ from acq_tasks.core.columns import IDS, METRICS
 from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.columns.cells.ids import as_text
 from acq_tasks.ingest.columns.headers import normal
+from acq_tasks.ingest.columns.lookup_keys import FEW_MATCHES, SPARE, with_history, with_key
 from acq_tasks.ingest.columns.mapping import (
     ColumnMap,
     feature_positions,
@@ -34,15 +35,13 @@ from acq_tasks.storage.database import Database
 _KEYS = (*IDS, "date")
 #: What a lookup cannot supply, since it describes a row of the log and not what the row is about
 _OF_A_ROW = ("date", "period_end", "creatives", "synced_at", "deleted", *METRICS)
-_FEW_MATCHES = 0.5
 
 
 @dataclass(frozen=True)
 class _Rows:
-    """The lookup's files as one table: its ``keys``, ``where``, and a column for each value."""
+    """The lookup's files as one table: its keys, each row's place, values and spare columns."""
 
     table: pa.Table
-    keys: list[str]
     values: dict[str, str | None]  #: The canonical column, if any, that each header stands for
     unused: list[str]
 
@@ -66,11 +65,22 @@ class Lookup:
         with self._reading:
             rows = self._rows = self._rows or self._read(database)
         columns = _recognised(table, self._settings, constants=True)
-        keys = [name for name in rows.keys if name in columns.sources]
+        reader, width = RowReader(table, columns, self._settings, database), len(table.headers)
+        keyed = rows.table
+        first = next(reader.deliveries.batches(columns.positions), None) if rows.unused else None
+        if rows.unused and first is None:
+            return replace(table, headers=[], batches=lambda _: iter(()))
+        if first:
+            log_ids = reader.keys(first, [name for name in IDS if name in columns.sources])
+            keyed = with_key(keyed, log_ids, self._settings.input.lookup_key)
+        keyed = with_history(keyed, columns.sources, self._settings)
+        offered = [name for name in _KEYS if name in keyed.column_names]
+        keys = [name for name in offered if name in columns.sources]
         if not set(keys) - {"date"}:
             raise InputError(
                 f"input.lookup and {table.name} share no id column. The lookup has "
-                f"{', '.join(rows.keys) or 'none'}. Give both a column such as Ad ID or photo_id."
+                f"{', '.join(offered) or 'none'}. Give both a column such as Ad ID or photo_id, "
+                "or name the lookup's key in input.lookup_key."
             )
         log_headers = set(map(normal, table.headers))
         added = [
@@ -78,8 +88,7 @@ class Lookup:
             for h, name in rows.values.items()
             if normal(h) not in log_headers and name not in keys
         ]
-        distinct = _one_row_a_key(database, rows.table, keys, added)
-        reader, width = RowReader(table, columns, self._settings, database), len(table.headers)
+        distinct = _one_row_a_key(database, keyed, keys, added)
         warnings: dict[str, str] = {}
 
         def batches(wanted: set[int]) -> Iterator[Batch]:
@@ -94,7 +103,7 @@ class Lookup:
                 taken = distinct.select(added).take(pa.array(lookup_rows, mask=lookup_rows < 0))
                 cells = (column.combine_chunks() for column in taken.columns)
                 yield replace(batch, columns=batch.columns | dict(enumerate(cells, width)))
-            if matched < _FEW_MATCHES * total:
+            if matched < FEW_MATCHES * total:
                 warnings["lookup"] = (
                     f"input.lookup matches only {matched:,} of the {total:,} rows of {table.name}, "
                     f"on {' and '.join(keys)}. Check that both write those ids alike."
@@ -132,9 +141,11 @@ class Lookup:
                     h for at, h in enumerate(table.headers) if at not in {*used, *columns.positions}
                 )
                 reader = RowReader(table, columns, settings, database)
-                for whole in table.batches({*used, *columns.positions} or {0}):
+                spare = set(range(len(table.headers))) - used.keys() - table.nested
+                for whole in table.batches({*used, *spare, *columns.positions} or {0}):
                     batch = whole.keep(is_delivery(table, columns, whole))
                     cells = {f"value {table.headers[at]}": _text(batch.columns[at]) for at in used}
+                    cells |= {SPARE + table.headers[at]: as_text(batch.columns[at]) for at in spare}
                     places = {
                         "file": pa.repeat(f"{name}, {table.place}", len(batch.lines)),
                         "line": batch.lines,
@@ -145,7 +156,7 @@ class Lookup:
         if not tables:
             raise InputError(f"{settings.input.lookup} has no rows. Check input.lookup.")
         rows = pa.concat_tables(tables, promote_options="default")
-        return _Rows(rows, [key for key in _KEYS if key in rows.column_names], values, list(unused))
+        return _Rows(rows, values, list(unused))
 
 
 def _recognised(table: RawTable, settings: Settings, constants: bool) -> ColumnMap:

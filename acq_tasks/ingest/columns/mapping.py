@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from acq_tasks.configuration.settings import ColumnName, ColumnRule, FeatureSettings, InputSettings
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest.columns.cells.dates import needs_order, parse_moment
+from acq_tasks.ingest.columns.cells.dates import moments
 from acq_tasks.ingest.columns.cells.ids import as_text
 from acq_tasks.ingest.columns.headers import (
     ALIASES,
@@ -21,6 +21,7 @@ from acq_tasks.ingest.columns.headers import (
     known,
     normal,
     positions,
+    spellings,
 )
 from acq_tasks.ingest.columns.identity import LABELS, Identity, holds_names
 from acq_tasks.ingest.formats.table import Batch, HeaderScore, RawTable
@@ -46,6 +47,7 @@ class ColumnMap:
     sources: dict[str, Source]
     breakdown: tuple[int, ...]
     names: frozenset[str] = frozenset()  #: The id columns that hold names
+    ignored: frozenset[int] = frozenset()  #: A loader's own columns, which tell no rows apart
 
     @property
     def positions(self) -> set[int]:
@@ -71,7 +73,9 @@ class ColumnMap:
 def header_score(settings: InputSettings) -> HeaderScore:
     headers = {alias for aliases in ALIASES.values() for alias in aliases}
     headers |= {bare(header) for rule in settings.columns.values() for header in rule.column}
-    return lambda cells: len(headers & {bare(cell) for cell in cells if len(cell) < 200})
+    return lambda cells: len(
+        headers & {form for cell in cells if len(cell) < 200 for form in spellings(cell)}
+    )
 
 
 def recognise(table: RawTable, settings: InputSettings) -> ColumnMap:
@@ -83,7 +87,11 @@ def recognise(table: RawTable, settings: InputSettings) -> ColumnMap:
             sources[name] = _follow_rule(table, name, rules[name])
         elif name == "status":
             # An ad is off if it, its ad set or its campaign is.
-            if places := [at for at, header in enumerate(table.headers) if bare(header) in aliases]:
+            if places := [
+                at
+                for at, header in enumerate(table.headers)
+                if set(spellings(header)) & set(aliases)
+            ]:
                 sources[name] = Source(
                     " and ".join(table.headers[at].strip() for at in places), tuple(places)
                 )
@@ -247,12 +255,8 @@ def _dated_header(table: RawTable) -> str | None:
     for at, cells in (batch.columns if batch else {}).items():
         with suppress(pa.ArrowException):
             texts = [text for text in as_text(cells).unique().to_pylist()[:50] if text]
-            dated = [
-                x
-                for x in texts
-                if not x.replace(".", "").isdigit() and (needs_order(x) or parse_moment(x, None))
-            ]
-            if len(dated) > max(len(texts) / 2, 1):
+            words = [text for text in texts if not text.replace(".", "").isdigit()]
+            if sum(map(bool, moments(words, None, None))) > max(len(texts) / 2, 1):
                 return table.headers[at]
     return None
 

@@ -21,7 +21,7 @@ from acq_tasks.ingest.columns.mapped_cells import MappedCells
 from acq_tasks.ingest.columns.mapping import ColumnMap, feature_positions
 from acq_tasks.ingest.columns.other_rows import cut_short
 from acq_tasks.ingest.columns.unknown_columns import Details
-from acq_tasks.ingest.formats.table import Batch, RawTable, matches
+from acq_tasks.ingest.formats.table import Batch, RawTable, distinct, matches
 from acq_tasks.storage.database import Database
 
 #: The day of an inventory's rows when it has no date column.
@@ -124,7 +124,11 @@ class RowReader:
         found = {}
         if source := self._sources.get("status"):
             columns = [batch.columns[at] for at in source.positions if not source.pattern]
-            offs = [states.is_off(cells) for cells in columns or [self._cells.of(batch, "status")]]
+            columns = columns or [self._cells.of(batch, "status")]
+            for cells in columns:
+                texts = distinct(ids.as_text(cells))[0]
+                self.findings.unknown_statuses.update(states.unknown_statuses(texts))
+            offs = [states.is_off(cells, self._settings.off_statuses) for cells in columns]
             found["off"] = pa.array(np.any(offs, axis=0))
         if "synced_at" in self._sources:
             found["synced"] = pa.array(

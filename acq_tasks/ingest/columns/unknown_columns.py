@@ -9,7 +9,7 @@ import pyarrow as pa
 from acq_tasks.core.arrays import Ints
 from acq_tasks.core.columns import IDS
 from acq_tasks.ingest.columns.cells import ids
-from acq_tasks.ingest.columns.headers import ALIASES, VOLATILE, is_id, normal
+from acq_tasks.ingest.columns.headers import ALIASES, is_id, is_volatile, normal
 from acq_tasks.ingest.columns.mapping import ColumnMap
 from acq_tasks.ingest.formats.table import Batch, RawTable, is_text, matches
 from acq_tasks.storage.database import Database
@@ -70,11 +70,12 @@ class Details:
     def _unused(self) -> list[int]:
         """The unused columns, without export stamps and the changeable names of what has an id."""
         names = {alias for name in IDS for alias in ALIASES[name]}
-        used = self._columns.positions | set(self._columns.breakdown) | self._table.nested
+        columns = self._columns
+        used = {*columns.positions, *columns.breakdown, *columns.ignored, *self._table.nested}
         return [
             at
-            for at, header in enumerate(map(normal, self._table.headers))
-            if at not in used and header not in names and not VOLATILE.search(header)
+            for at, header in enumerate(self._table.headers)
+            if at not in used and normal(header) not in names and not is_volatile(header)
         ]
 
     @cached_property

@@ -57,6 +57,12 @@ def table_warnings(
             f"{name}: some ads share a name, and were told apart by {headers}. To be sure of them, "
             "export Ad ID."
         )
+    if findings.unknown_statuses and not settings.input.off_statuses:
+        shown = ", ".join(map(repr, sorted(findings.unknown_statuses)[:10]))
+        yield (
+            f"{name}: ACQ does not know {shown} under {columns.sources['status'].label!r}, and "
+            "counts those ads as live. List the statuses that mean off in input.off_statuses."
+        )
     if findings.looks_like_micros and settings.input.revenue_scale is None:
         yield (
             f"{name}: the amounts look like micros (they add up to {findings.revenue:,.0f}). If "

@@ -36,7 +36,7 @@ def arrow_table(
             line += len(batch)
 
     typed = frozenset(at for at, (_, kind) in enumerate(leaves) if not _holds_text(kind))
-    nested = frozenset(at for at in typed if pa.types.is_nested(leaves[at][1]))
+    nested = frozenset(at for at in typed if not _is_scalar(leaves[at][1]))
     return RawTable(name, headers, batches, form, typed=typed, nested=nested)
 
 
@@ -44,7 +44,16 @@ def plain_cells(cells: pa.Array) -> pa.Array:
     """Convert Arrow's many types of text to the one that the readers handle."""
     if pa.types.is_dictionary(cells.type):
         cells = plain_cells(cells.dictionary).take(cells.indices)
-    return cells.cast(pa.string()) if _holds_text(cells.type) else cells
+    try:
+        return cells.cast(pa.string()) if _holds_text(cells.type) else cells
+    except pa.ArrowInvalid:  # Bytes that are no text
+        return pa.array([cell and cell.hex() for cell in cells.to_pylist()], pa.string())
+
+
+def _is_scalar(kind: pa.DataType) -> bool:
+    kind, types = kind.value_type if pa.types.is_dictionary(kind) else kind, pa.types
+    numbers = (types.is_boolean, types.is_integer, types.is_floating, types.is_decimal)
+    return any(is_kind(kind) for is_kind in (*numbers, types.is_date, types.is_timestamp))
 
 
 def _holds_text(kind: pa.DataType) -> bool:

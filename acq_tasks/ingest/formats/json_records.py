@@ -7,7 +7,7 @@ from pathlib import Path
 
 from acq_tasks.core.errors import InputError
 from acq_tasks.ingest.formats.sizes import MAX_COLUMNS
-from acq_tasks.ingest.formats.table import Batch, RawTable, number_text, text_batches
+from acq_tasks.ingest.formats.table import Batch, Leaf, RawTable, number_text, text_batches
 
 # Numbers stay text, so that a 19-digit id never passes through a float.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=number_text, parse_constant=str)
@@ -96,4 +96,4 @@ def _cells(record: dict[str, object], prefix: str = "") -> Iterator[tuple[str, s
         if isinstance(value, dict):
             yield from _cells(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, "" if value is None else str(value)
+            yield Leaf(prefix + key) if prefix else key, "" if value is None else str(value)

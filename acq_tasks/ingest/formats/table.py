@@ -49,7 +49,7 @@ class RawTable:
     #: The decimal mark when no number in the table shows it; None if that must be asked.
     usual_decimal: str | None = None
     typed: frozenset[int] = frozenset()  #: Positions known not to hold text
-    nested: frozenset[int] = frozenset()  #: Positions that hold lists or records
+    nested: frozenset[int] = frozenset()  #: Positions of lists, and of other types with no use here
     from_folders: frozenset[int] = frozenset()  #: Positions that folders' names supply
     notes: list[str] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)  #: By topic. Complete once it is read.

@@ -12,6 +12,7 @@ from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.columns import IDS
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.records import Record, fingerprint
+from acq_tasks.ingest.columns.by_values import examine
 from acq_tasks.ingest.columns.headers import normal
 from acq_tasks.ingest.columns.identity import Identity, has_ad_ids
 from acq_tasks.ingest.columns.mapping import BY_DAY, ColumnMap, recognise, require
@@ -40,6 +41,7 @@ class CachedSource(Record):
     warnings: list[str]
     faults: dict[str, str]  #: By day: why no run can use it
     currencies: dict[str, dict[str, str]]  #: By day: where each currency was first seen
+    shifts: dict[str, list[int]] = Field(default_factory=dict)  #: As in ``DayColumn``
     identity: Identity = "none"
     features: list[str] = Field(default_factory=list)  #: The columns of the user's that it has
     unused: list[str] = Field(default_factory=list)  #: Headers
@@ -75,17 +77,17 @@ def write_cached_source(
     columns = recognise(table, settings.input) if table.headers else ColumnMap({}, ())
     if table.headers:
         require(table, columns, needed)
+    columns, doubts = examine(table, columns, settings, database)
     reader = RowReader(table, columns, settings, database)
     identity = columns.identity
     key = ("account_id", "creative_id") if has_ad_ids(identity) else IDS
     count = write_rows(folder, reader.read())
     days = count_days(database, _row_files(folder), count, key)
-    doubts: list[str] = []
     if any(day.repeats for day in days.values()):
         rows = rows_sql(_row_files(folder))
         if identity == "id" and is_numbered_by_photo(database, rows):
             identity = "numbered"
-        doubts = unknown_differences(database, rows, table, reader.details)
+        doubts += unknown_differences(database, rows, table, reader.details)
     _check_daily(table, sorted(map(date.fromisoformat, days)))
     findings = reader.findings
     skipped = [
@@ -125,6 +127,7 @@ def write_cached_source(
         else [f"{table.name} has no rows."],
         faults=findings.faults,
         currencies=findings.currencies,
+        shifts={day: sorted(shifts) for day, shifts in reader.days.shifts.items()},
         identity=identity,
         features=list(reader.features),
         unused=[*unused, *table.unused],

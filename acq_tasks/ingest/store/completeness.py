@@ -52,6 +52,30 @@ def check_history(found: Sequence[date], window: Sequence[date]) -> None:
         )
 
 
+def check_whole_days(days: Sequence[Recipe], settings: Settings) -> list[str]:
+    """Refuse a last day that the time zone cuts short, and return a warning of such a first day.
+
+    A day in another zone than its timestamps' takes its hours from two of their dates.
+    """
+    first, *between, last = (
+        {shift for source in each.sources for shift in source.shifts.get(each.day, ())}
+        for each in days
+    )
+    usual = set.intersection(*between)
+    if last and max(last) < max(usual, default=max(last)):
+        raise MissingDayError(
+            f"{days[-1].day} is unfinished in {settings.timezone}: the log ends at its own "
+            f"timestamps' midnight. Export one more day, or leave it out with "
+            f"--date {days[-1].day}."
+        )
+    if first and min(first) > min(usual, default=min(first)):
+        return [
+            f"{days[0].day} lacks its first hours in {settings.timezone}, and counts as a whole "
+            "day. Export one day earlier."
+        ]
+    return []
+
+
 def check_features(settings: Settings, sources: Sequence[CachedSource]) -> None:
     """Require each of the user's own features in at least one source."""
     for column, header in settings.features.own_columns.items():

@@ -22,6 +22,7 @@ from acq_tasks.ingest.store.completeness import (
     check_features,
     check_history,
     check_rows,
+    check_whole_days,
     days_found,
 )
 from acq_tasks.ingest.store.days.partition import Partition
@@ -77,13 +78,14 @@ class Intake:
             recipes = self._recipes(sources, inventory, day)
             used = [recipes[name] for name in map(str, window) if name in recipes]
             check_rows(used)
+            short_days = check_whole_days(used, self._settings)
             built = self._build(recipes, window)
             renamed_days, renamed_ads = self._follow_renames(used, built)
             built |= renamed_days
 
             days = {recipe.day: built[recipe.day] for recipe in used}
             read = describe(listing, sources, built, renamed_ads, day)
-            read.warnings.extend(doubts(days, used[-1], self._settings.input))
+            read.warnings.extend([*short_days, *doubts(days, used[-1], self._settings.input)])
         return Update(days, read)
 
     def next_day(self) -> date:

@@ -40,6 +40,6 @@ def unknown_differences(
     return [
         f"{table.name}: rows with the same day and ids differ in {headers}, which ACQ does not "
         f"know{', and were added up' * (not unexplained)}. If that splits an ad's delivery, list "
-        "it in input.breakdown. If it is the unit, map it in input.columns.unit_id. If it marks "
-        "outdated rows, remove those."
+        "it in input.breakdown. If it is the unit, map it in input.columns.unit_id. If it numbers "
+        "the loads, map it in input.columns.synced_at. If it marks outdated rows, remove those."
     ]

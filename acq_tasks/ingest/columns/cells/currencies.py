@@ -19,6 +19,16 @@ _MEANINGS = {
     "Rs": "INR PKR LKR NPR",
     **dict(pair.split("=") for pair in _SIGNS.split()),
 }
+#: With those above, the currencies in which ad platforms bill
+_OTHER_CODES = """
+AED BDT BGN BOB CHF CRC DZD EGP GTQ HNL HUF KES KWD KZT MAD MOP NGN NIO PEN PYG QAR RON RSD SAR UAH
+UYU VES ZAR
+"""
+_CURRENCIES = {*_MEANINGS, *" ".join([*_MEANINGS.values(), _OTHER_CODES]).split()}
+
+
+def is_currency(text: str) -> bool:
+    return text in _CURRENCIES or text.upper() in _CURRENCIES
 
 
 def header_currency(header: str) -> str | None:
@@ -44,5 +54,6 @@ def check_one_currency(seen: Mapping[str, str]) -> None:
             raise InputError(
                 f"The log mixes currencies: {one} ({seen[one]}) and {other} ({seen[other]}). "
                 "Convert revenue to one currency and name that column in input.columns.revenue, "
-                "or run each currency with its own --home."
+                "or run each currency with its own --home. If it is converted already, set "
+                'input.columns.currency = { value = "USD" }, with its own code.'
             )

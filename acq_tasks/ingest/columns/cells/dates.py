@@ -1,8 +1,8 @@
 """Read dates and timestamps as exports write them, without guessing day and month."""
 
 import re
-from collections.abc import Iterable
-from datetime import UTC, date, datetime, timedelta, timezone
+from collections.abc import Iterable, Sequence
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 
 _MONTHS = [
     *("january", "february", "march", "april", "may", "june", "july"),
@@ -30,6 +30,16 @@ def parse_moment(text: str, order: str | None) -> datetime | None:
     except (ValueError, OverflowError):
         return None
     return moment if moment and 1990 <= moment.year < 2200 else None
+
+
+def moments(texts: Sequence[str], order: str | None, zone: tzinfo | None) -> list[datetime | None]:
+    """Parse a column that may hold anything, as local times. A small number is no date here."""
+    order = order or possible_orders(texts)[0]
+    parsed = [None if re.fullmatch(r"\d{5}(\.\d+)?", t) else parse_moment(t, order) for t in texts]
+    # Timestamps that are all at midnight are labels of days.
+    if zone and any(each and each.time() != datetime.min.time() for each in parsed):
+        parsed = [each.astimezone(zone) if each and each.tzinfo else each for each in parsed]
+    return [each and each.replace(tzinfo=None) for each in parsed]
 
 
 def parse_period(text: str, order: str | None) -> tuple[datetime, datetime] | None:

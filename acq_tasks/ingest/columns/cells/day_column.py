@@ -36,6 +36,8 @@ class DayColumn:
     ) -> None:
         self._columns, self._locate, self._order, self._zone = columns, locate, order, zone
         self.has_times = False
+        #: For each day in the zone, the days by which its timestamps' own dates are ahead of it
+        self.shifts: dict[str, set[int]] = {}
         self._clocks: set[tuple[int, int]] = set()  # Second of the day, and of the zone's offset
 
     def read(self, cells: pa.Array, ends: pa.Array | None, lines: Ints) -> tuple[pa.Array, Ints]:
@@ -94,7 +96,11 @@ class DayColumn:
                 + f" {BY_DAY}" * bool(_PERIOD.search(text))
             )
         if moment.tzinfo and self._zone and not self._only_midnights:
-            return moment.astimezone(self._zone)
+            local = moment.astimezone(self._zone)
+            self.shifts.setdefault(str(local.date()), set()).add(
+                (moment.date() - local.date()).days
+            )
+            return local
         return moment
 
     def _settled_order(self, text: str, line: int) -> str:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from acq_tasks.core.columns import IDS, LIMITS, METRICS, SPARSE
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.own_features import own_dense, own_sparse
+from acq_tasks.ingest.columns.cells.states import ONE_SYNC_SECONDS
 from acq_tasks.ingest.columns.identity import LABELS, Identity, has_ad_ids, with_place
 from acq_tasks.ingest.store.cached_source import CachedSource
 from acq_tasks.storage.database import Database
@@ -23,8 +24,6 @@ _PART_FILE = re.compile(r"part[-_.]?\d|\d{6}_\d|data_\d|[0-9a-f]{32}-\d")
 _KEY = ", ".join(IDS)
 _LABELS = ", ".join(LABELS)
 _CREATIVE = "account_id, creative_id, place"
-#: A loader stamps each row as it goes, so the rows of one sync can be this far apart.
-ONE_SYNC_SECONDS = 600
 _LEADING = "arg_max({}, (newest, deleted IS NOT TRUE, rank, revenue, given_labels)) OVER one"
 _NUMBERS = ", ".join(("creatives", *METRICS))
 
@@ -98,6 +97,8 @@ def resolve(
                 ELSE synced >= max(synced) OVER (PARTITION BY {_CREATIVE}, slice, detail, fits)
                                - {ONE_SYNC_SECONDS}
                      AND synced = max(synced) OVER (PARTITION BY {_KEY}, slice, detail, fits)
+                     AND rank >= max(if(synced IS NULL, rank, 0)) OVER (
+                         PARTITION BY {_CREATIVE}, slice, fits)
                 END AS newest
             FROM same_grain),
         -- A creative takes the labels of its newest row, and of several, the one that earned most.
