@@ -17,8 +17,8 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
+from acq_tasks.api.frames import ArrowStream, write_frame
 from acq_tasks.configuration.loading import as_variables, settings_from
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError, InputError
@@ -42,7 +42,7 @@ class Plan:
 
 
 def plan_quotas(
-    log: pd.DataFrame | str | os.PathLike[str],
+    log: pd.DataFrame | ArrowStream | str | os.PathLike[str],
     *,
     day: date | str | None = None,
     budget: int | None = None,
@@ -51,7 +51,8 @@ def plan_quotas(
     """Return the quotas that ``acq run`` would make in a new home. Nothing is stored or published.
 
     Args:
-        log: The delivery log: a DataFrame, or a file, folder, glob or ``s3://`` URL.
+        log: The delivery log: a DataFrame, a table with Arrow's stream interface (Polars',
+            DuckDB's), or a file, folder, glob or ``s3://`` URL.
         day: The day to plan for. Default: the day after the log's last.
         budget: Creatives in all. Default: as many as are live.
         settings: Nested or dotted keys, such as ``{"allocation.max_daily_change": 5}``, or the
@@ -77,28 +78,9 @@ def plan_quotas(
 def _as_location(log: object, scratch: Path) -> str:
     if isinstance(log, str | os.PathLike):
         return str(os.fspath(log))
-    if not isinstance(log, pd.DataFrame):
-        raise InputError(f"log is a {type(log).__name__}. Give a pandas DataFrame, or a path.")
-    named = [name for name in log.index.names if name is not None and name not in log.columns]
-    frame = log.reset_index(named) if named else log
-    if len(repeated := frame.columns[frame.columns.duplicated()]):
-        raise InputError(f"The DataFrame has several columns named {repeated[0]!r}. Keep one.")
     path = scratch / "DataFrame.parquet"
-    pq.write_table(pa.table({str(name): _as_arrow(cells) for name, cells in frame.items()}), path)
+    write_frame(log, path)
     return str(path)
-
-
-def _as_arrow(cells: "pd.Series[Any]") -> pa.Array:
-    """Convert a column.
-
-    One of periods, or of mixed types, becomes the text that a CSV would hold.
-    """
-    if not isinstance(cells.dtype, pd.PeriodDtype):
-        try:
-            return pa.array(cells, from_pandas=True)
-        except (pa.ArrowException, OverflowError):
-            pass
-    return pa.array(cells.astype(str).to_numpy(object), pa.string(), mask=cells.isna().to_numpy())
 
 
 def _without_deployment(settings: Settings, home: Path) -> Settings:

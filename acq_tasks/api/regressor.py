@@ -1,5 +1,6 @@
 """``UBTMRegressor``: the paper's network as a scikit-learn estimator."""
 
+from decimal import Decimal
 from typing import Any, Self
 
 import numpy as np
@@ -133,8 +134,10 @@ class UBTMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Return the numbers as a matrix, and each column of labels as text."""
         table = X if isinstance(X, pd.DataFrame) else self._numbers(X)
         validate_data(self, table, y, reset=fitting, skip_check_array=True)
+        if isinstance(table, pd.DataFrame):
+            table = _with_decimals_as_floats(table)
         if fitting:
-            kinds = X.dtypes if isinstance(X, pd.DataFrame) else ()
+            kinds = table.dtypes if isinstance(table, pd.DataFrame) else ()
             self.label_columns_ = [
                 at for at, kind in enumerate(kinds) if not pd.api.types.is_numeric_dtype(kind)
             ]
@@ -170,3 +173,13 @@ class UBTMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         taken = np.floor(np.arange(len(order) + 1) * self.validation_fraction)
         is_aside = np.diff(taken) > 0
         return order[~is_aside], order[is_aside] if is_aside.any() else order
+
+
+def _with_decimals_as_floats(table: pd.DataFrame) -> pd.DataFrame:
+    """Convert the columns of Decimals, in which database drivers give numbers. Categories stay."""
+    converted = table.copy(deep=False)
+    for at, (_, cells) in enumerate(table.items()):
+        kinds = set(map(type, cells.dropna())) if cells.dtype.kind == "O" else set()
+        if Decimal in kinds <= {Decimal, int, float} and cells.dtype != "category":
+            converted.isetitem(at, cells.astype(object).to_numpy(float, na_value=np.nan))
+    return converted

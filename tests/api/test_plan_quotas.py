@@ -2,11 +2,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import duckdb
 import pandas as pd
+import polars as pl
 import pytest
 
 from acq_tasks import plan_quotas
+from acq_tasks.api.frames import write_frame
 from acq_tasks.core.errors import InputError
+from tests.ingest.reading import assert_reads_as
 from tests.logs import delivery_log, exported
 from tests.support import ROOT
 
@@ -53,6 +57,38 @@ def test_an_untidy_dataframe_gives_the_quotas_of_acq_run_and_leaves_no_file(
     assert set(Path().rglob("*")) == files
 
 
+def with_odd_columns(log):
+    odd = {
+        "band": pd.cut(log.revenue, 3),
+        "wait": pd.to_timedelta(log.impressions),
+        "root": log.revenue * 1j,
+        "empty": [{}] * len(log),
+        "raw": b"\xff",
+        "thing": object(),
+    }
+    return log.assign(**odd).set_index([log.index % 3, "account_id"])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda log: pl.from_pandas(log).cast({"photo_id": pl.Categorical}),
+        lambda log: duckdb.from_df(log).project("*, INTERVAL 1 DAY AS wait, [1] AS tags"),
+        lambda log: log.drop(columns="date").set_index(pd.to_datetime(log.date.to_numpy())),
+        lambda log: log.assign(
+            account_id=[float(id_) if at % 2 else id_ for at, id_ in enumerate(log.account_id)]
+        ),
+        with_odd_columns,
+    ],
+    ids=["polars", "duckdb", "unnamed dates", "floats among text", "odd columns"],
+)
+def test_a_table_of_any_kind_gives_its_rows(form, tmp_path):
+    log = delivery_log(days=3)
+    log["account_id"] = log.account_id.str[1:]
+    write_frame(form(log), tmp_path / "log.parquet")
+    assert_reads_as(tmp_path / "log.parquet", log)
+
+
 def test_a_curve_passes_through_its_pairs_predicted_revenue(acq, project):
     acq("run")
     pairs, curves = exported(acq), exported(acq, "curves")
@@ -68,6 +104,7 @@ def test_a_curve_passes_through_its_pairs_predicted_revenue(acq, project):
         (delivery_log(), {"day": "tomorrow"}, "is not a day"),
         (delivery_log(), {"budget": -1}, "allocation.budget"),
         (delivery_log(), {"settings": {"max_quota": 3}}, "Did you mean allocation.max_quota"),
+        (delivery_log().groupby("date").agg({"revenue": ["sum"]}), {}, "have 2 levels"),
         ([1, 2], {}, "Give a pandas DataFrame"),
     ],
 )

@@ -1,9 +1,13 @@
+import signal
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.utils.estimator_checks import check_estimator
 
 from acq_tasks import UBTMRegressor
+from acq_tasks.model.networks.training import Training
 
 
 @pytest.mark.slow
@@ -25,3 +29,20 @@ def test_labels_and_blanks_predict_the_chance_and_the_mean():
     assert rare < unseen < often == pytest.approx(40, rel=0.3)
     with pytest.raises(ValueError, match="zero or positive"):
         model.fit(table, target - 1)
+
+
+def test_decimals_are_numbers_and_float_categories_are_labels():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"price": rng.random(200), "tier": pd.Categorical([0.5, 1.0] * 100)})
+    table.loc[::9, "price"] = np.nan
+    exact = table.assign(price=[None if np.isnan(x) else Decimal(x) for x in table.price])
+    model = UBTMRegressor(max_epochs=1).fit(exact, rng.gamma(2, 1, 200))
+    assert model.label_columns_ == [1]
+    assert model.predict(exact).tolist() == model.predict(table).tolist()
+
+
+def test_a_sigterm_during_fit_is_no_success(monkeypatch):
+    monkeypatch.setattr(Training, "on_train_start", lambda _: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(SystemExit) as stopped:
+        UBTMRegressor(max_epochs=1).fit(np.arange(50.0)[:, None], np.arange(50.0))
+    assert stopped.value.code == 143

@@ -3,14 +3,16 @@
 import copy
 import logging
 import math
+import signal
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.callbacks import EarlyStopping
 from pytorch_lightning.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
+from pytorch_lightning.utilities.exceptions import SIGTERMException
 from torch import Tensor
 
 from acq_tasks.configuration.settings import ModelSettings
@@ -127,7 +129,11 @@ def train(
             enable_model_summary=False,
             enable_progress_bar=False,
         )
-        trainer.fit(training, batches, _Whole(holdout))
+        # On SIGTERM, Lightning would exit with 0, or go on if that was its last step.
+        with suppress(SIGTERMException):
+            trainer.fit(training, batches, _Whole(holdout))
+        if trainer.received_sigterm:
+            raise SystemExit(128 + signal.SIGTERM)
     network.cpu().load_state_dict(training.best_state)
     network.eval()
     losses = training.losses
