@@ -45,7 +45,9 @@ def build_parser() -> ArgumentParser:
         return sub
 
     def log_flags(sub: ArgumentParser, day: str = "day to serve") -> ArgumentParser:
-        sub.add_argument("--input", metavar="PATH", help="the log: a file, folder, glob or S3 URL")
+        sub.add_argument(
+            "--input", metavar="PATH", help="the log: a file, folder, glob, Delta table or S3 URL"
+        )
         sub.add_argument(
             "--date", type=_day, metavar="D", help=f"{day} (default: after the log's last)"
         )
@@ -55,6 +57,7 @@ def build_parser() -> ArgumentParser:
         which = sub.add_mutually_exclusive_group()
         which.add_argument("--date", type=_day, metavar="D", help="this day's latest run")
         which.add_argument("--version", metavar="V", help="this version (default: the live one)")
+        sub.add_argument("--dry-run", action="store_true", help="the latest dry run, or that of D")
         return sub
 
     def pair(sub: ArgumentParser) -> ArgumentParser:

@@ -29,7 +29,9 @@ def export(settings: Settings, arguments: Namespace) -> Result:
         )
     output.parent.mkdir(parents=True, exist_ok=True)
     with (
-        exported(settings, arguments.level, arguments.date, arguments.version) as source,
+        exported(
+            settings, arguments.level, arguments.date, arguments.version, arguments.dry_run
+        ) as source,
         replacing_file(output) as aside,
     ):
         rows = write_tables(source.tables, aside)

@@ -19,7 +19,9 @@ from acq_tasks.runs.versions import chosen_run, live_version
 
 
 def explain(settings: Settings, arguments: Namespace) -> Result:
-    with chosen_run(settings, arguments.date, arguments.version).finished() as run:
+    with chosen_run(
+        settings, arguments.date, arguments.version, arguments.dry_run
+    ).finished() as run:
         pair = explain_pair(run, arguments.account, arguments.photo)
     rows = [
         ("Why", pair.reason),
@@ -87,7 +89,9 @@ def _range(point: CurvePoint | Explanation) -> str:
 
 
 def whatif(settings: Settings, arguments: Namespace) -> Result:
-    with chosen_run(settings, arguments.date, arguments.version).finished() as run:
+    with chosen_run(
+        settings, arguments.date, arguments.version, arguments.dry_run
+    ).finished() as run:
         scenarios = what_if(run, Forecast.of(run, launch_of(run)), arguments.budgets or ())
     measured = scenarios.points[0].launch_uplift is not None
     header = [

@@ -187,20 +187,29 @@ class Run:
         )
 
 
-def stored_days(settings: Settings) -> list[date]:
+def stored_days(settings: Settings, dry_run: bool = False) -> list[date]:
     """List the days that have artifacts, oldest first."""
-    names = open_storage(settings).names(settings.home / "days")
+    names = open_storage(settings).names(Run(settings, date.min, dry_run).root.parent)
     return sorted(date.fromisoformat(name) for name in names if fnmatch(name, "????-??-??"))
 
 
-def stored_run(settings: Settings, day: date | None) -> Run:
-    """Return the run of ``day``, or else the latest that has a plan."""
-    days = stored_days(settings)
-    for each in [day] if day else days[::-1]:
-        run = Run(settings, each)
-        if run.has_run("plan_creatives"):
-            return run
-    stored = f"The latest run is for {days[-1]}." if days else "Check --home, or run `acq run`."
-    raise InputError(
-        f"No quotas {f'for {day} ' if day else ''}are stored in {settings.home}. {stored}"
-    )
+def stored_run(settings: Settings, day: date | None, dry_run: bool = False) -> Run:
+    """Return the run, or the dry run, of ``day``, or else the latest that has a plan."""
+
+    def planned(is_dry: bool) -> Run | None:
+        days = [day] if day else stored_days(settings, is_dry)[::-1]
+        runs = (Run(settings, each, is_dry) for each in days)
+        return next((run for run in runs if run.has_run("plan_creatives")), None)
+
+    if run := planned(dry_run):
+        return run
+    if dry_run:
+        cure = "Run `acq run --dry-run` first, or leave out --dry-run."
+    elif dry := planned(is_dry=True):
+        cure = f"There is only a dry run, for {dry.day}: add --dry-run."
+    elif days := stored_days(settings):
+        cure = f"The latest run is for {days[-1]}."
+    else:
+        cure = "Check --home, or run `acq run`."
+    which = " of a dry run" * dry_run + (f" for {day}" if day else "")
+    raise InputError(f"No quotas{which} are stored in {settings.home}. {cure}")

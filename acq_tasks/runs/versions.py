@@ -87,10 +87,14 @@ def live_version(settings: Settings) -> str | None:
     return next((event.live for event in History(settings).events()[::-1] if event.live), None)
 
 
-def chosen_run(settings: Settings, day: date | None = None, version: str | None = None) -> Run:
+def chosen_run(
+    settings: Settings, day: date | None = None, version: str | None = None, dry_run: bool = False
+) -> Run:
     """Return the run of the version, or else of the day, the live version or the latest day."""
-    version = version or (None if day else live_version(settings))
-    return version_run(settings, version) if version else stored_run(settings, day)
+    if dry_run and version:
+        raise InputError("A dry run has no version. Leave out --version or --dry-run.")
+    version = version or (None if day or dry_run else live_version(settings))
+    return version_run(settings, version) if version else stored_run(settings, day, dry_run)
 
 
 def version_of(run: Run) -> str | None:

@@ -49,13 +49,15 @@ class Source:
 
 @contextmanager
 def exported(
-    settings: Settings, level: Level, day: date | None, version: str | None
+    settings: Settings, level: Level, day: date | None, version: str | None, dry_run: bool = False
 ) -> Iterator[Source]:
     if level == "undo":
+        if dry_run:
+            raise InputError("A dry run has nothing to undo. Leave out --dry-run.")
         yield _undoing(settings, day, version)
         return
     try:
-        run = chosen_run(settings, day, version)
+        run = chosen_run(settings, day, version, dry_run)
     except RunGoneError:
         version = version or live_version(settings)
         if level not in ("unit", "plan") or version is None:
