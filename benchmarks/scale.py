@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -79,15 +80,21 @@ def timed_run(code: Path, folder: Path, url: str) -> Row:
     }
 
 
-def two_runs(code: Path, files: list[Path]) -> Row:
+def link_day(file: Path, log: Path) -> None:
+    (log / file.name).symlink_to(file.resolve())
+    file_digest(file)  # Or only the first code to run would find it on a cold disk.
+
+
+def two_runs(
+    code: Path, files: list[Path], add_day: Callable[[Path, Path], None] = link_day
+) -> Row:
     """In a new home and a new Redis. ``code`` is the folder that holds ``acq_tasks``."""
     with tempfile.TemporaryDirectory() as scratch, embedded_server(Path(scratch) / "redis") as url:
         folder, runs = Path(scratch), {}
         (folder / "log").mkdir()
         for name, arriving in {"first": files[:-1], "ordinary": files[-1:]}.items():
             for file in arriving:
-                (folder / "log" / file.name).symlink_to(file.resolve())
-                file_digest(file)  # Or only the first code to run would find it on a cold disk.
+                add_day(file, folder / "log")
             runs[name] = timed_run(code, folder, url)
         return runs | {"log": _size(folder / "home/ingested"), "home": _size(folder / "home")}
 
