@@ -73,7 +73,7 @@ def _text(value: object) -> str | None:
     if pd.isna(value) is True:
         return None
     if isinstance(value, float | np.floating | Decimal):
-        is_exact = abs(value) < (10**38 if isinstance(value, Decimal) else 2**53)
+        is_exact = abs(float(value)) < (10**38 if isinstance(value, Decimal) else 2**53)
         if not is_exact:
             return f"{value:.16E}"  # As an id, this form is refused: its last digits are lost.
         return str(int(value)) if value == int(value) else number_text(str(value))

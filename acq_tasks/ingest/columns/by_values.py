@@ -201,15 +201,14 @@ class UnusedColumns:
 
         def frame(batch: Batch) -> pd.DataFrame:
             revenue, shown = (cells.amounts(batch, name) for name in ("revenue", "impressions"))
-            about = {
+            about: dict[str | int, object] = {
                 "ad": digest(batch, ad),
                 "day": np.asarray(reader.keys(batch, ["date"])["date"]),
                 "part": digest(batch, parts),
                 "delivered": (revenue != 0) | (shown != 0),
             }
-            return pd.DataFrame(
-                {**about, **{at: ids.labels(batch.columns[at]).to_pandas() for at in examined}}
-            )
+            about |= {at: ids.labels(batch.columns[at]).to_pandas() for at in examined}
+            return pd.DataFrame(about)
 
         frames, followed = [], None
         for batch in reader.deliveries.batches({*columns.positions, *parts, *examined}):
