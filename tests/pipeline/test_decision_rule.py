@@ -127,3 +127,12 @@ def test_an_ad_sets_budget_counts_only_if_it_is_daily(kind, grows, acq, project)
     )
     acq("run", "--budget", 150)
     assert (exported(acq).query("account_id == 'a0'").eval("quota > current_quota")).any() == grows
+
+
+def test_a_forecast_from_the_prior_shows_its_range_and_no_point(acq, project):
+    summary, text = acq("run"), acq.text("run")
+    page, point = Path(summary["report"]).read_text(), f"{summary['predicted_uplift']:+.1%}"
+    assert summary["evidence"] == "prior"
+    assert text.index("90% range") < text.index("exploration.nudge_share") < text.index("Predicted")
+    assert point not in text
+    assert point not in page[: page.index("A forecast, not a measurement")]

@@ -53,7 +53,7 @@ def test_an_idle_ad_is_still_active_when_forms_are_combined():
 
 
 def test_the_command_writes_a_log_in_any_of_the_forms(acq):
-    acq("simulate", "--output", "log", "--pairs", 500, "--days", 3, "--form", "status", "no-small")
+    acq("simulate", "--output", "log", "--pairs", 500, "--days", 3, "--form", "status", "no-idle")
     rows = pd.read_parquet(sorted(Path("log").glob("*.parquet")))
-    assert (rows.date.nunique(), (rows.revenue > 0).all()) == (3, True)
+    assert (rows.date.nunique(), (rows.impressions + rows.revenue > 0).all()) == (3, True)
     assert set(rows.status) == {"active", "paused"}

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from acq_tasks.core.curves import KNOTS
-from acq_tasks.model.shape.learning import learn_shapes
+from acq_tasks.model.shape.learning import Learned, Traffic, learn_shapes
 from acq_tasks.model.shape.negative_control import with_next_quota
 from acq_tasks.model.time_split import TimeSplit
 from acq_tasks.runs import artifacts
@@ -95,11 +95,12 @@ def test_small_amounts_that_are_shown_as_zero_do_not_flatten_the_shape(tmp_path)
     assert not learned_from(rows, day, tmp_path).negative_control.passed
 
 
-def test_a_run_says_why_the_log_failed_and_its_network_does_not_learn_the_luck(tmp_path):
+def test_a_run_says_why_the_log_failed_and_neither_gate_nor_network_sees_the_luck(tmp_path):
     rows, day = whole_log()
     run = run_on(exports.without_idle_ads(rows), day, tmp_path, "score_exploration")
     assert (run.training.evidence, run.training.source) == ("prior", "new")
     assert [check.name for check in run.training.checks if not check.passed] == ["negative control"]
+    assert "no change to judge by" in run.training.checks[1].detail
     assert "input.inventory" in " ".join(run.training.warnings)
     assert from_4_to_8(artifacts.curves(run, 0).values) == pytest.approx(
         from_4_to_8(artifacts.shapes(run).mean), abs=0.04
@@ -111,3 +112,11 @@ def test_tomorrows_count_comes_from_any_later_sample_of_the_pair():
     samples = pa.table({"day": day, "quota": [1, 2, 3, 4], "quota_2": [0, 0, 0, 9]})
     next_quota = with_next_quota(samples, np.array([0, 1, 0, 0]))["next_quota"]
     assert next_quota.to_pylist() == [3, 0, 9, 0]
+
+
+def test_a_count_that_is_not_trusted_gives_way_to_the_day_befores():
+    columns = {"impressions_14": [500, 5], "creatives_14": [10, 10], "current_quota": [3, 3]}
+    samples = pa.table(columns | {"quota": [7, 7]})
+    learned = Learned(None, None, Traffic({"impressions": 1}), least_traffic=20)
+    split = learned.trusted(TimeSplit(samples, samples, samples))
+    assert split.training["quota"].to_pylist() == split.holdout["quota"].to_pylist() == [7, 3]
