@@ -28,7 +28,7 @@ from benchmarks.timing import best_of
 
 LOGS = ["counted:1000000", "counted:10000000:8", "creative:300000", "creative:3500000:5"]
 DAYS = 15
-RELEASE = "5e6e7c9"
+RELEASE = "4f8e133"
 _REPOSITORY = Path(__file__).parents[1]
 
 
@@ -134,7 +134,7 @@ def column(result: Row) -> dict[str, str]:
 
 
 def _resident(process: psutil.Process) -> int:
-    """With the process that validates."""
+    """Return the resident memory of a process and its children."""
     with suppress(psutil.Error):
         return sum(each.memory_info().rss for each in (process, *process.children()))
     return 0
