@@ -68,13 +68,8 @@ def test_every_forecast_has_a_range_and_names_its_evidence(acq, project):
             < point["predicted_revenue"]
             < point["predicted_revenue_high"]
         )
-    assert [point["quota"] for point in pair["curve"] if not point["beyond_data"]] == [
-        1,
-        2,
-        3,
-        4,
-        6,
-    ]
+    within = [point["quota"] for point in pair["curve"] if not point["beyond_data"]]
+    assert within == [1, 2, 3, 4, 5, 6]
     days = (
         delivery_log()
         .query("account_id == 'a1' and photo_id == 'p3'")
