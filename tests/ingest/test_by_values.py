@@ -97,6 +97,12 @@ def test_labels_that_mark_only_stopped_ads_warn_until_they_are_settled(tmp_path,
     assert (count, summary.warnings) == (54, [])
 
 
+def test_words_for_a_status_count_even_if_they_change_by_day(tmp_path):
+    words = (STOPPING.impressions > 0).map({True: "Aktiv", False: "Pausiert"})
+    count, summary = live(saved(STOPPING.assign(Zustand=words), tmp_path / "log.csv"), tmp_path)
+    assert (count, summary.warnings) == (54, [])
+
+
 def test_ordinary_columns_raise_no_doubt(tmp_path):
     rows = STOPPING.assign(
         format=LOG.unit_id.str[-1].map({"0": "video", "1": "image"}),
@@ -135,7 +141,12 @@ def test_a_second_date_that_could_be_either_warns(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "stamps", [("2026-03-16 02:00", "2026-03-17 02:00"), (1773626400, 1773712800)]
+    "stamps",
+    [
+        ("2026-03-16 02:00", "2026-03-17 02:00"),
+        (1773626400, 1773712800),
+        ("1.773.626.400,25", "1.773.712.800,25"),
+    ],
 )
 def test_the_latest_load_wins_under_any_header_and_a_newer_export_over_it(tmp_path, stamps):
     is_last = LOG.date == DAYS[-1]
@@ -183,8 +194,7 @@ def test_a_history_keyed_by_id_counts_each_change_from_its_day(tmp_path):
     given = {"lookup": saved(history, tmp_path / "ads.csv")}
     path, rows = saved(LOG.drop(columns="photo_id"), tmp_path / "log.csv"), LOG.copy()
     rows.loc[(LOG.creative_id == ads.id[0]) & (LOG.date >= "2026-03-14"), "photo_id"] = "new"
-    columns = {"creative_id": "creative_id"}
-    assert_reads_as(path, rows, **given, columns=columns)
+    assert_reads_as(path, rows, **given)
     saved(history.assign(parent_id=history.id), given["lookup"])
     assert_reads_as(path, rows, **given, lookup_key="ID")
 

@@ -110,3 +110,9 @@ def test_a_small_log_gets_no_copies_that_it_never_ran_unless_asked(acq, monkeypa
     assert "never shown more copies" in acq("explain", "Shop", "Film 7")["reason"]
     monkeypatch.setenv("ACQ_ALLOCATION_MAX_GROWTH", "2")
     assert acq("run")["create"] > 0
+
+
+@pytest.mark.parametrize("name", ["delta-restated-day", "lookup-keyed-by-id"])
+def test_init_finds_a_delta_table_and_a_lookup_keyed_by_id(name, acq):
+    acq("init", case(name))
+    assert acq("check")["revenue"] == 1000

@@ -109,16 +109,16 @@ class UnusedColumns:
     def currency(self) -> Iterator[str]:
         if "currency" in self.columns.sources:
             return
-        places = [
-            at for at, values in self._values.items() if values and all(map(is_currency, values))
-        ]
-        if len(places) == 1:
+        codes = {at: set(filter(is_currency, values)) for at, values in self._values.items()}
+        places = [at for at, values in self._values.items() if 2 * len(codes[at]) > len(values)]
+        if len(places) == 1 and codes[places[0]] == set(self._values[places[0]]):
             self._use("currency", places[0])
-        elif places and len({value for at in places for value in self._values[at]}) > 1:
+        elif len({code.upper() for at in places for code in codes[at]}) > 1:
             yield (
-                f"{' and '.join(repr(self._table.headers[at]) for at in places)} name several "
-                "currencies, and amounts were added up as one. Name the column of the revenue's "
-                "currency in input.columns.currency."
+                "there are several currencies under "
+                f"{' and '.join(repr(self._table.headers[at]) for at in places)}, and amounts "
+                "were added up as one. Name the column of the revenue's currency in "
+                "input.columns.currency."
             )
 
     def status(self) -> Iterator[str]:
@@ -129,16 +129,17 @@ class UnusedColumns:
             if at in self._dated or not (is_words or set(self._values[at]) == {"0", "1"}):
                 continue
             rows, header = self._rows, self._table.headers[at]
-            if rows.groupby("ad")[at].nunique().max() > 1:
-                continue
+            is_constant = rows[at].str.casefold().groupby(rows["ad"]).nunique().max() <= 1
             # Only an ad with a row on the last day counts as live.
             last = rows[rows["day"] == rows["day"].max()].groupby("ad")
             labels, is_idle = last[at].first(), ~last["delivered"].any()
             all_idle = is_idle.groupby(labels).all()
             stopped = sorted(all_idle.index[all_idle]) if not all_idle.all() else []
             marked = labels.isin(stopped).sum()
-            is_telling = marked and (
-                2 * marked >= is_idle.sum() or is_idle.mean() ** marked < _COINCIDENCE
+            is_telling = (
+                is_constant
+                and marked
+                and (2 * marked >= is_idle.sum() or is_idle.mean() ** marked < _COINCIDENCE)
             )
             off = states.plainly_off(list(all_idle.index))
             if off and set(off) <= set(stopped):

@@ -78,11 +78,7 @@ def guess_lookup(surveys: dict[str, Survey]) -> str | None:
     logs = [each for each in surveys.values() if "revenue" in each.columns.sources]
     if not logs or any(map(has_photos, logs)):
         return None
-    names = [
-        name
-        for name, each in surveys.items()
-        if has_photos(each) and "creative_id" in each.columns.sources
-    ]
+    names = [name for name, each in surveys.items() if has_photos(each)]
     return names[0] if len(names) == 1 else None
 
 

@@ -17,7 +17,9 @@ _ID_WORDS = re.compile(
     r"(?<![A-Za-z])(?i:ids?|hash|uuid|key)(?![A-Za-z])|[a-z]I[Dd]\b|(?i:identif|идентиф|[编編][号號])"
 )
 
-_VOLATILE = re.compile(r"status|delivery|ranking|updat|export|load|ingest|sync|unnamed|^$")
+_VOLATILE = re.compile(
+    r"status|delivery|ranking|updat|export|load|ingest|sync|unnamed|^(airbyte|fivetran|sdc|abcdc|dlt)|^$"
+)
 
 
 def normal(header: str) -> str:
@@ -62,7 +64,7 @@ def is_breakdown(header: str) -> bool:
 def is_volatile(header: str) -> bool:
     """Return whether a column is a loader's, or says when or in what state a row was exported."""
     name = header.rpartition(".")[2] if isinstance(header, Leaf) else header
-    return name.startswith("_") or bool(_VOLATILE.search(normal(name)))
+    return name.lstrip().startswith("_") or bool(_VOLATILE.search(normal(name)))
 
 
 def is_id(header: str) -> bool:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.columns import IDS
 from acq_tasks.core.errors import InputError
-from acq_tasks.ingest.columns.cells.dates import moments
+from acq_tasks.ingest.columns.cells.dates import moments, needs_order, possible_orders
 from acq_tasks.ingest.columns.cells.ids import clean_ids
 from acq_tasks.ingest.columns.headers import is_id, normal
 from acq_tasks.ingest.formats.table import distinct
@@ -66,6 +66,15 @@ def with_history(rows: pa.Table, log_columns: Collection[str], settings: Setting
         if times.notna().all() and frame.assign(at=times).duplicated().sum() < (
             frame.duplicated().sum()
         ):
+            if (
+                not settings.input.date_order
+                and any(map(needs_order, texts))
+                and possible_orders(texts)[1:]
+            ):
+                raise InputError(
+                    f"input.lookup: day and month cannot be told apart under {header!r}. Set "
+                    'input.date_order = "dmy" or "mdy".'
+                )
             changes.append(times)
     if not changes:
         return rows

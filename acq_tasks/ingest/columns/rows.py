@@ -132,7 +132,8 @@ class RowReader:
             found["off"] = pa.array(np.any(offs, axis=0))
         if "synced_at" in self._sources:
             found["synced"] = pa.array(
-                states.sync_seconds(self._cells.of(batch, "synced_at")), from_pandas=True
+                states.sync_seconds(self._cells.of(batch, "synced_at"), self._settings.date_order),
+                from_pandas=True,
             )
         if "deleted" in self._sources:
             found["deleted"] = pa.array(states.is_set(self._cells.of(batch, "deleted")))

@@ -22,7 +22,10 @@ def open_delta(location: Location) -> Snapshot:
         actions = pa.table(table.get_add_actions(flatten=True))
 
     def files(column: str | None) -> list[DataFile]:
-        about = [f"{kind}.{column}" for kind in ("partition", "min", "max", "null_count")]
+        # With column mapping, statistics go by the name that the column has in the data files.
+        metadata = (schema.field(column).metadata if column else None) or {}
+        stored = metadata.get(b"delta.columnMapping.physicalName", b"").decode() or column
+        about = [f"partition.{column}", *(f"{of}.{stored}" for of in ("min", "max", "null_count"))]
         naming = [n for n in actions.column_names if n.startswith(("path", "deletion_vector"))]
         wanted = actions.select(
             [name for name in (*naming, *about) if name in actions.schema.names]

@@ -121,6 +121,11 @@ def test_dates_that_do_not_sort_and_a_lookup_are_read_whole(tmp_path):
     assert_reads_as(tmp_path / "log", LOG, lookup=tmp_path / "ads")
 
 
+def test_a_delta_table_with_mapped_columns_is_read_by_day(tmp_path):
+    write_deltalake(tmp_path, arrow(LOG), configuration={"delta.columnMapping.mode": "name"})
+    assert assert_reads_as(tmp_path, LOG)["sources"] == len(DAYS)
+
+
 def test_a_delta_table_on_s3(bucket):
     place = bucket.partition("?")[0]
     for rows in (LOG, restated(LOG)):

@@ -17,6 +17,8 @@ _TIME = re.compile(
 _NUMERIC = re.compile(r"(\d{1,4})\s*[-/.年 ]\s*(\d{1,2})\s*[-/.月 ]\s*(\d{1,4})[日.]?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
 _RANGE = re.compile(r"\s+(?:-|–|—|to)\s+|\s*[~至–]\s*")
+#: Seconds since 1970, as a spreadsheet saves a number
+_SAVED_EPOCH = re.compile(r"1([.,\s']?\d{3}){3}([.,]\d+)?")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
@@ -69,6 +71,8 @@ def possible_orders(texts: Iterable[str]) -> list[str]:
 def _parse(text: str, order: str | None) -> datetime | None:
     if re.fullmatch(r"\d+(\.\d+)?", text):
         return _from_number(text)
+    if _SAVED_EPOCH.fullmatch(text):
+        return _from_number(re.sub(r"\D", "", text)[:10])
     clock = _TIME.search(text)
     day = _day(_WEEKDAY.sub("", text[: clock.start()] if clock else text), order)
     if not day or not clock:

@@ -57,14 +57,15 @@ def is_set(cells: pa.Array) -> Mask:
     return np.asarray(np.array([normal(text) not in unset for text in texts])[index])
 
 
-def sync_seconds(cells: pa.Array) -> Floats:
+def sync_seconds(cells: pa.Array, order: str | None) -> Floats:
     """Parse timestamps as seconds since the epoch. Numbered loads count as an hour apart."""
     texts, index = distinct(as_text(cells))
+    if not order and len(orders := possible_orders(texts)) == 1:
+        order = orders[0]
     seconds = [
         moment.timestamp()
         if (moment := parse_moment(text, order))
         else 3600 * float(text if text.isdecimal() else "nan")
-        for order in possible_orders(texts)[:1]
         for text in texts
     ]
     return np.asarray(np.array(seconds)[index])
