@@ -28,7 +28,7 @@ from benchmarks.tables import Row, print_table, resumed
 from benchmarks.worlds import SEEDS, without_validation
 
 ELASTICITIES = (0.0, 0.3)
-#: Each world's ``log_level``. The median pair gets about 5 and about 100 impressions a day.
+#: Each world's ``log_level``. The busy one has 20 times the traffic.
 TRAFFIC = {"thin": -1.7, "busy": 1.3}
 FORMS = {
     "Every live creative": lambda rows: rows,
@@ -65,7 +65,8 @@ def measure(form: str, *platform: object) -> Row:
 def cell(rows: list[Row]) -> str:
     """Give the range of the factors whose evidence is the log, and count the other seeds."""
     factors = [row["factor"] for row in rows if row["evidence"] == "log"]
-    learned = f"{min(factors):.2f} to {max(factors):.2f}" if factors else ""
+    ends = (min(factors), max(factors)) if factors else ()
+    learned = " to ".join(dict.fromkeys(f"{end:.2f}" for end in ends))
     priors = len(rows) - len(factors)
     return "; ".join(filter(None, [learned, priors and f"prior ({priors})"]))
 

@@ -118,9 +118,9 @@ class Priors:
     # --- The decision rule (scoring/risk.py) ---
 
     #: A creative that is stopped counts as giving up this share of what the platform's average
-    #: creative earns, beside its own predicted revenue. Judgement: half as much lets a platform
-    #: where creatives add nothing replace a third of them, and twice as much gives up real gains
-    #: where curves are nearly flat.
+    #: creative earns, beside its own predicted revenue. Judgement: with none, a platform where
+    #: creatives add nothing replaces half of them, and twice as much gives up real gains where
+    #: curves are nearly flat.
     stopping_cost: float = 0.005
 
     # --- Forecast ranges (scoring/ranges.py) ---
