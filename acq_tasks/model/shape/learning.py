@@ -3,7 +3,7 @@
 All samples are tried first. If they fail the negative control, the half with the most traffic per
 creative is tried, since its creatives are the least likely to drop out of an export; then half of
 that, and so on. Once too few are left to tell, the log's own changes get no weight. Nor do they
-in a log that lists no idle pairs, and is too small to test. Randomised quotas always count.
+in a log that tells too little for the control to find an artefact. Randomised quotas always count.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from acq_tasks.core.priors import PRIORS
 from acq_tasks.model.encoder import column
 from acq_tasks.model.records import NEGATIVE_CONTROL, Check
 from acq_tasks.model.shape.groups import INDUSTRY_LEVELS, Groups, Level
-from acq_tasks.model.shape.negative_control import lists_idle_pairs, objections, with_next_quota
+from acq_tasks.model.shape.negative_control import objections, with_next_quota
 from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.model.shape.posterior import Shapes
 from acq_tasks.model.shape.rounds import Rounds, is_randomised
@@ -80,11 +80,10 @@ def learn_shapes(samples: pa.Table) -> Learned:
     if objection := _objection(rounds, traffic, has_failed=False):
         return _learn_from_busiest(samples, traffic, rounds, objection)
     detail = "no sign that the count of creatives follows the day's luck"
-    if rounds.standard_error >= PRIORS.evidence_standard_error:
-        detail += ", though this log tells too little to rule it out"
-        if not lists_idle_pairs(samples):
-            return _learn_from_randomised(samples, traffic, _check(True, detail))
-    return Learned(rounds.shapes(), _check(True, detail), traffic)
+    if rounds.standard_error < PRIORS.evidence_standard_error:
+        return Learned(rounds.shapes(), _check(True, detail), traffic)
+    detail += ", but this log tells too little to rule it out, so its changes get no weight"
+    return Learned(_randomised_shapes(samples), _check(True, detail), traffic)
 
 
 def _learn_from_busiest(
@@ -101,14 +100,13 @@ def _learn_from_busiest(
             least = float(np.quantile(busy, 1 - share))
             return Learned(rounds.shapes(), _check(True, detail), traffic, least)
     detail = f"{objection}, so the log's changes of count get no weight"
-    return _learn_from_randomised(samples, traffic, _check(False, detail))
+    return Learned(_randomised_shapes(samples), _check(False, detail), traffic, np.inf)
 
 
-def _learn_from_randomised(samples: pa.Table, traffic: Traffic, control: Check) -> Learned:
-    """Trust no count but those that were set at random. With none, the prior stays."""
+def _randomised_shapes(samples: pa.Table) -> Shapes:
+    """Learn only from the quotas that were set at random. With none, return the prior."""
     samples = samples.filter(is_randomised(samples))
-    shapes = _rounds(samples).shapes() if len(samples) else prior_shapes()
-    return Learned(shapes, control, traffic, np.inf)
+    return _rounds(samples).shapes() if len(samples) else prior_shapes()
 
 
 def _can_tell(rounds: Rounds) -> bool:

@@ -55,7 +55,7 @@ def with_next_quota(samples: pa.Table, pair: Ints) -> pa.Table:
     return samples.append_column("next_quota", [next_quota])
 
 
-def lists_idle_pairs(samples: pa.Table) -> bool:
+def _lists_idle_pairs(samples: pa.Table) -> bool:
     """Return whether the log has rows for pairs on days when they delivered nothing."""
     idle = (column(samples, "revenue") == 0) & (column(samples, "impressions") == 0)
     return bool(idle.sum() > _STRAY_SHARE * len(samples))
@@ -85,7 +85,7 @@ def objections(
     standard_errors = PRIORS.control_standard_errors[has_failed]
     # The busy pairs' counts change for other reasons than the rest's, so their curves can seem to
     # differ in any log. One that lists its idle pairs gets the benefit of that doubt.
-    allowance = PRIORS.natural_traffic_effect * (lists_idle_pairs(samples) and not has_failed)
+    allowance = PRIORS.natural_traffic_effect * (_lists_idle_pairs(samples) and not has_failed)
 
     def counts(effect: float, error: float) -> bool:
         return effect > max(standard_errors * error, PRIORS.negligible_control_effect)

@@ -11,6 +11,7 @@ import pytest
 from acq_tasks.core.curves import KNOTS
 from acq_tasks.model.shape.learning import Learned, Traffic, learn_shapes
 from acq_tasks.model.shape.negative_control import with_next_quota
+from acq_tasks.model.shape.pooling import prior_shapes
 from acq_tasks.model.time_split import TimeSplit
 from acq_tasks.runs import artifacts
 from acq_tasks.simulation import creatives, exports
@@ -105,6 +106,12 @@ def test_a_run_says_why_the_log_failed_and_neither_gate_nor_network_sees_the_luc
     assert from_4_to_8(artifacts.curves(run, 0).values) == pytest.approx(
         from_4_to_8(artifacts.shapes(run).mean), abs=0.04
     )
+
+
+def test_a_log_too_small_to_test_leaves_the_prior_as_it_is(tmp_path):
+    learned = learned_from(*whole_log(elasticity=0.3, pairs=40), tmp_path)
+    assert "too little to rule it out" in learned.negative_control.detail
+    assert learned.shapes is prior_shapes()
 
 
 def test_tomorrows_count_comes_from_any_later_sample_of_the_pair():
