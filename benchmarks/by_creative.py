@@ -77,7 +77,6 @@ def one_price(folder: Path, platform: CreativePlatform, budget: int) -> tuple:
 
 POLICIES: dict[str, Policy] = {
     "One price, by creative": one_price,
-    "ACQ": acq,
     "ACQ, replacing": partial(acq, replace=True),
 }
 
