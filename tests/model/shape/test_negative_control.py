@@ -17,6 +17,7 @@ from acq_tasks.runs import artifacts
 from acq_tasks.simulation import creatives, exports
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.simulation.worlds import WORLDS
+from acq_tasks.upgrades.models import open_model
 from tests.logs import run_until
 
 UNUSED = ["product_name", "first_industry", "second_industry", "conversions", "target_revenue"]
@@ -98,12 +99,13 @@ def test_small_amounts_that_are_shown_as_zero_do_not_flatten_the_shape(tmp_path)
 
 def test_a_run_says_why_the_log_failed_and_neither_gate_nor_network_sees_the_luck(tmp_path):
     rows, day = whole_log()
-    run = run_on(exports.without_idle_ads(rows), day, tmp_path, "score_exploration")
+    run = run_on(exports.without_idle_ads(rows), day, tmp_path, "score_quotas")
     assert (run.training.evidence, run.training.source) == ("prior", "new")
     assert [check.name for check in run.training.checks if not check.passed] == ["negative control"]
     assert "no change to judge by" in run.training.checks[1].detail
     assert "input.inventory" in " ".join(run.training.warnings)
-    assert from_4_to_8(artifacts.curves(run, 0).values) == pytest.approx(
+    networks = open_model(run.folder("train_model")).score(artifacts.candidates(run, 0)).curves
+    assert from_4_to_8(networks.values) == pytest.approx(
         from_4_to_8(artifacts.shapes(run).mean), abs=0.04
     )
 
