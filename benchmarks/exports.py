@@ -24,6 +24,7 @@ from acq_tasks.simulation import exports
 from acq_tasks.simulation.creatives import whole_log
 from acq_tasks.simulation.platform import Platform
 from acq_tasks.simulation.worlds import WORLDS
+from acq_tasks.upgrades.models import open_model
 from benchmarks.tables import Row, print_table, resumed
 from benchmarks.worlds import SEEDS, without_validation
 
@@ -55,8 +56,9 @@ def measure(form: str, *platform: object) -> Row:
         given = {"home": folder / "home", "input": {"path": folder / "log.parquet"}}
         day = (rows["date"].to_numpy().max() + 1).item()
         run = Run(Settings.model_validate(given), day)
-        run_stages(run, stages_before("score_exploration"))
-        curves = artifacts.curves(run, 0)
+        run_stages(run, stages_before("score_quotas"))
+        # For creatives of equal worth, as the truth is. A run's own curves keep the strongest.
+        curves = open_model(run.folder("train_model")).score(artifacts.candidates(run, 0)).curves
         four, eight = (curves.at(np.full(len(curves.values), quota)).sum() for quota in (4, 8))
         control = next(each for each in run.training.checks if each.name == NEGATIVE_CONTROL)
         return {"factor": eight / four, "evidence": run.training.evidence, **control.as_json()}
