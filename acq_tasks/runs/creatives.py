@@ -1,5 +1,7 @@
 """A run's live creatives, with their predicted shares."""
 
+import math
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,6 +17,8 @@ from acq_tasks.storage.records import read_record
 from acq_tasks.storage.tables import read_table
 
 FILE = "creatives.parquet"
+#: Adding up a week of this many creatives takes about 0.3 GiB.
+_CREATIVES_AT_ONCE = 400_000
 
 
 def creative_model(run: Run) -> model.CreativeModel | None:
@@ -44,14 +48,19 @@ def rank_creatives(run: Run, shard: int) -> pa.Table:
     pairs = artifacts.candidates(run, shard, ["account_id", "photo_id", "days_since_seen"])
     for name, cells in zip(pairs.column_names, pairs.take(units["pair"]).columns, strict=True):
         units = units.append_column(name, cells)
-    buckets = shard_buckets(shard, run.shards)
-    live = live_creatives(artifacts.partitions(run), run.day, buckets, units, learned.decay)
+    days, buckets = artifacts.partitions(run), shard_buckets(shard, run.shards)
+    parts = run.features.current_creatives // run.shards // _CREATIVES_AT_ONCE + 1
+    step = math.ceil(len(buckets) / parts)
+    live = pa.concat_tables(
+        live_creatives(days, run.day, buckets[start : start + step], units, learned.decay)
+        for start in range(0, len(buckets), step)
+    )
     is_new = pc.and_not(pc.less_equal(live["age"], model.NEW_DAYS), live["is_oldest"])
-    days = live["age"].to_numpy() - live["days_since_seen"].to_numpy() + 1
+    days_live = live["age"].to_numpy() - live["days_since_seen"].to_numpy() + 1
     columns = {
         **{name: live[name] for name in ("pair", "unit", "creative_id", "age", "is_oldest")},
         "new": is_new,
         "share": learned.shares(live),
-        "daily_revenue": (live["total_revenue"].to_numpy() / days).astype(np.float32),
+        "daily_revenue": (live["total_revenue"].to_numpy() / days_live).astype(np.float32),
     }
     return in_staying_order(pa.table(columns))

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.logs import FIRST, exported
+from acq_tasks.runs.creatives import rank_creatives
+from tests.logs import FIRST, exported, run_until
 
 IDS = ["account_id", "campaign_id", "unit_id", "photo_id", "creative_id"]
 DAYS = 8
@@ -142,3 +143,14 @@ def test_the_track_record_sees_whether_a_replacement_was_carried_out(is_followed
     assert acq("track")["days"][0]["followed"] == is_followed
     # On the next day, the fresh ones are left alone.
     assert acq("run")["create"] == (0 if is_followed else 2)
+
+
+def test_reading_the_creatives_in_parts_changes_no_share(tmp_path, monkeypatch):
+    rows = pd.concat(steady_log(UNEVEN).assign(account_id=f"a{n}") for n in range(6))
+    rows.to_csv(tmp_path / "log.csv", index=False)
+    day, model = FIRST + timedelta(DAYS), {"kind": "none"}
+    run = run_until("score_quotas", tmp_path / "home", tmp_path / "log.csv", day, model=model)
+    whole = rank_creatives(run, 0)
+    monkeypatch.setattr("acq_tasks.runs.creatives._CREATIVES_AT_ONCE", 9)
+    assert len(whole) == 60
+    assert rank_creatives(run, 0).equals(whole)
