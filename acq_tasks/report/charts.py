@@ -98,6 +98,7 @@ def ranges(
         axes.set_xticks(middles, groups)
         # Logarithmic down to a hundredth, so that both small and large values can be told apart.
         axes.set_yscale("symlog", linthresh=0.01, linscale=0.3)
+        axes.set_ylim(bottom=0)
 
     return chart(x_label, y_label, draw)
 
