@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from acq_tasks.configuration.settings import AllocationSettings, ExperimentSettings
 from acq_tasks.core.arrays import Floats, Ints
+from acq_tasks.core.columns import IDS
 from acq_tasks.core.errors import InputError
 from acq_tasks.core.progress import quiet, track
 from acq_tasks.evaluation.records import Backtest, Cut, Loss
@@ -39,7 +40,7 @@ _TEST_DAYS, _PAIR_DAYS = (3, 14), 30_000
 #: At the low end of a range, a pair that keeps a share s of its creatives' revenue earns s ** this.
 _TAKE_UP_ELASTICITY = 1 / 3
 _RANDOM_DRAWS = 20
-_ID = "account_id, campaign_id, unit_id, photo_id, creative_id"
+_ID = ", ".join(IDS)
 
 
 def backtest(run: Run) -> Backtest:
@@ -159,7 +160,7 @@ def _planned_cuts(run: Run, live: pa.Table) -> Iterator[Ints]:
         run_stage(cutting, "allocate_quotas")
         run_stage(cutting, "plan_creatives")
         named = read_table(cutting.folder("plan_creatives") / "deactivate.parquet")
-        yield live.join(named, _ID.split(", "), join_type="left semi")["row"].to_numpy()
+        yield live.join(named, list(IDS), join_type="left semi")["row"].to_numpy()
 
 
 def _loss(pair: Ints, revenue: Floats, stopped: Ints) -> Floats:
