@@ -191,7 +191,7 @@ def _run_part(run: Run, stage: Stage, shard: int | None, inputs: dict[str, str])
             seconds=round(time.monotonic() - start, 3),
             maker=maker if run.owner else None,
         )
-        write_record(out / MANIFEST, manifest)
+        write_record(out / MANIFEST, manifest, version=4)
     return summary
 
 

@@ -67,7 +67,7 @@ def latest_launch(run: Run, measured: Launch | None) -> Launch | None:
     if measured is None:
         return stored if stored and stored.end < run.day else None
     if not run.dry_run and (stored is None or stored.end <= measured.end):
-        storage.save(path, measured, version=3)
+        storage.save(path, measured, version=4)
     return measured
 
 

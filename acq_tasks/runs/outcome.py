@@ -43,7 +43,7 @@ def record_outcome(settings: Settings, outcome: Outcome) -> None:
         change = last_change(History(settings).events())
         if not is_backfill(outcome.day, change.live if change else None):
             settings.home.mkdir(parents=True, exist_ok=True)
-            open_storage(settings).save(settings.home / FILE, outcome)
+            open_storage(settings).save(settings.home / FILE, outcome, version=4)
 
 
 @contextmanager

@@ -42,7 +42,7 @@ def keep(run: Run, version: str, last_stage: str) -> None:
         with storage.storing(target, durable=True) as aside:
             for name in files:
                 link_file(folder / name, aside / name)
-            write_record(aside / MANIFEST, manifest)
+            write_record(aside / MANIFEST, manifest, version=4)
 
     stages = (*run.manifests(last_stage)[0].inputs, last_stage)
     sources = [both for s in stages for both in zip(run.folders(s), run.manifests(s), strict=True)]

@@ -25,15 +25,15 @@ def write_report(run: Run, out: Path) -> Report:
     )
     launch = latest_launch(run, measured_launch(run.settings, switchback) if switchback else None)
     if launch:
-        write_record(out / LAUNCH_FILE, launch, version=3)
+        write_record(out / LAUNCH_FILE, launch, version=4)
     forecast = Forecast.of(run, launch)
     summary = summarise(run, forecast)
     summary.warnings.extend(large_move_warnings(run) + outcomes.track.warnings)
     (out / run.report.name).write_text(
         render_run(run, summary, forecast, outcomes), encoding="utf-8"
     )
-    write_record(out / "summary.json", summary)
-    write_record(out / results.FILE, outcomes)
+    write_record(out / "summary.json", summary, version=4)
+    write_record(out / results.FILE, outcomes, version=4)
     if not run.dry_run:
         outcome = Outcome(day=run.day, version=summary.version, warnings=outcomes.track.warnings)
         record_outcome(run.settings, outcome)
