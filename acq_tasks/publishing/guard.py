@@ -4,6 +4,17 @@ from acq_tasks.configuration.settings import GuardSettings
 from acq_tasks.publishing.records import PlanTotals
 from acq_tasks.publishing.writer.pointer import Version
 
+_HELD, _CURE = "the guard held it: ", ". To publish it, run `acq release`"
+
+
+def hold_reason(reasons: list[str]) -> str:
+    return f"{_HELD}{'; '.join(reasons)}{_CURE}"
+
+
+def objections_in(reason: str) -> str:
+    """Undo ``hold_reason``, since that sentence is all that the history keeps of a hold."""
+    return reason.removeprefix(_HELD).removesuffix(_CURE)
+
 
 def objections(plan: PlanTotals, live: Version | None, limits: GuardSettings) -> list[str]:
     """List the reasons to hold the plan. With none, it may go live."""

@@ -16,7 +16,7 @@ from acq_tasks.core.progress import log
 from acq_tasks.publishing import health
 from acq_tasks.publishing.access import explained
 from acq_tasks.publishing.embedded import redis_url
-from acq_tasks.publishing.guard import objections
+from acq_tasks.publishing.guard import hold_reason, objections
 from acq_tasks.publishing.history import History, last_change, now, publication_of
 from acq_tasks.publishing.records import Action, Event, Publication
 from acq_tasks.publishing.session import Session
@@ -96,7 +96,7 @@ class Operations:
         """Make a stored version live, unless it is older, rolled back, or held by the guard."""
         self._reconcile(successor=name)
         if reasons := self._objections(name):
-            reason = f"the guard held it: {'; '.join(reasons)}. To publish it, run `acq release`"
+            reason = hold_reason(reasons)
             self._record("hold", name, reason=reason)
             return Publication(version=name, live=False, held=True, reason=reason)
         reason = self._make_live(name, "publish", written=written)

@@ -10,6 +10,7 @@ from croniter import croniter
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.errors import AcqError
 from acq_tasks.core.records import Record
+from acq_tasks.publishing.guard import objections_in
 from acq_tasks.publishing.history import History
 from acq_tasks.publishing.records import Event
 from acq_tasks.publishing.writer.pointer import Version
@@ -90,10 +91,9 @@ def _stopped(events: Sequence[Event], outcome: Outcome | None) -> Finding | None
     if outcome and last.live and outcome.version == last.live and not _is_after(last, outcome):
         return None
     if last.action == "hold":
-        objections = last.reason.removeprefix("the guard held it: ").partition(". To publish")[0]
         return Finding(
             state="held",
-            cause=f"The guard held version {last.version}: {objections}.",
+            cause=f"The guard held version {last.version}: {objections_in(last.reason)}.",
             cure="If the move is right, release it, on the page or with `acq release`. If not, "
             "correct the log or the settings, and run the day again.",
         )
