@@ -131,8 +131,7 @@ def column(result: Row) -> dict[str, str]:
     if other := result.get("other"):
         for name, run in {"whole day": "ordinary", "first run": "first"}.items():
             ratio = own[run]["seconds"] / other[run]["seconds"]
-            cells |= {f"Other's {name}": _run(other[run]), f"Over other's {name}": f"{ratio:.2f}"}
-        cells["Other's stored log over input"] = f"{other['log'] / result['input']:.2f}"
+            cells[f"Over other's {name}"] = f"{ratio:.2f}"
     return cells
 
 

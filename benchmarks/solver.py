@@ -17,7 +17,7 @@ from acq_tasks.core.arrays import Floats, Ints
 from acq_tasks.core.curves import KNOTS
 from acq_tasks.core.limit_row import LimitRow
 from benchmarks.linear_programs import glpk_price, highs_price
-from benchmarks.tables import write_table
+from benchmarks.tables import print_table, write_table
 from benchmarks.timing import best_of
 
 EVERY = np.arange(1, 201)
@@ -120,8 +120,7 @@ def on_knots(pairs: int = 10_000_000, shards: int = 40) -> None:
             pipeline, AllocationSettings(min_quota=2, max_daily_change=50), LimitTable(cap_rows)
         ),
     )[0]
-    write_table(
-        "solver-knots",
+    print_table(
         f"{pairs:,} pairs on {len(KNOTS)} knots",
         ["Work", "Time", "Against", "Ratio"],
         [
