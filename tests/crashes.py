@@ -35,8 +35,8 @@ def killed_in(stage, *words):
 
     def prepare():
         write_record = runner.write_record
-        runner.write_record = lambda path, record: (
-            die() if record.stage == stage else write_record(path, record)
+        runner.write_record = lambda path, record, **options: (
+            die() if record.stage == stage else write_record(path, record, **options)
         )
         if stage == "publish_quotas":
             publisher.switch = die

@@ -38,7 +38,7 @@ def test_kill_9_in_each_stage_leaves_the_live_version_and_a_rerun_finishes(
 def test_a_disk_that_fills_in_each_stage_gives_a_clear_error(acq, project, monkeypatch):
     version = acq("run")["version"]
 
-    def full(*_):
+    def full(*_, **__):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
