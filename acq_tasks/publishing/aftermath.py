@@ -31,5 +31,5 @@ def _live_version_note(settings: Settings) -> str:
         if settings.redis.url or settings.redis.connection or (settings.home / "redis").exists():
             with reading(settings, _TIMEOUT_SECONDS) as client:
                 live = client.live_version()
-        return f"After this failure, {f'version {live}' if live else 'no version'} was live."
+        return f"At that time, {f'version {live}' if live else 'no version'} was live."
     return "Redis could not be asked which version is live; see `acq status`."

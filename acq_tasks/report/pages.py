@@ -61,7 +61,8 @@ def fixed(value: float | None, digits: int) -> str:
 
 def prose(message: str) -> Markup:
     """Escape a message, and set the commands that it has in backticks as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(message)))
+    # As Markup, the text would escape the tags that are put into it.
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
 def render(template: str, **values: object) -> str:

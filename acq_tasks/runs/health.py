@@ -73,8 +73,8 @@ def _failure(
             return None
     which, flag = (f" for {outcome.day}", f" --date {outcome.day}") if outcome.day else ("", "")
     cure = f"Once that is fixed, run the day again: in Airflow, or with `acq run{flag}`."
-    if live and live.name not in outcome.message:
-        cure += f" Meanwhile, the quotas for {live.day} keep serving."
+    if live:
+        cure += f" Meanwhile, the quotas that are live for {live.day} keep serving."
     return Finding(
         state="failed",
         cause=f"The run{which} failed in {outcome.failed_in}. "

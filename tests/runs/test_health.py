@@ -101,6 +101,8 @@ def test_status_and_the_page_agree_through_failures_a_hold_and_a_rollback(acq, p
     assert acq.text("status").startswith(
         f"Failed. The run for {today} failed in allocate_quotas. Budget 1 is below the minimum"
     )
+    page = render_overview(load_settings(), True, DagView())
+    assert f"<code>acq run --date {today}</code>. Meanwhile, the quotas that are live" in page
     assert 'acq_fine{namespace="acq"} 0' in acq.text("status", "--prometheus")
     held = acq.call("run", "--budget", 20)[1]
     # In Airflow, a held version also fails its task.
