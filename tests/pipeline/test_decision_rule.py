@@ -30,7 +30,7 @@ def test_a_quota_at_most_doubles_and_the_budget_that_this_leaves_is_unspent(acq,
     assert summary["unspent_reason"] == "15 pairs are held by allocation.max_growth"
     found = acq("explain", "a1", "p3")
     assert found["limit"] == "allocation.max_growth"
-    assert "may grow no more than that in one day (allocation.max_growth)" in found["reason"]
+    assert "as far as it may grow in one day (allocation.max_growth)" in found["reason"]
     project("allocation.max_growth = 100")
     assert acq("run", "--budget", 900)["creatives"] == 900
 

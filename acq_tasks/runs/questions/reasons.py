@@ -24,7 +24,7 @@ _BOUNDS = {
     Limit.MIN_QUOTA: "that is the fewest allowed for a photo",
     Limit.MAX_QUOTA: "that is the most allowed for a photo",
     Limit.MAX_DAILY_CHANGE: "that is the largest change allowed in one day",
-    Limit.MAX_GROWTH: "it may grow no more than that in one day",
+    Limit.MAX_GROWTH: "that is as far as it may grow in one day",
     Limit.OVERRIDES: "a limit was set for this photo or its account",
     Limit.ACCOUNT_CAPS: "its account has all the creatives that it is allowed",
     Limit.MAX_CREATIVES_PER_UNIT: "its ad groups have no room for more",
@@ -45,7 +45,14 @@ class Margin:
     expected: float  #: The mean revenue and bonus of one more, before risk and the cost of a change
 
     def reason(self, limit: Limit | None) -> str:
-        return f"This photo {self._move()}, because {self._cause(limit)}"
+        opening, cause = f"This photo {self._move()}, because", self._cause(limit)
+        if limit not in (None, Limit.CONTROL, Limit.NUDGE):
+            # A limit that only stopped a move is not why the move was made.
+            if self.quota > self.current and self.last >= self.price:
+                return f"{opening} more should pay off on it. It gets no more, because {cause}"
+            if self.quota < self.current and self.last < self.price and limit in _BOUNDS:
+                return f"{opening} {self._why_cut}. It loses no more, because {cause}"
+        return f"{opening} {cause}"
 
     def _move(self) -> str:
         creatives = f"{self.quota or 'no'} creative{'s' * (self.quota != 1)}"
@@ -73,11 +80,15 @@ class Margin:
             cause = "no change would pay for itself"
         elif self.quota > self.current:
             cause = f"even the last one added is worth {_money(self.last)} a day"
-        elif self._is_by_cost:
-            cause = "the rest earn less than they cost"
         else:
-            cause = "the rest are worth more on other photos"
+            cause = self._why_cut
         return f"{cause}." + f" {self._one_more()}." * (self.quota < MAX_QUOTA)
+
+    @property
+    def _why_cut(self) -> str:
+        if self._is_by_cost:
+            return "the rest earn less than they cost"
+        return "the rest are worth more on other photos"
 
     @property
     def _is_by_cost(self) -> bool:
