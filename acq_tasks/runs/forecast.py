@@ -12,9 +12,9 @@ from acq_tasks.runs.run import Run
 from acq_tasks.scoring.ranges import Moves
 
 _SOURCES: dict[Evidence, str] = {
-    "prior": "Based on general assumptions: your log does not show what more creatives earn.",
-    "log": "Based on past changes in your log, not on an experiment.",
-    "randomised": "Based on quotas that were set at random, which show each photo's own gain.",
+    "prior": "general assumptions: your log does not show what more creatives earn",
+    "log": "past changes in your log, not on an experiment",
+    "randomised": "quotas that were set at random, which show each photo's own gain",
 }
 #: Why the range is as wide as it is, until a switchback has measured it
 _DOUBTS: dict[Evidence, str] = {
@@ -30,16 +30,16 @@ def basis(evidence: Evidence, launch: Launch | None) -> str:
     """Say what a version's forecasts rest on. Every page and command takes its words from here."""
     if launch and launch.share_range:
         return (
-            f"{_SOURCES[evidence]} A switchback test found that the platform gets "
-            f"{launch.realised_share:z.0%} of what its photos are predicted to gain, and the "
-            "platform's forecast allows for that."
+            f"Each photo's curve is based on {_SOURCES[evidence]}. The forecast for the whole "
+            "platform is then scaled by a switchback test, in which "
+            f"{launch.realised_share:z.0%} of the predicted gain came true."
         )
     cure = (
         "The switchback test is still too short to tell."
         if launch
         else "A switchback test would measure it."
     )
-    return f"{_SOURCES[evidence]} {_DOUBTS[evidence]} {cure}"
+    return f"Based on {_SOURCES[evidence]}. {_DOUBTS[evidence]} {cure}"
 
 
 class Uplift(Record):
@@ -83,16 +83,15 @@ class Forecast:
         if (before := self.current_revenue) <= 0:
             return Uplift(**dict.fromkeys(Uplift.model_fields))
         own_gains, launch = revenue / before - 1, None
+        gained = float(self.moves.expected[0]) if gained is None else gained
+        lost = gained + before - revenue
         if self.launch and self.launch.share_range:
-            launch = own_gains * self.launch.realised_share
-            ends = [own_gains * share for share in self.launch.share_range]
+            launch = estimate = own_gains * self.launch.realised_share
+            changes = self.moves.measured_range(gained, lost, self.launch.share_range)
         else:
-            gained = float(self.moves.expected[0]) if gained is None else gained
-            lost, randomised = gained + before - revenue, self.evidence == "randomised"
-            ends = [
-                own_gains,
-                *(x / before for x in self.moves.change_range(gained, lost, randomised)),
-            ]
+            estimate = own_gains
+            changes = self.moves.change_range(gained, lost, self.evidence == "randomised")
+        ends = [estimate, *(change / before for change in changes)]
         # Outward to the tenth of a point that is shown, so "+0.0%" does include no effect.
         return Uplift(
             predicted_uplift=own_gains,

@@ -10,7 +10,9 @@ from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
 from acq_tasks.core.priors import PRIORS
 
 _ENDS = (0.05, 0.95)
+_Z_90 = 1.645  #: Those ends, in standard deviations of a normal distribution
 _REPEATS = 5
+_MEASURED_DRAWS = 10_000
 _MOVES_AT_ONCE = 256
 
 
@@ -68,16 +70,31 @@ class Moves:
         """
         expected, rng = np.maximum(self.expected, 1e-300), np.random.default_rng(0)
         factors = np.tile(self.drawn / expected, (_REPEATS, 1))
-        factors *= np.exp(
-            PRIORS.pair_gain_spread
-            * np.sqrt(self.squares)
-            / expected
-            * rng.normal(size=factors.shape)
-        )
+        factors *= self._pair_errors(len(factors), rng)
         own_gains = factors @ [gained, -lost] * _realised(len(factors), randomised, rng)
         changes = own_gains * _platform_share(len(factors), rng)
         low, high = np.quantile(changes, _ENDS)
         return float(low), float(high)
+
+    def measured_range(
+        self, gained: float, lost: float, share_range: tuple[float, float]
+    ) -> tuple[float, float]:
+        """Return that range once a switchback has given a 90% range for the realised share.
+
+        The share settles what all pairs have in common. Each pair's own error remains, and is large
+        where a few pairs carry the plan.
+        """
+        rng = np.random.default_rng(0)
+        own_gains = self._pair_errors(_MEASURED_DRAWS, rng) @ [gained, -lost]
+        low, high = share_range
+        shares = rng.normal((low + high) / 2, (high - low) / 2 / _Z_90, _MEASURED_DRAWS)
+        low, high = np.quantile(own_gains * shares, _ENDS)
+        return float(low), float(high)
+
+    def _pair_errors(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draw true / predicted for the raises and the cuts, from each pair's own error: (D, 2)."""
+        spread = PRIORS.pair_gain_spread * np.sqrt(self.squares) / np.maximum(self.expected, 1e-300)
+        return np.asarray(np.exp(spread * rng.normal(size=(count, 2))))
 
 
 def revenue_ranges(
