@@ -42,7 +42,7 @@ def judge(
         theirs = tweedie_deviance(revenue, rival) * weight
         # Worse by less than one standard error is a tie, and the fresher model takes a tie.
         passed = not _worse(ours, theirs, 1)
-        detail = f"the new model's error is {_compared(ours, theirs)}"
+        detail = f"the new model's error is {_compared(ours, theirs, passed)}"
         checks.append(Check(name=f"no worse than {name}", passed=passed, detail=detail))
     return checks
 
@@ -64,18 +64,21 @@ def judge_shapes(learned: RevenueModel, prior: RevenueModel, holdout: pa.Table) 
     # Else a few large earners, whose noise grows with their revenue, would give the verdict.
     weight = weight / (1 + np.sqrt(ours * theirs) / 20) ** (2 - TWEEDIE_POWER)
     ours, theirs = (tweedie_deviance(revenue, mean) * weight for mean in (ours, theirs))
+    passed = not _worse(ours, theirs, _SHAPE_ERRORS)
     detail = (
         f"on {len(changed):,} changes of quota, the error of the log's own curves is "
-        f"{_compared(ours, theirs)}"
+        f"{_compared(ours, theirs, passed)}"
     )
-    return Check(name=name, passed=not _worse(ours, theirs, _SHAPE_ERRORS), detail=detail)
+    return Check(name=name, passed=passed, detail=detail)
 
 
-def _compared(ours: Floats, theirs: Floats) -> str:
+def _compared(ours: Floats, theirs: Floats, passed: bool) -> str:
     excess = float(ours.sum() / max(theirs.sum(), 1e-300) - 1)
     if abs(excess) < 5e-4:
         return "the same"
-    return f"{abs(excess):.1%} {'higher' if excess > 0 else 'lower'}"
+    if excess < 0:
+        return f"{-excess:.1%} lower"
+    return f"{excess:.1%} higher" + (", which is within the noise" if passed else "")
 
 
 def _worse(ours: Floats, theirs: Floats, standard_errors: float) -> bool:

@@ -3,14 +3,14 @@
 from acq_tasks.model.records import NEGATIVE_CONTROL, Check
 from acq_tasks.runs.summaries import ServingModel
 
-#: By a check's stored name: its question, and the answers if it did not pass and if it did
-_WORDS = {
-    NEGATIVE_CONTROL: ("Can the log's count of creatives be trusted?", "No", "Yes"),
-    "finite": ("Does the new model predict numbers?", "No", "Yes"),
-    "calibrated": ("Does it get the total about right?", "No", "Yes"),
-    "shape no worse than the prior": ("Which curves are used?", "General", "The log's own"),
-    "no worse than the naive forecast": ("New model or recent averages?", "Averages", "New model"),
-    "no worse than the incumbent": ("New model or the earlier one?", "Earlier model", "New model"),
+#: By a check's stored name
+_QUESTIONS = {
+    NEGATIVE_CONTROL: "Can the log's count of creatives be trusted?",
+    "shape no worse than the prior": "Are the log's own curves as good as general ones?",
+    "finite": "Are the new model's predictions valid?",
+    "calibrated": "Does it get the total revenue about right?",
+    "no worse than the naive forecast": "Is it as good as recent averages?",
+    "no worse than the incumbent": "Is it as good as the earlier model?",
 }
 
 
@@ -23,8 +23,8 @@ def serving(model: ServingModel) -> str:
 
 
 def question(check: Check) -> str:
-    return _WORDS[check.name][0] if check.name in _WORDS else check.name
+    return _QUESTIONS.get(check.name, check.name)
 
 
 def answer(check: Check) -> str:
-    return _WORDS.get(check.name, ("", "No", "Yes"))[1 + check.passed]
+    return "Yes" if check.passed else "No"

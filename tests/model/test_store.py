@@ -54,7 +54,7 @@ def test_a_failed_model_gives_way_to_the_incumbent_or_the_no_model_curve(run, mo
     assert routine["model"]["source"] == "incumbent"
     assert "instead of" not in " ".join(routine["warnings"])
     assert "fallback" not in [message["event"] for message in messages]
-    assert '<td class="whole">Earlier model' in Path(routine["report"]).read_text()
+    assert 'earlier model?</td><td class="whole">No<' in Path(routine["report"]).read_text()
 
     monkeypatch.setattr(
         "acq_tasks.pipeline.model_choice.open_model",

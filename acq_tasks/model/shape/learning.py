@@ -79,7 +79,7 @@ def learn_shapes(samples: pa.Table) -> Learned:
     rounds = _rounds(samples)
     if objection := _objection(rounds, traffic, has_failed=False):
         return _learn_from_busiest(samples, traffic, rounds, objection)
-    detail = "no sign that the count of creatives follows the day's luck"
+    detail = "no sign that a good day makes the log list more creatives"
     if rounds.standard_error < PRIORS.evidence_standard_error:
         return Learned(rounds.shapes(), _check(True, detail), traffic)
     detail += ", but this log tells too little to rule it out, so its changes get no weight"
