@@ -45,7 +45,7 @@ def headline(analysis: Analysis, any_time: bool = False) -> str:
     revenue = effect(analysis, "revenue", any_time)
     found = f"{change(revenue.estimate)} (95% interval {interval(revenue.low, revenue.high)})"
     if analysis.measures == "launch":
-        return f"A launch would change the platform's revenue by {found}."
+        return f"Turning ACQ on for everyone changed the platform's revenue by {found}."
     text = (
         f"Revenue of treated accounts against control accounts: {found}. This is a difference "
         "between accounts that compete, not what a launch would give. In simulated auctions of 8 "

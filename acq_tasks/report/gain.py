@@ -35,8 +35,8 @@ def measured_gain(results: Results | None) -> Gain:
         doubts = ["This test cannot tell that from no change."]
     return Gain(
         change(revenue.estimate) + " so far" * running,
-        f"in the platform's revenue, against its own rule{ends}. From a switchback test, "
-        f"{switchback.start} to {switchback.end}.",
+        f"in the platform's revenue, against days without ACQ{ends}. From a switchback test, "
+        f"which turned ACQ on and off from {switchback.start} to {switchback.end}.",
         [*doubts, *side_effects(switchback, running), *switchback.warnings],
     )
 

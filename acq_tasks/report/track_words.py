@@ -56,7 +56,10 @@ def _explained(misses: list[TrackedDay]) -> list[str]:
         for day, error in errors
     )
     if all((day.unchanged.error or 0) / error > 0.5 for day, error in errors):
-        cause = "Pairs that ACQ left alone missed alike, so check the traffic and the log."
+        cause = (
+            "It was off for photos whose quota stayed too, which points to a swing in traffic or a "
+            "fault in the log, not to the quotas."
+        )
     else:
-        cause = "Pairs that ACQ changed missed the most, so their curves may be wrong."
+        cause = "It was furthest off where quotas changed, so the curves may be wrong."
     return [f"It was {listed}.", cause]

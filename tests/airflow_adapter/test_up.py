@@ -36,7 +36,7 @@ def test_up_serves_on_loopback_backfills_across_daylight_saving_and_stops_on_ctr
                 "<h2>Paused</h2>",
                 "<span>Measured gain</span><b>+",
                 "Track record",
-                "A launch would change",
+                "on for everyone changed",
                 "a control day",
             ):
                 assert words in overview

@@ -125,7 +125,7 @@ def test_a_switchback_gives_the_share_of_the_forecast_that_came_true_and_it_outl
         )
     found = acq("experiment")
     assert (found["measures"], found["days"]) == ("launch", 14)
-    assert "A launch would change the platform's revenue by +5.1%" in acq.text("experiment")
+    assert "everyone changed the platform's revenue by +5.1%" in acq.text("experiment")
 
     project(*lines)
     assert acq("experiment") == found

@@ -39,12 +39,12 @@ def tracked(errors, left_alone=None, followed=0.9):
         (
             tracked([0.1, 0.46, 0]),
             "Mostly on track",
-            "46% too high on 2026-03-02. Pairs that ACQ left",
+            "46% too high on 2026-03-02. It was off for photos whose quota stayed",
         ),
         (
             tracked([-0.3, 0, 0], 0),
             "Mostly on track",
-            "30% too low on 2026-03-01. Pairs that ACQ changed",
+            "30% too low on 2026-03-01. It was furthest off where quotas changed",
         ),
         (tracked([0.5, -0.5, 0]), "Off track", "on 1 of 3 days"),
         (tracked([0], followed=0.2), "Off track", "20% of the changes were carried out"),
