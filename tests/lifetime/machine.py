@@ -174,7 +174,8 @@ class Lifetime:
 
     @action
     def backfill(self):
-        days = [day + timedelta(1) for day in sorted(self.platform.logged_pairs)[-12:]]
+        # A run needs three days of log.
+        days = [day + timedelta(1) for day in sorted(self.platform.logged_pairs)[2:][-12:]]
         day = self.rng.choice([day for day in days if day < day_of(self.live)])
         found = self.twins.both("run", "--date", day)
         assert "newer day" in found.get("reason", ""), found
