@@ -54,7 +54,7 @@ def shared_work(tmp_path_factory):
 @pytest.fixture
 def acq(tmp_path, monkeypatch, capfd, request, shared_work):
     monkeypatch.chdir(tmp_path)
-    if not any(map(request.node.get_closest_marker, ("charts", "slow"))):
+    if not request.node.get_closest_marker("charts"):
         sharing.skip_chart_layout(monkeypatch)
     return Command(capfd)
 
