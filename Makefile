@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := pip install --quiet --disable-pip-version-check
 PIP := $(BIN)/$(INSTALL)
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-QUICK_TESTS := --numprocesses 2 --dist worksteal -m "not slow and not examples and not celery and not compose and not airflow2"
+QUICK_TESTS := --numprocesses 2 --dist worksteal -m "not slow and not long and not examples and not celery and not compose and not airflow2"
 
 # The older Airflows that are tested. Their constraints can be a URL or a file.
 OLDEST_AIRFLOW := 3.2.1
@@ -13,7 +13,7 @@ constraints_of = https://raw.githubusercontent.com/apache/airflow/constraints-$(
 OLDEST_CONSTRAINTS ?= $(call constraints_of,$(OLDEST_AIRFLOW))
 AIRFLOW2_CONSTRAINTS ?= $(call constraints_of,$(AIRFLOW2))
 
-.PHONY: install demo test test-slow test-examples test-celery test-compose test-oldest test-airflow2 compose lint pictures
+.PHONY: install demo test test-slow test-long test-examples test-celery test-compose test-oldest test-airflow2 compose lint pictures
 
 install: .venv/installed
 
@@ -49,11 +49,15 @@ compose:
 test: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/pytest $(QUICK_TESTS)
 
-# A real scheduler, a browser, the demo from a wheel, and the long loops. The scheduler's tests go
+# A real scheduler, a browser, the demo from a wheel, and loops of some days. The scheduler's tests go
 # on from each other, so a file stays on one worker. Reordered by their number of tests, the
 # files would end with the longest single test, beside an idle worker.
 test-slow: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m slow
+
+# Platforms that live through weeks.
+test-long: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist worksteal -m long
 
 # `acq up --demo` and the example DAG, each under a scheduler of its own.
 test-examples: .venv/installed-dev

@@ -48,8 +48,13 @@ def test_a_log_that_cannot_test_cuts_says_why(project):
     assert (short.cuts, "6 usable days" in short.verdict) == ([], True)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["meta_week", "kakao_weeks"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("meta_week", marks=pytest.mark.slow),
+        pytest.param("kakao_weeks", marks=pytest.mark.long),
+    ],
+)
 def test_cuts_on_real_logs_lose_no_more_than_the_lowest_earners(name, acq):
     folder = public_data(name)
     given = ["--config", folder / "acq.toml"] if (folder / "acq.toml").exists() else []

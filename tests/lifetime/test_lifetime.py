@@ -5,7 +5,7 @@ from tests.lifetime.deployment import Twins
 from tests.lifetime.machine import ACTIONS, Lifetime
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_promises_hold_through_every_action(tmp_path, shared_work, monkeypatch):
     sharing.skip_chart_layout(monkeypatch)
     with Twins(tmp_path) as twins:

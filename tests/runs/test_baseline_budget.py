@@ -15,7 +15,7 @@ from acq_tasks.runs.run import Run
 from tests.logs import counted_log, exported, follow
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("omit_idle", [False, True])
 def test_the_default_budget_does_not_drift_in_thirty_followed_days(
     omit_idle, acq, project, server, monkeypatch
