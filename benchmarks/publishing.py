@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from acq_tasks.publishing.embedded import embedded_server
-from acq_tasks.publishing.writer.pointer import Version
+from acq_tasks.publishing.writer.pointer import Switch, Version
 from acq_tasks.publishing.writer.publisher import publish
 from acq_tasks.publishing.writer.target import Target
 from acq_tasks.reader.connection import Redis, connect
@@ -39,7 +39,7 @@ def measure(redis: Redis, plan: pa.Table) -> list[str]:
     gc.freeze()  # Else the collector would keep walking those lists, at both sides' cost.
     version, results = Version("20200101-00000000", "2020-01-01", PAIRS, 0, ""), []
     for work in (
-        lambda: publish(Target(redis), version, lambda: [plan], "benchmark"),
+        lambda: publish(Target(redis), version, lambda: [plan], Switch("benchmark")),
         lambda: one_key_per_pair(redis, pairs),
     ):
         times = []

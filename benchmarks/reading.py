@@ -9,7 +9,7 @@ import redis
 
 from acq_tasks import QuotaClient
 from acq_tasks.publishing.embedded import embedded_server
-from acq_tasks.publishing.writer.pointer import Version
+from acq_tasks.publishing.writer.pointer import Switch, Version
 from acq_tasks.publishing.writer.publisher import publish
 from acq_tasks.publishing.writer.target import Target
 from benchmarks.tables import write_table
@@ -36,7 +36,12 @@ if __name__ == "__main__":
     )
     with tempfile.TemporaryDirectory() as folder, embedded_server(Path(folder)) as url:
         bare = redis.Redis.from_url(url)
-        publish(Target(bare), Version(VERSION, "2020-01-01", 0, 0, ""), lambda: [plan], "benchmark")
+        publish(
+            Target(bare),
+            Version(VERSION, "2020-01-01", 0, 0, ""),
+            lambda: [plan],
+            Switch("benchmark"),
+        )
         readers = {
             "Bare HGET": lambda account, photo: bare.hget(
                 f"acq:{VERSION}:a:{account}", f"p:{photo}"
