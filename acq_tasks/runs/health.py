@@ -57,6 +57,9 @@ def verdict(settings: Settings, live: Version | None, problem: str, dag: DagStat
         schedule if schedule.state == "late" and (live or not problem) else None,
     ]
     first, *others = [each for each in findings if each] or [schedule]
+    if live and not problem and first.state != "fine":
+        cure = f"{first.cure} Meanwhile, the quotas that are live for {live.day} keep serving."
+        first = first.model_copy(update={"cure": cure})
     warnings = outcome.warnings if outcome else []
     return Verdict(**dict(first), also=[each.cause for each in others] + warnings)
 
@@ -72,14 +75,12 @@ def _failure(
         if is_mended or (event.action == "hold" and event.reason in outcome.message):
             return None
     which, flag = (f" for {outcome.day}", f" --date {outcome.day}") if outcome.day else ("", "")
-    cure = f"Once that is fixed, run the day again: in Airflow, or with `acq run{flag}`."
-    if live:
-        cure += f" Meanwhile, the quotas that are live for {live.day} keep serving."
+    run = "A rerun" if live and live.day == str(outcome.day) else "The run"
     return Finding(
         state="failed",
-        cause=f"The run{which} failed in {outcome.failed_in}. "
+        cause=f"{run}{which} failed in {outcome.failed_in}. "
         + (outcome.message or "Only its log says why."),
-        cure=cure,
+        cure=f"Once that is fixed, run the day again: in Airflow, or with `acq run{flag}`.",
     )
 
 

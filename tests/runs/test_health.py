@@ -61,8 +61,10 @@ def test_the_gravest_finding_leads_and_the_others_are_still_said(verdict_at):
         True,
         True,
     )
+    assert late.cure.endswith("live for 2026-03-17 keep serving.")
     broken = verdict_at("2026-03-18 07:00", problem="Redis lost it.", dag=paused)
     assert (broken.state, broken.cause, len(broken.also)) == ("failed", "Redis lost it.", 2)
+    assert "keep serving" not in broken.cure
     assert verdict_at("2026-03-17 09:00", live=None).state == "late"
     replayed = verdict_at("2026-05-01", live=replace(LIVE, published_at="2026-05-01T00:00:00Z"))
     assert (replayed.state, "a log that reaches yesterday" in replayed.cure) == ("late", True)
@@ -99,7 +101,7 @@ def test_status_and_the_page_agree_through_failures_a_hold_and_a_rollback(acq, p
     acq.fails("run", "--budget", 1)
     assert state() == "failed"
     assert acq.text("status").startswith(
-        f"Failed. The run for {today} failed in allocate_quotas. Budget 1 is below the minimum"
+        f"Failed. A rerun for {today} failed in allocate_quotas. Budget 1 is below the minimum"
     )
     page = render_overview(load_settings(), True, DagView())
     assert f"<code>acq run --date {today}</code>. Meanwhile, the quotas that are live" in page
