@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from acq_tasks.configuration.settings import Settings
 from acq_tasks.core.arrays import Floats, Ints, Mask
@@ -15,7 +14,7 @@ from acq_tasks.experiment.arms import is_treated
 from acq_tasks.pipeline.runner import run_stages
 from acq_tasks.pipeline.stages import BY_NAME, stages_before
 from acq_tasks.runs.run import Run
-from acq_tasks.simulation.platform import Platform
+from acq_tasks.simulation.platform import Platform, write_day
 from acq_tasks.storage.tables import read_table
 from benchmarks.tables import Row
 from benchmarks.worlds import without_validation
@@ -31,8 +30,6 @@ class Day:
     run: Run
     pairs: pa.Table  #: The plan
     slots: Ints  #: Of each of its pairs; -1 for a photo that has ended
-    quotas: Ints
-    created: int  #: Of photos that were there the day before
     treated: Mask
     revenue: Floats
     rule_quotas: Ints  #: On a twin platform that ACQ never touches
@@ -55,10 +52,9 @@ def closed_loop(
         "features": FEATURES,
         **changes,
     }
-    (folder / "log").mkdir()
     for _ in range(history):
         live, photos = platform.quota, platform.photo.copy()
-        _live(platform, folder, live)
+        write_day(platform, folder / "log", live)
     twin, budget = copy.deepcopy(platform), int(live.sum()) if rules_budget else None
     accounts = pa.array([f"a{account}" for account in platform.account])
     for _ in range(days):
@@ -71,14 +67,11 @@ def closed_loop(
         planned = np.where(platform.photo == photos, live, platform.quota)
         planned[slots[slots >= 0]] = pairs["quota"].to_numpy()[slots >= 0]
         quotas = np.where(treated, planned, platform.quota)
-        created = int(np.maximum(quotas - live, 0)[platform.photo == photos].sum())
         revenues = platform.expected_earnings(quotas), twin.expected_earnings(twin.quota)
-        yield Day(
-            run, pairs, slots, quotas, created, treated, revenues[0], twin.quota.copy(), revenues[1]
-        )
+        yield Day(run, pairs, slots, treated, revenues[0], twin.quota.copy(), revenues[1])
         live, photos = quotas, platform.photo.copy()
         budget = int(twin.quota.sum()) if rules_budget else None
-        _live(platform, folder, quotas)
+        write_day(platform, folder / "log", quotas)
         twin.live_day()
 
 
@@ -86,8 +79,3 @@ def planned_pairs(run: Run, last: str = "publish_quotas") -> pa.Table:
     with without_validation():
         run_stages(run, [*stages_before(last), BY_NAME[last]])
     return read_table(run.folder("plan_creatives") / "pairs.parquet")
-
-
-def _live(platform: Platform, folder: Path, quotas: Ints) -> None:
-    path = folder / "log" / f"{platform.day}.parquet"
-    pq.write_table(platform.live_day(quotas), path)
