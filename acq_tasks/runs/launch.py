@@ -10,6 +10,7 @@ from acq_tasks.experiment.analysis import Analysis
 from acq_tasks.experiment.arms import days_in
 from acq_tasks.runs.decisions import DecisionLog
 from acq_tasks.runs.run import Run
+from acq_tasks.scoring.ranges import Z_90
 from acq_tasks.storage import open_storage
 from acq_tasks.storage.records import read_record
 
@@ -46,7 +47,7 @@ def measured_launch(settings: Settings, analysis: Analysis) -> Launch | None:
     ends = None
     if revenue.high is not None:
         # From 95% to the 90% of every other forecast, as for a normal distribution.
-        low, high = revenue.estimate + 1.645 / 1.96 * (
+        low, high = revenue.estimate + Z_90 / 1.96 * (
             np.array([revenue.low, revenue.high]) - revenue.estimate
         )
         ends = low / forecast, high / forecast

@@ -10,7 +10,7 @@ from acq_tasks.core.curves import KNOTS, MAX_QUOTA, Curves
 from acq_tasks.core.priors import PRIORS
 
 _ENDS = (0.05, 0.95)
-_Z_90 = 1.645  #: Those ends, in standard deviations of a normal distribution
+Z_90 = 1.645  #: Those ends, in standard deviations of a normal distribution
 _REPEATS = 5
 _MEASURED_DRAWS = 10_000
 _MOVES_AT_ONCE = 256
@@ -87,7 +87,7 @@ class Moves:
         rng = np.random.default_rng(0)
         own_gains = self._pair_errors(_MEASURED_DRAWS, rng) @ [gained, -lost]
         low, high = share_range
-        shares = rng.normal((low + high) / 2, (high - low) / 2 / _Z_90, _MEASURED_DRAWS)
+        shares = rng.normal((low + high) / 2, (high - low) / 2 / Z_90, _MEASURED_DRAWS)
         low, high = np.quantile(own_gains * shares, _ENDS)
         return float(low), float(high)
 
